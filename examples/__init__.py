@@ -1,0 +1,1 @@
+"""The logs that `dynolake demo` runs."""

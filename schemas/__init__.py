@@ -1,0 +1,1 @@
+"""Every column, setting and rule, declared once."""

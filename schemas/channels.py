@@ -1,0 +1,65 @@
+"""The quantities a log can hold, each with the one unit it is converted to on the way in."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dynolake.schemas.column import Column, number
+
+Basis = Literal["dry", "wet"]
+Family = Literal["engine", "flow", "gas", "ambient"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`low` and `high` bound what is physically possible, with room for noise around zero."""
+
+    name: str
+    column: str
+    unit: str
+    family: Family
+    low: float
+    high: float
+    description: str
+
+    @property
+    def declaration(self) -> Column:
+        return number(self.column, self.unit, self.description)
+
+
+# fmt: off
+_CHANNELS = (
+    Channel("speed", "speed_rpm", "rpm", "engine", -100, 30_000, "Engine speed"),
+    Channel("torque", "torque_nm", "N m", "engine", -1e6, 1e7, "Brake torque"),
+    Channel("power", "power_kw", "kW", "engine", -2e4, 1e5, "Brake power"),
+    Channel("bsfc", "bsfc_g_kwh", "g/kWh", "engine", 0, 1e6, "Specific fuel consumption"),
+    Channel("fuel_flow", "fuel_kg_h", "kg/h", "flow", -1, 2e4, "Flow of the fuel in [fuel]"),
+    Channel("gas_flow", "gas_kg_h", "kg/h", "flow", -1, 2e4, "Flow of the fuel in [gas]"),
+    Channel("air_flow", "air_kg_h", "kg/h", "flow", -20, 1e6, "Wet intake air flow"),
+    Channel("exhaust_flow", "exhaust_kg_h", "kg/h", "flow", -20, 1e6, "Wet exhaust flow"),
+    Channel("exhaust_molar_flow", "exhaust_kmol_h", "kmol/h", "flow", -0.7, 4e4,
+            "Wet exhaust flow, where it was logged by volume or in moles"),
+    Channel("co2", "co2_pct", "%", "gas", -0.05, 40, "CO2 as read"),
+    Channel("o2", "o2_pct", "%", "gas", -0.2, 23, "O2 as read"),
+    Channel("h2o", "h2o_pct", "%", "gas", -0.2, 45, "Exhaust water as read"),
+    Channel("co", "co_ppm", "ppm", "gas", -200, 200_000, "CO as read"),
+    Channel("hc", "hc_ppmc1", "ppmC1", "gas", -100, 200_000, "Total hydrocarbons as read"),
+    Channel("ch4", "ch4_ppm", "ppm", "gas", -100, 200_000, "Methane as read"),
+    Channel("nox", "nox_ppm", "ppm", "gas", -20, 15_000, "NOx as read"),
+    Channel("no", "no_ppm", "ppm", "gas", -20, 15_000, "NO as read"),
+    Channel("no2", "no2_ppm", "ppm", "gas", -20, 5_000, "NO2 as read"),
+    Channel("humidity", "humidity_g_kg", "g/kg", "ambient", 0, 100,
+            "Water per mass of dry intake air"),
+    Channel("relative_humidity", "relative_humidity_pct", "%", "ambient", 0, 102,
+            "Relative humidity of the intake air"),
+    Channel("dew_point", "dew_point_k", "K", "ambient", 193, 333, "Dew point of the intake air"),
+    Channel("intake_temperature", "intake_temperature_k", "K", "ambient", 213, 473,
+            "Intake air temperature"),
+    Channel("pressure", "pressure_kpa", "kPa", "ambient", 45, 115, "Barometric pressure"),
+)
+# fmt: on
+
+CHANNELS = {channel.name: channel for channel in _CHANNELS}
+CHANNEL_OF_COLUMN = {channel.column: channel for channel in _CHANNELS}
+GASES = tuple(channel.name for channel in _CHANNELS if channel.family == "gas")
+INDEX_CHANNELS = ("time", "date", "mode")
+SPECIES = {"co2": "CO2", "co": "CO", "hc": "HC", "nox": "NOx", "so2": "SO2"}

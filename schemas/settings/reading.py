@@ -1,0 +1,28 @@
+"""Settings that say how a file is read."""
+
+from typing import Literal
+
+from dynolake.schemas.settings.base import Section
+
+
+class ReadSettings(Section):
+    encoding: str | None = None
+    """Code page of a text file, such as `"cp1250"`."""
+    delimiter: str | None = None
+    """Column separator: one character, `"tab"` or `"space"`."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark; the other one is then a thousands mark."""
+    header_line: int | None = None
+    """Line or row that holds the column names; 0 when there is none."""
+    columns: list[str] | None = None
+    """Column names by position, such as `["", "co [% dry]"]`; `""` skips one."""
+    sheet: str | list[str] | None = None
+    """Sheet or sheets of a workbook, by name or pattern."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Order of day, month and year in dates."""
+    timezone: str | None = None
+    """Zone of stamps that name none, such as `"Europe/Berlin"`."""
+    clock_offset: str | None = None
+    """Added to this file's times to bring them onto the test's clock, such as `"-2.5 s"`."""
+    not_available: list[float | str] = []
+    """The lab's own codes for a reading that was not taken."""

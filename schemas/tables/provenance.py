@@ -1,0 +1,85 @@
+"""Tables that say what was read, what went wrong and what was replaced."""
+
+from dynolake.schemas.column import Column, integer, moment, number, table, text
+
+TESTS = table(
+    "tests",
+    "A row per test",
+    text("status", "ok, warning, or held (no results until it is mended)"),
+    text("verdict", "Over all limits: pass, fail or not_evaluated"),
+    text("procedure", "The calculation procedure"),
+    text("kind", "modes (a mode table) or series (a time series)"),
+    text("engine", "Label from the settings"),
+    text("cell", "Label from the settings"),
+    moment("tested_at", "From the settings, else the logs' first stamp, on the lab's clock"),
+    Column("tags", "JSON", "Labels from [tags]"),
+    Column("settings", "JSON", "The resolved settings that gave the results"),
+    text("settings_sha256", "SHA-256 of the resolved settings"),
+    text("calculation_version", "Version of the calculation that gave the results"),
+    text("dynolake_version", "Release that gave the results"),
+    text("revision", "Hash of the files, settings and calculation version"),
+    moment("published_at", "When this revision was first published (UTC)"),
+)
+
+FINDINGS = table(
+    "findings",
+    "A row per problem or remark",
+    text("severity", "error (holds the test), warning or info"),
+    text("code", "The kind of finding"),
+    text("stage", "The asset that raised it"),
+    text("file", "The file concerned, if one is"),
+    integer("line", "Its line or row, from 1"),
+    integer("mode", "The mode concerned, if one is"),
+    text("message", "Cause and remedy"),
+)
+
+QUARANTINE = table(
+    "quarantine",
+    "A row per rejected reading",
+    text("file", "The file"),
+    text("sheet", "Its sheet or channel group, if it has any"),
+    integer("line", "Its line or row, from 1"),
+    text("column", "The column, as the file names it"),
+    text("channel", "The channel that the column feeds"),
+    text("text", "The reading as it stood"),
+    text("rule", "Why it was rejected"),
+    integer("mode", "The mode that it belongs to, if known"),
+    number("time_s", "s", "Its place in samples.time_s, if known"),
+)
+
+FILES = table(
+    "files",
+    "A row per raw file of a test, settings included",
+    text("path", "Path below the inbox"),
+    text("sha256", "SHA-256 of the bytes, which is also their name in the lake"),
+    integer("size_bytes", "Size"),
+    text("role", "analyzer (holds a gas), flow (any other log), settings or ignored"),
+    integer("row_count", "Data rows read"),
+    Column("read_as", "JSON", "How it was read: format, sheet, columns, units and basis"),
+)
+
+PLAUSIBILITY = table(
+    "plausibility",
+    "What Great Expectations judged: a row per test and expectation",
+    text("expectation", "The expectation, which is also the code of its findings"),
+    text("description", "What is expected"),
+    text("outcome", "passed, failed or not_applicable"),
+    integer("checked", "Values checked"),
+    integer("failed", "Values that failed"),
+)
+
+RESULT_HISTORY = table(
+    "result_history",
+    "A row per superseded value of modes and cycle_results",
+    text("table_name", "modes or cycle_results"),
+    integer("mode", "The mode, for a value of modes"),
+    text("species", "The species, for a value of cycle_results"),
+    text("quantity", "The column that held the value"),
+    number("value", "", "The old value"),
+    text("value_text", "The old value, where it was text"),
+    text("revision", "The revision that gave it"),
+    text("calculation_version", "The calculation version that gave it"),
+    moment("published_at", "When it was published (UTC)"),
+    moment("replaced_at", "When it was replaced (UTC)"),
+    text("reason", "Why it was replaced"),
+)

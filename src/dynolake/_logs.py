@@ -1,0 +1,66 @@
+"""A file after reading: canonical columns in canonical units."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import polars as pl
+
+from dynolake.schemas.channels import Basis
+from dynolake.schemas.findings import Finding
+
+Clock = Literal["elapsed", "time_of_day", "local", "utc"]
+
+REJECTED = pl.Schema(
+    {
+        "line": pl.Int64,
+        "column": pl.String,
+        "channel": pl.String,
+        "text": pl.String,
+        "rule": pl.String,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """`name` is the path below the inbox; `path` holds the bytes and has no telling suffix."""
+
+    name: str
+    path: Path
+
+
+@dataclass(frozen=True)
+class Log:
+    """One table of one file, on one time base.
+
+    `frame` holds, in file order, `line`, the `Channel.column` of each channel found (null where
+    there is no usable reading), and `mode` (integer) and `time_s` where the file has them.
+    `time_s` counts, by `clock`: the logger's own seconds; seconds from the first midnight (past
+    86400 on the next day); or seconds from 1970 on the lab's wall clock or in UTC.
+    """
+
+    file: str
+    sheet: str | None
+    kind: Literal["modes", "series"]
+    clock: Clock | None
+    frame: pl.DataFrame
+    headers: dict[str, str]
+    """The file's name for each channel in `frame`."""
+    basis: dict[str, Basis]
+    rejected: pl.DataFrame = field(default_factory=REJECTED.to_frame)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that one file gave. An `error` among the findings holds the test."""
+
+    file: str
+    logs: tuple[Log, ...] = ()
+    constants: dict[str, float] = field(default_factory=dict)
+    """Channels that the preamble gives, by channel name, in canonical units."""
+    findings: tuple[Finding, ...] = ()
+    read_as: dict[str, Any] = field(default_factory=dict)
+    """JSON that says how the file was understood."""
+    is_data: bool = True
+    """False for notes, photos and the like: a folder of only those is no test."""
