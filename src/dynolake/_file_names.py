@@ -1,0 +1,23 @@
+"""Which files need not even be opened. Imports nothing heavy: every night's scan uses it."""
+
+# fmt: off
+_NEVER_LOGS = frozenset({
+    "tmp", "temp", "part", "partial", "crdownload", "swp", "bak", "lock", "lck", "lnk", "url",
+    "jpg", "jpeg", "png", "gif", "bmp", "tif", "tiff", "heic", "webp", "svg",
+    "mp4", "mov", "avi", "mkv", "mp3", "wav",
+    "pdf", "doc", "docx", "odt", "rtf", "ppt", "pptx", "odp", "md", "html", "htm", "msg", "eml",
+    "toml", "ini", "py", "ipynb", "exe", "dll", "tdms_index",
+})
+# fmt: on
+
+
+def could_be_log(file_name: str) -> bool:
+    """False for hidden, lock, temporary, image and document files, by the name alone."""
+    name = file_name.replace("\\", "/").rpartition("/")[2].lower()
+    _, dot, suffix = name.rpartition(".")
+    return not (
+        name.startswith((".", "~"))
+        or name.endswith("~")
+        or name == "thumbs.db"
+        or (dot and suffix in _NEVER_LOGS)
+    )

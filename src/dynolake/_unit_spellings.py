@@ -1,0 +1,176 @@
+"""What a unit's spelling means. Labs' own spellings are listed; pint reads any other."""
+
+import re
+import threading
+import unicodedata
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+Dimension = Literal[
+    "time",
+    "rotation",
+    "torque",
+    "power",
+    "consumption",
+    "mass_flow",
+    "volume_flow",
+    "molar_flow",
+    "fraction",
+    "mass_ratio",
+    "temperature",
+    "pressure",
+    "other",
+]
+
+_POUND_KG = 0.45359237
+_POUND_FORCE_N = _POUND_KG * 9.80665
+_FOOT_M = 0.3048
+_HORSEPOWER_KW = 550 * _POUND_FORCE_N * _FOOT_M / 1000
+_GALLON_M3 = 3.785411784e-3
+
+
+@dataclass(frozen=True)
+class Unit:
+    """reading x scale + offset is in s, rpm, N m, kW, g/kWh, kg/h, m3/h, kmol/h, ppm, g/kg, K, kPa."""
+
+    dimension: Dimension
+    scale: float = 1.0
+    offset: float = 0.0
+    carbon_number: int | None = None
+    """Carbon atoms in the molecule that a hydrocarbon reading counts."""
+    gas_volume: Literal["normal", "standard"] | None = None
+    """Normal is 0 degC and 101.325 kPa; standard differs from maker to maker."""
+
+
+# Spellings are lower case, without the marks that `_keys` removes.
+# fmt: off
+_SECONDS = {"s sec secs second seconds sek": 1.0, "min mins minute minutes mn": 60.0,
+            "h hr hrs hour hours": 3600.0}
+_PLAIN: dict[Dimension, dict[str, float]] = {
+    "time": {**_SECONDS, "ms msec millisecond milliseconds": 1e-3, "us usec": 1e-6, "ns": 1e-9,
+             "d day days": 86400.0},
+    "rotation": {"rpm 1/min /min min1 r/min rev/min u/min tr/min giri/min obr/min upm": 1.0,
+                 "hz 1/s s1 rps r/s rev/s": 60.0, "rad/s": 9.549296585513721},
+    "torque": {"nm n/m": 1.0, "knm": 1e3, "danm": 10.0, "kgfm kgm kpm": 9.80665,
+               "lbft lbfft ftlb ftlbf ftlbs lbsft": _POUND_FORCE_N * _FOOT_M,
+               "lbin lbfin inlb inlbf": _POUND_FORCE_N * _FOOT_M / 12},
+    "power": {"kw": 1.0, "w": 1e-3, "mw": 1e3, "hp bhp": _HORSEPOWER_KW, "ps cv": 0.73549875},
+    "consumption": {"g/kwh g/kwhr g/kw/h gkwh": 1.0, "kg/kwh": 1e3,
+                    "g/hph g/hphr g/bhph g/bhphr": 1 / _HORSEPOWER_KW,
+                    "lb/hph lb/hphr lb/bhph lb/bhphr": 1e3 * _POUND_KG / _HORSEPOWER_KW},
+    "mass_flow": {"pph": _POUND_KG},
+    "volume_flow": {"cfm acfm": 60 * _FOOT_M**3, "cfh": _FOOT_M**3},
+    "fraction": {"% pct percent vol% %vol volpct pctvol %v %v/v mol% %mol %rh rh% %rf": 1e4,
+                 "ppm ppmv ppmvol volppm vpm umol/mol": 1.0, "ppb ppbv nmol/mol": 1e-3,
+                 "mmol/mol": 1e3, "mol/mol": 1e6},
+    "mass_ratio": {"g/kg gkg1 gh2o/kg g/kgair": 1.0, "kg/kg g/g lb/lb": 1e3,
+                   "gr/lb grain/lb grains/lb": 1 / 7},
+    "temperature": {"k kelvin degk": 1.0, "degr rankine": 5 / 9},
+    "pressure": {"kpa kpaa": 1.0, "pa": 1e-3, "hpa mbar mb mbara": 0.1, "bar bara": 100.0,
+                 "mpa": 1e3, "atm": 101.325, "psi psia": _POUND_FORCE_N / 0.0254**2 / 1e3,
+                 "mmhg": 0.133322387, "torr": 101.325 / 760, "inhg": 3.386389},
+    "other": {"v mv volt volts a ma km/h kmh kph mph m/s m km deg g kg mg l g/km mg/km g/mi "
+              "mg/m3 g/m3 mg/nm3 l/100km mpg kwh barg psig kpag mg/stroke mg/str": 1.0},
+}
+_AMOUNTS: dict[Dimension, dict[str, float]] = {
+    "mass_flow": {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "lb lbs lbm": _POUND_KG},
+    "molar_flow": {"kmol": 1.0, "mol": 1e-3},
+    "volume_flow": {"m3": 1.0, "l lt ltr liter litre liters litres dm3": 1e-3, "ml cm3 cc": 1e-6,
+                    "ft3": _FOOT_M**3, "gal usgal galus": _GALLON_M3,
+                    "ukgal galuk impgal": 4.54609e-3},
+}
+_CARBON_NUMBERS = {"c c1 ch4 methane": 1, "c3 c3h8 propane": 3,
+                   "c6 c6h14 hex hexane nhexane": 6}
+# fmt: on
+_FOR_PINT: dict[Dimension, str] = {
+    "torque": "N*m",
+    "power": "kW",
+    "consumption": "g/kWh",
+    "mass_flow": "kg/hour",
+    "volume_flow": "m**3/hour",
+    "molar_flow": "kmol/hour",
+    "pressure": "kPa",
+}
+_PINT_LOCK = threading.Lock()
+
+
+def listed_unit(text: str) -> Unit | None:
+    return next((unit for key in _keys(text) if (unit := _listed().get(key))), None)
+
+
+def parse_unit(text: str) -> Unit | None:
+    return listed_unit(text) or _by_pint(text.strip())
+
+
+def _keys(text: str) -> tuple[str, str]:
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("μ", "u")
+    plain = re.sub(r"[\s.·⋅*^°˚�()−-]", "", plain)
+    return plain.replace("_", "/"), plain.replace("_", "")
+
+
+def _each(spellings: dict[str, Any]) -> list[tuple[str, Any]]:
+    return [(name, value) for names, value in spellings.items() for name in names.split()]
+
+
+@cache
+def _listed() -> dict[str, Unit]:
+    units = {
+        name: Unit(dimension, scale)
+        for dimension, spellings in _PLAIN.items()
+        for name, scale in _each(spellings)
+    }
+    for name in ("c", "degc", "celsius", "oc", "gradc", "degreesc"):
+        units[name] = Unit("temperature", 1.0, 273.15)
+    for name in ("f", "degf", "fahrenheit", "degreesf"):
+        units[name] = Unit("temperature", 5 / 9, 459.67 * 5 / 9)
+    for molecule, carbons in _each(_CARBON_NUMBERS):
+        for name in ("ppm", "ppmv", "ppmvol", "%", "vol%"):
+            unit = Unit("fraction", units[name].scale, carbon_number=carbons)
+            units[name + molecule] = units[f"{name}as{molecule}"] = unit
+    return _flows() | units
+
+
+def _flows() -> dict[str, Unit]:
+    amounts = [
+        (name, Unit(dimension, scale))
+        for dimension, spellings in _AMOUNTS.items()
+        for name, scale in _each(spellings)
+    ]
+    for name, scale in _each({"nm3 m3n": 1.0, "nl ln": 1e-3}):
+        amounts.append((name, Unit("volume_flow", scale, gas_volume="normal")))
+    for name, scale in _each({"sm3": 1.0, "sl ls": 1e-3, "scf": _FOOT_M**3}):
+        amounts.append((name, Unit("volume_flow", scale, gas_volume="standard")))
+    flows = {}
+    for name, amount in amounts:
+        for period, length in _each(_SECONDS):
+            unit = Unit(amount.dimension, amount.scale * 3600 / length, 0, None, amount.gas_volume)
+            forms = [f"{name}/{period}", f"{name}{period}1", f"{name}per{period}"]
+            if length > 1:  # "lbs" and "kgs" are plurals
+                forms.append(name + period)
+            flows |= dict.fromkeys(forms, unit)
+    short = {"lph": "l/h", "lpm": "l/min", "gph": "gal/h", "gpm": "gal/min", "kgph": "kg/h"}
+    short |= {"scfm": "scf/min", "scfh": "scf/h", "slpm slm": "sl/min", "nlpm": "nl/min"}
+    return flows | {name: flows[meaning] for name, meaning in _each(short)}
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def _by_pint(text: str) -> Unit | None:
+    # pint evaluates arithmetic, and a tower of powers would never end.
+    if not re.fullmatch(r"(?=.{3,40}$)[A-Za-z_]+(\^-?\d)?([ */]+[A-Za-z_]+(\^-?\d)?)*", text):
+        return None
+    with _PINT_LOCK:
+        try:
+            quantity = _registry().Quantity(1.0, text)
+            for dimension, target in _FOR_PINT.items():
+                if quantity.is_compatible_with(target):
+                    return Unit(dimension, float(quantity.to(target).magnitude))
+        except Exception:  # pint's parser raises many unrelated types
+            return None
+    return None
