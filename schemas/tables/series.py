@@ -18,7 +18,7 @@ ALIGNMENT = table(
     "How each channel of a time series was brought onto the test's clock",
     text("channel", "The channel"),
     number("delay_s", "s", "Delay taken out"),
-    text("delay_source", "stated, auto, or null when none was applied"),
+    text("delay_source", "stated, auto, co2 (borrowed when auto was declined), or null for none"),
     number("delay_confidence", "", "Correlation at the automatic delay, 0 to 1"),
     integer("gaps_interpolated", "Short gaps that were interpolated"),
     number("coverage_pct", "%", "Share of the test's time with a reading"),

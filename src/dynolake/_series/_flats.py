@@ -1,0 +1,99 @@
+"""Telling a frozen or saturated reading from one that is rightly constant."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dynolake._series._arrays import Floats, Indices, Mask, quantile, runs
+
+_CLEAR_CHANGE = 0.2
+"""Of the load's highest level."""
+_COARSE_STEPS = 25
+"""A reading of fewer steps of its resolution than this can hide a real change."""
+_NEIGHBOURS = 20
+
+
+@dataclass(frozen=True)
+class Load:
+    """The engine's load over time, or over a table's rows."""
+
+    time: Floats
+    values: Floats
+
+    @cached_property
+    def level(self) -> float:
+        return quantile(np.abs(self.values), 0.98)
+
+    def changes(self, starts: Floats, ends: Floats, share: float = _CLEAR_CHANGE) -> Mask:
+        first, stop = np.searchsorted(self.time, starts), np.searchsorted(self.time, ends, "right")
+        bounds = np.column_stack((first, stop)).ravel()
+        padded = np.append(self.values, np.nan)
+        swing = np.fmax.reduceat(padded, bounds)[::2] - np.fmin.reduceat(padded, bounds)[::2]
+        return (stop > first) & (swing > share * self.level)  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Flats:
+    """A signal as runs of equal readings."""
+
+    values: Floats
+
+    @cached_property
+    def bounds(self) -> tuple[Indices, Indices]:
+        return runs(self.values)
+
+    @cached_property
+    def counts(self) -> Indices:
+        return self.bounds[1] - self.bounds[0]
+
+    @cached_property
+    def levels(self) -> Floats:
+        return self.values[self.bounds[0]]
+
+    @cached_property
+    def usual_count(self) -> float:
+        """More than 1 where a slow instrument's reading is repeated by a fast logger."""
+        return quantile(self.counts.astype(float)) if len(self.counts) > 10 else 1.0
+
+    @cached_property
+    def resolution(self) -> float:
+        """The smallest step, if there are enough steps of that size to believe it; else 0."""
+        steps = np.abs(np.diff(self.levels))
+        if not len(steps):
+            return 0.0
+        multiples = steps / steps.min()
+        on_a_scale = np.allclose(
+            multiples[multiples < 50], multiples[multiples < 50].round(), atol=0.1
+        )
+        place = self.levels[0] / steps.min()
+        return (
+            float(steps.min())
+            if on_a_scale and (len(steps) > 3 or abs(place - round(place)) < 0.01)
+            else 0.0
+        )
+
+    def telling(self, least_count: float) -> Indices:
+        """Runs that are long, and at a level where a real change would show."""
+        long = np.flatnonzero(self.counts >= max(least_count, 3 * self.usual_count))
+        if not len(long):
+            return long
+        return long[np.abs(self.levels[long]) > _COARSE_STEPS * self.resolution]
+
+    def amid_noise(self, run: int) -> bool:
+        """Whether the readings beside a run jitter so much that it cannot be chance."""
+        before, after = slice(max(0, run - _NEIGHBOURS), run), slice(run + 1, run + 1 + _NEIGHBOURS)
+        verdicts = [
+            self._jitters(side, self.counts[run])
+            for side in (before, after)
+            if len(self.counts[side]) == _NEIGHBOURS
+        ]
+        return bool(verdicts) and all(verdicts)
+
+    def _jitters(self, side: slice, count: int) -> bool:
+        steps = np.diff(self.levels[side])
+        return bool(
+            np.mean(steps[1:] * steps[:-1] < 0) > 0.3
+            and np.median(np.abs(steps)) > 1.5 * self.resolution
+            and count >= 10 * self.counts[side].mean()
+        )
