@@ -48,3 +48,11 @@ class Outcome:
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     facts: dict[str, str | float | None] = field(default_factory=dict)
     """Values for the test's row in `tests`."""
+
+    def then(self, later: "Outcome") -> "Outcome":
+        return Outcome(
+            later.data,
+            self.findings + later.findings,
+            self.tables | later.tables,
+            self.facts | later.facts,
+        )

@@ -23,7 +23,7 @@ point,power_kw,diesel_kg_h,air_kg_h,nox_balance_g_h,nox_standard_g_h,nox_method_
 11,24.6,9.76,523.8,171,173,173,115,116,116,33,33,33
 12,74.6,20.41,559.7,314,312,312,92,92,92,20,20,20
 13,49.5,15.04,543.0,227,226,226,82,81,81,28,28,28
-""")  # noqa: E501
+""")
 
 TABLE_3_KIT_A = _table("""
 point,power_kw,diesel_kg_h,air_kg_h,gas_kg_h,substitution_pct,nox_g_kwh,co_g_kwh

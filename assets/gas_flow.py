@@ -1,0 +1,10 @@
+from dynolake.assets.session import Check, stage_asset
+
+gas_flow = stage_asset(
+    "gas_flow",
+    description="Solves unmetered gas and air flows from the exhaust, and tests the meters against it.",
+    kinds={"numpy", "parquet"},
+    checks=[
+        Check("measurements_agree", "The needed channels are there, and redundant ones agree.")
+    ],
+)

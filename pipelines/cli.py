@@ -1,0 +1,62 @@
+"""The `dynolake` command. A command imports what it needs only when it runs."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from dynolake._lake.layout import Lake, LakeError
+from dynolake._version import release
+from dynolake.pipelines.commands import demo, inspect, run, sql, ui, verify
+from dynolake.pipelines.terminal import say
+from dynolake.schemas.findings import InputError
+
+_LAKE_HELP = "the lake's folder (default: $DYNOLAKE_LAKE, else ./lake)"
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        print(f"dynolake {release()}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dynolake",
+        description="Engine test logs in, emissions that an engineer can sign out.",
+        epilog="New here? Try `dynolake demo`.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--lake", metavar="DIR", help=_LAKE_HELP)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add_command(name: str, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.add_argument("--lake", metavar="DIR", default=argparse.SUPPRESS, help=_LAKE_HELP)
+        return command
+
+    for module in (demo, run, sql, ui, inspect, verify):
+        module.register(add_command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        code: int = arguments.command(Lake.at(arguments.lake), arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (LakeError, InputError, OSError) as error:
+        say(f"dynolake: {error}")
+        return 2
+    except KeyboardInterrupt:
+        say("dynolake: stopped. The lake is whole.")
+        return 130
+    return code

@@ -1,0 +1,40 @@
+"""`dynolake inspect`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from dynolake._lake.layout import Lake
+from dynolake.pipelines.commands import AddCommand
+from dynolake.pipelines.terminal import printable
+from dynolake.schemas.findings import InputError
+
+
+def register(add_command: AddCommand) -> None:
+    inspect = add_command("inspect", "show how logs are understood, and the settings they need")
+    inspect.add_argument("path", metavar="PATH", help="a log, or one test's folder")
+    inspect.set_defaults(command=_inspect)
+
+
+def _inspect(_: Lake, arguments: Namespace) -> int:
+    from dynolake._inbox import load_test
+    from dynolake._procedures import prepare
+    from dynolake._reading import describe, read_file, validate
+    from dynolake._series import align
+
+    path = Path(arguments.path)
+    sources, settings = load_test(path)
+    readings = [validate(read_file(source, settings), source, settings) for source in sources]
+    lines = describe(readings, settings).splitlines()
+    if not any(f.severity == "error" for reading in readings for f in reading.findings):
+        lines.append("")
+        try:
+            aligned = align(readings, settings)
+            outcome = aligned.then(prepare(aligned.data, settings))
+            lines.append(f"As a test, this is ready for {outcome.facts['procedure']}.")
+            findings = outcome.findings
+        except InputError as error:
+            lines.append("As a test by itself, this would be held:")
+            findings = error.findings
+        lines += "\n".join(f"- {finding}" for finding in findings).splitlines()
+    print("\n".join(map(printable, lines)))
+    return 0

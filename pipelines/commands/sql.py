@@ -1,0 +1,89 @@
+"""`dynolake sql`."""
+
+import csv
+import json
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+from dynolake._lake.layout import Lake, LakeError
+from dynolake.pipelines.commands import AddCommand
+from dynolake.pipelines.terminal import print_table, say
+
+_TABLE_ROWS = 1000
+
+Rows = Iterable[Sequence[Any]]
+
+
+def register(add_command: AddCommand) -> None:
+    sql = add_command("sql", "query the warehouse")
+    sql.add_argument("query", metavar="QUERY", help='for a start: "show tables"')
+    sql.add_argument("--format", choices=list(_WRITERS), default="table")
+    sql.set_defaults(command=_sql)
+
+
+def _sql(lake: Lake, arguments: Namespace) -> int:
+    import duckdb
+
+    from dynolake._stages.access import connect
+
+    with connect(lake, say) as connection:
+        try:
+            result = connection.execute(arguments.query)
+            if result is None:
+                raise LakeError('The query is empty. For a start, try "show tables".')
+            header = _distinct([column[0] for column in result.description])
+            batches = iter(lambda: result.fetchmany(10_000), [])
+            _WRITERS[arguments.format](header, (row for batch in batches for row in batch))
+        except duckdb.Error as error:
+            raise LakeError(str(error)) from error
+    return 0
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Two columns of one name would be one key in JSON."""
+    distinct: list[str] = []
+    for name in names:
+        candidates = (name, *(f"{name}_{n}" for n in range(1, len(names) + 1)))
+        distinct.append(next(candidate for candidate in candidates if candidate not in distinct))
+    return distinct
+
+
+def _write_table(header: list[str], rows: Rows) -> None:
+    remaining: Iterator[Sequence[Any]] = iter(rows)
+    print_table(header, islice(remaining, _TABLE_ROWS))
+    if next(remaining, None) is not None:
+        say(f"These are the first {_TABLE_ROWS} rows. --format csv or json gives them all.")
+
+
+def _write_csv(header: list[str], rows: Rows) -> None:
+    from dynolake._spreadsheet_text import as_text
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(as_text, header))
+    writer.writerows([as_text(v) if isinstance(v, str) else v for v in row] for row in rows)
+
+
+def _write_json(header: list[str], rows: Rows) -> None:
+    sys.stdout.write("[")
+    for number, row in enumerate(rows):
+        record = json.dumps(dict(zip(header, map(_jsonable, row), strict=True)), default=str)
+        sys.stdout.write(f",\n{record}" if number else record)
+    sys.stdout.write("]\n")
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else str(value)
+    if isinstance(value, list | tuple):
+        return list(map(_jsonable, value))
+    if isinstance(value, dict):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    return value.isoformat() if hasattr(value, "isoformat") else value
+
+
+_WRITERS = {"table": _write_table, "csv": _write_csv, "json": _write_json}

@@ -1,0 +1,30 @@
+"""`dynolake verify`."""
+
+from argparse import Namespace
+
+from dynolake._lake.layout import Lake
+from dynolake.pipelines.commands import AddCommand
+from dynolake.pipelines.terminal import counted, printable, say
+
+
+def register(add_command: AddCommand) -> None:
+    verify = add_command("verify", "check every file of the lake against its hash")
+    verify.epilog = "Exit 0: all is whole. 1: something is damaged or missing."
+    verify.set_defaults(command=_verify)
+
+
+def _verify(lake: Lake, _: Namespace) -> int:
+    from dynolake._lake.verify import verify_lake
+    from dynolake._stages.access import mend_if_moved
+
+    checked = problems = 0
+    with lake.require().locked(say):
+        for check in verify_lake(lake):
+            checked += 1
+            if check.problem:
+                problems += 1
+                print(printable(check.problem))
+        if not problems:
+            mend_if_moved(lake, say)
+    print(f"{counted(checked, 'file')} checked, {counted(problems, 'problem')}.")
+    return 1 if problems else 0

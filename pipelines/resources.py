@@ -1,0 +1,71 @@
+"""The `lake` resource, whose config is all that a run can be told."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import dagster as dg
+from pydantic import Field
+
+from dynolake._lake.layout import Lake, LakeError
+from dynolake._stages.run import Progress, Run, Selection
+from dynolake._stages.workers import Threads, connect_cluster
+from dynolake.assets.session import Session, explained
+from dynolake.pipelines import environment
+from dynolake.pipelines.run_log import tidy_run_log
+
+PROGRESS_LOG = logging.getLogger("dynolake.progress")
+_EVENT_EVERY_S = 15
+
+
+class LakeResource(dg.ConfigurableResource[Session]):
+    """The lake, its inbox, and the tests to work on."""
+
+    tests: list[str] = Field([], description="Test ids or globs, such as cell-2/*. Empty: all.")
+    force: bool = Field(False, description="Compute the tests again although nothing changed.")
+    path: str = Field("", description="The lake. Empty: $DYNOLAKE_LAKE, else ./lake.")
+    inbox: str = Field("", description="Empty: $DYNOLAKE_INBOX, else the lake's last inbox.")
+    read_inbox: bool = Field(True, description="False works from the lake's own files alone.")
+    scheduler: str = Field("", description="A Dask scheduler. Empty: $DYNOLAKE_SCHEDULER, or none.")
+    settle_seconds: float = Field(
+        2.0, ge=0, description="How long a log must have been left alone to count as complete."
+    )
+
+    @contextmanager
+    def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Session]:
+        assert context.log and context.instance and context.run
+        with ExitStack() as stack:
+            with explained():
+                lake = Lake.at(self.path).create()
+                stack.enter_context(lake.locked(context.log.info))
+                tidy_run_log(context.instance, context.run.run_id, lake)
+                address = self.scheduler or os.environ.get("DYNOLAKE_SCHEDULER")
+                workers = stack.enter_context(connect_cluster(address)) if address else Threads()
+                run = Run(lake, Selection(self.tests, self.force), workers, _progress(context.log))
+                inbox = self._inbox(lake)
+            yield Session(run, inbox, self.settle_seconds, environment.notifier(lake))
+
+    def _inbox(self, lake: Lake) -> Path | None:
+        if not self.read_inbox:
+            return None
+        inbox = Path(self.inbox) if self.inbox else environment.default_inbox(lake)
+        if inbox is None and not self.tests:
+            raise LakeError("No inbox is set. Start `dynolake ui INBOX`, or set DYNOLAKE_INBOX.")
+        return inbox and Path(os.path.abspath(inbox.expanduser()))  # noqa: PTH100 - keeps links
+
+
+def _progress(events: logging.Logger) -> Progress:
+    """Every step goes to the terminal's log, and one now and then to Dagster's, which is slow."""
+    last_event = time.monotonic()
+
+    def progress(stage: str, done: int, total: int) -> None:
+        nonlocal last_event
+        PROGRESS_LOG.info("%s: %d of %d tests", stage, done, total)
+        if time.monotonic() - last_event > _EVENT_EVERY_S:
+            events.info(f"{stage}: {done} of {total} tests")
+            last_event = time.monotonic()
+
+    return progress

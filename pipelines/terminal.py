@@ -1,0 +1,113 @@
+"""What the command line prints. Users' text is never read as markup."""
+
+import logging
+import sys
+import textwrap
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from dynolake._stages.summary import RunSummary
+
+_LISTED = 25
+_LINE_EVERY_S = 5
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+class _ProgressLine(logging.Handler):
+    """One line that updates on a terminal; in a log file, a line every few seconds."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if sys.stderr.isatty():
+            print(f"\r{record.getMessage():<50}", end="", file=sys.stderr, flush=True)
+        elif time.monotonic() - self._last > _LINE_EVERY_S:
+            self._last = time.monotonic()
+            say(record.getMessage())
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    log, line = logging.getLogger("dynolake.progress"), _ProgressLine()
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(line)
+    try:
+        log.info("starting")
+        yield
+    finally:
+        log.removeHandler(line)
+        if sys.stderr.isatty():
+            print(f"\r{'':<50}\r", end="", file=sys.stderr, flush=True)
+
+
+def print_summary(summary: RunSummary) -> None:
+    held = summary.held
+    warned = [test_id for test_id in summary.problems if summary.statuses[test_id] != "held"]
+    _print_section("Published with warnings", [(name, summary.problems[name]) for name in warned])
+    _print_section("Held until mended", [(name, summary.problems[name]) for name in held])
+    _print_section("Waiting", [(name, [why]) for name, why in summary.waiting.items()])
+    _print_section("Left out", [("inbox", summary.remarks)] if summary.remarks else [])
+    count = Counter(summary.statuses.values())
+    total = len(summary.statuses) + len(summary.waiting)
+    waiting = f", {len(summary.waiting)} waiting" if summary.waiting else ""
+    print(
+        f"{counted(total, 'test')}: {count['ok']} ok, {count['warning']} with warnings, "
+        f"{count['held']} held{waiting}. "
+        + (f"{len(summary.computed)} computed in this run." if summary.computed else "Nothing new.")
+    )
+
+
+def _print_section(title: str, tests: Sequence[tuple[str, list[str]]]) -> None:
+    if not tests:
+        return
+    print(f"{title}:")
+    for test_id, messages in tests[:_LISTED]:
+        print(f"  {printable(test_id)}")
+        for message in messages:
+            lines = "\n".join(map(printable, message.splitlines()))
+            print("    - " + textwrap.indent(lines, " " * 6).lstrip())
+    if len(tests) > _LISTED:
+        print(f'  … and {len(tests) - _LISTED} more: dynolake sql "select * from findings"')
+    print()
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a file's name cannot steer the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Nothing is cut off: a wide table is for `less -S` or another format."""
+    from rich.cells import cell_len
+
+    values = list(rows)
+    lines = [list(header), *([_cell(value) for value in row] for row in values)]
+    widths = [max(cell_len(line[at]) for line in lines) for at in range(len(header))]
+    numeric = [any(isinstance(row[at], int | float) for row in values) for at in range(len(header))]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        padded = (
+            " " * (width - cell_len(cell)) + cell
+            if right
+            else cell + " " * (width - cell_len(cell))
+            for cell, width, right in zip(line, widths, numeric, strict=True)
+        )
+        print("  ".join(padded).rstrip())
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
+    return "null" if value is None else printable(str(value))

@@ -1,0 +1,143 @@
+"""Publishing finished revisions.
+
+The order makes a kill harmless at any point: the ledger first, then the swap of the warehouse,
+then the note of what it holds, and only then any deletion. Each step can be done twice.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from dynolake._lake.layout import LakeError, remove_tree
+from dynolake._lake.ledger import Ledger
+from dynolake._lake.objects import sha256_of
+from dynolake._lake.revision import Revision
+from dynolake._lake.state import (
+    Published,
+    PublishedTest,
+    problems_of,
+    schema_digest,
+    warehouse_signature,
+)
+from dynolake._version import CALCULATION_VERSION
+from dynolake.schemas.stages import SAMPLES_FILE
+
+if TYPE_CHECKING:
+    from dynolake._lake.warehouse import Draft
+
+_TESTS_PER_BATCH = 250
+
+Recompute = Callable[[Revision], None]
+
+
+def publish(
+    ledger: Ledger,
+    last: Published,
+    ready: Sequence[Revision],
+    recompute: Recompute,
+    progress: Callable[[str, int, int], None],
+) -> Published:
+    """Put `ready` into the warehouse, and mend it if it moved or was tampered with."""
+    lake = ledger.lake
+    lake.discard_write_ahead_log()
+    published = last
+    if ready or not last.is_in_place(lake):
+        published = _build(ledger, last, ready, recompute, progress)
+        published.write(lake)
+    for revision in ready:
+        (lake.reruns / revision.id).unlink(missing_ok=True)
+    _remove_superseded(ledger, published)
+    return published
+
+
+def _build(
+    ledger: Ledger,
+    last: Published,
+    ready: Sequence[Revision],
+    recompute: Recompute,
+    progress: Callable[[str, int, int], None],
+) -> Published:
+    from dynolake._lake.warehouse import draft_warehouse
+
+    lake, tests = ledger.lake, dict(last.tests)
+    replaced = {revision.test_id for revision in ready}
+    if lost := ledger.publications.keys() - tests.keys() - replaced:
+        raise LakeError(
+            f"The derived files of {len(lost)} published tests are missing, so the warehouse was "
+            "left as it is. Run `dynolake rebuild`."
+        )
+    kept = [test.open(ledger) for test_id, test in tests.items() if test_id not in replaced]
+    with draft_warehouse(lake, last if kept else None) as draft:
+        if draft.is_copy:
+            draft.remove(sorted(replaced & tests.keys()))
+        todo = sorted([*ready, *([] if draft.is_copy else kept)], key=lambda r: r.test_id)
+        for start in range(0, len(todo), _TESTS_PER_BATCH):
+            progress("warehouse", start, len(todo))
+            tests |= _add(draft, ledger, todo[start : start + _TESTS_PER_BATCH], recompute)
+        with_samples = [test for _, test in sorted(tests.items()) if test.has_samples]
+        draft.point_samples_at([lake.revisions / t.revision / SAMPLES_FILE for t in with_samples])
+    if todo:
+        progress("warehouse", len(todo), len(todo))
+    current = {test.revision for test in tests.values()}
+    return Published(
+        tests=tests,
+        superseded=sorted({test.revision for test in last.tests.values()} - current),
+        ledger_length=ledger.length,
+        root=str(lake.root),
+        schema=schema_digest(),
+        warehouse_sha256=sha256_of(lake.warehouse) or "",
+        warehouse_signature=warehouse_signature(lake),
+    )
+
+
+def _add(
+    draft: "Draft", ledger: Ledger, batch: Sequence[Revision], recompute: Recompute
+) -> dict[str, PublishedTest]:
+    from dynolake._lake import history, rows
+    from dynolake._lake.outputs import DamagedOutputError, Outputs
+
+    finished, frames = [], []
+    for revision in batch:
+        outputs = Outputs(revision, revision.manifest())
+        try:
+            if not outputs.manifest.is_complete:
+                raise DamagedOutputError
+            frames.append(rows.stored_frames(outputs))
+        except DamagedOutputError:
+            revision = replace(revision, calculation_version=CALCULATION_VERSION)
+            recompute(revision)
+            outputs = Outputs(revision, revision.manifest())
+            frames.append(rows.stored_frames(outputs))
+        finished.append(outputs)
+
+    tables = rows.stack(frames)
+    revisions = [outputs.revision for outputs in finished]
+    publications = history.record_publications(ledger, revisions, tables)
+    for name, frame in (tables | rows.provenance(finished, publications)).items():
+        draft.add(name, frame)
+    for name, frame in history.superseded_values(ledger, publications):
+        draft.add(name, frame)
+    return {
+        revision.test_id: PublishedTest(
+            revision.id,
+            revision.arrival.key,
+            revision.calculation_version,
+            outputs.manifest.status,
+            outputs.manifest.status != "held"
+            and SAMPLES_FILE in outputs.manifest.records["mass_emissions"]["files"],
+            problems_of(outputs.manifest),
+        )
+        for revision, outputs in zip(revisions, finished, strict=True)
+    }
+
+
+def _remove_superseded(ledger: Ledger, published: Published) -> None:
+    lake = ledger.lake
+    needed = {test.revision for test in published.tests.values()} | {*published.superseded}
+    needed |= {arrival.revision(CALCULATION_VERSION) for arrival in ledger.latest.values()}
+    for folder in lake.revisions.glob("*"):
+        if folder.name not in needed:
+            remove_tree(folder)
+    for marker in lake.reruns.glob("*"):
+        if marker.name not in needed:
+            marker.unlink()

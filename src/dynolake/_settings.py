@@ -1,0 +1,196 @@
+"""Merging and checking the settings files of a test."""
+
+import codecs
+import difflib
+import json
+import re
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS
+from dynolake.schemas.findings import Finding, InputError, refusal
+from dynolake.schemas.settings import Settings
+from dynolake.schemas.settings.fuel import COMPOSITION_KEYS
+
+KeyPath = tuple[str, ...]
+
+# Keys that answer the same question: a nearer one displaces all the farther ones.
+_ALTERNATIVES = ({"cycle", "weights"}, {*COMPOSITION_KEYS})
+# Tables that are one value; merging them would blend two fuels or two sets of checks.
+_WHOLE_TABLES = {"mass_pct", "mol_pct", "drift"}
+
+
+@dataclass(frozen=True)
+class SettingsFile:
+    name: str
+    content: bytes
+
+    @cached_property
+    def text(self) -> str:
+        if self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return self.content.decode("utf-16", errors="replace")
+        try:
+            return self.content.decode("utf-8-sig")
+        except UnicodeDecodeError as error:
+            raise refusal(
+                "settings_syntax",
+                "The file is not UTF-8 text. Save it as UTF-8.",
+                file=self.name,
+                line=self.content.count(b"\n", 0, error.start) + 1,
+            ) from None
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """The file's settings as JSON values: dates become ISO text."""
+        try:
+            parsed = tomllib.loads(self.text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            line = re.search(r"at line (\d+)", str(error))
+            raise refusal(
+                "settings_syntax",
+                f"This is not valid TOML: {error}. Text needs quotes, as in "
+                'humidity = "7.81 g/kg", and numbers take a decimal point.',
+                file=self.name,
+                line=int(line[1]) if line else len(self.text.splitlines()),
+            ) from None
+        return dict(json.loads(json.dumps(parsed, default=lambda moment: moment.isoformat())))
+
+    def line_of(self, path: KeyPath) -> int | None:
+        """The line on which a key, or the nearest table around it, is written."""
+        section: KeyPath = ()
+        best, best_depth = None, 0
+        for number, line in enumerate(self.text.splitlines(), 1):
+            if header := re.match(r"\s*\[+([^\]=]+)\]+\s*(#.*)?$", line):
+                written = section = _split_key(header[1])
+            elif key := re.match(r"\s*([^#=]+?)\s*=", line):
+                written = section + _split_key(key[1])
+            else:
+                continue
+            depth = min(len(written), len(path))
+            if written[:depth] == path[:depth] and depth > best_depth:
+                best, best_depth = number, depth
+        return best
+
+
+def merge_settings(files: Sequence[SettingsFile]) -> dict[str, Any]:
+    """Resolve files given from farthest to nearest."""
+    merged: dict[str, Any] = {}
+    for file in files:
+        merged = _override(merged, file.values)
+    return merged
+
+
+def parse_settings(values: Mapping[str, Any], files: Sequence[SettingsFile] = ()) -> Settings:
+    """Check resolved settings; `files` lets an error name its file and line."""
+    problems = dict(_unknown_channels(values))
+    try:
+        settings = Settings.model_validate(dict(values))
+    except ValidationError as error:
+        for detail in error.errors():
+            path = _written_path(values, detail["loc"])
+            problems.setdefault(path, _explain(path, detail))
+    if problems:
+        raise InputError(*(_locate(path, message, files) for path, message in problems.items()))
+    return settings
+
+
+def _override(farther: dict[str, Any], nearer: dict[str, Any]) -> dict[str, Any]:
+    displaced = {key for keys in _ALTERNATIVES if keys & nearer.keys() for key in keys}
+    if displaced & {*COMPOSITION_KEYS} and "h_c" not in nearer:
+        displaced.add("o_c")
+    merged = {key: value for key, value in farther.items() if key not in displaced}
+    for key, value in nearer.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        by_key = both_tables and key not in _WHOLE_TABLES
+        merged[key] = _override(merged[key], value) if by_key else value
+    return merged
+
+
+def _split_key(written: str) -> KeyPath:
+    return tuple(part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.\s]+", written))
+
+
+def _unknown_channels(values: Mapping[str, Any]) -> Iterator[tuple[KeyPath, str]]:
+    for section, known in (("channels", [*CHANNELS, *INDEX_CHANNELS]), ("constants", [*CHANNELS])):
+        table = values.get(section)
+        for name in table if isinstance(table, dict) else ():
+            if name not in known:
+                advice = _suggest(name, known)
+                yield (section, name), f"[{section}] names an unknown channel, {name}. {advice}"
+
+
+def _written_path(values: Any, location: tuple[int | str, ...]) -> KeyPath:
+    """Drop list positions and union members from one of pydantic's locations."""
+    path = []
+    for part in location:
+        if isinstance(values, Mapping) and part in values:
+            path.append(str(part))
+            values = values[part]
+        elif isinstance(values, list) and isinstance(part, int):
+            values = values[part]
+    return tuple(path)
+
+
+def _explain(path: KeyPath, detail: Mapping[str, Any]) -> str:
+    key, given = ".".join(path), detail["input"]
+    if detail["type"] == "extra_forbidden":
+        return f"Unknown setting {key}. {_advise_on_key(path)}"
+    if detail["type"] == "missing":
+        return f"{key} lacks {detail['loc'][-1]}. Add it."
+    if detail["type"] == "value_error":
+        return f"{key or 'Settings'}: {detail['ctx']['error']}."
+    shown = f"{key} = {json.dumps(given, default=str, ensure_ascii=False)[:80]}"
+    if detail["type"] == "literal_error":
+        choices = [choice.strip("'") for choice in re.split(r", | or ", detail["ctx"]["expected"])]
+        return f"{shown} is not a known value. {_suggest(str(given), choices)}"
+    if detail["type"] == "string_type" and isinstance(given, int | float):
+        return f'{shown} must be text. Put it in quotes, with its unit if it has one: "{given} …".'
+    if detail["type"] in ("model_type", "dict_type"):
+        return f"{shown} must be a table. Write [{key}] with its keys on the lines below."
+    return f"{shown} is not accepted: {detail['msg'].replace('Input', 'it', 1)}. Correct it."
+
+
+def _advise_on_key(path: KeyPath) -> str:
+    *section, key = path
+    if section and key in Settings.model_fields:
+        return f"Move {key} above the first [table] of the file."
+    model, keyed = Settings, False
+    for part in section:
+        if keyed:
+            keyed = False
+            continue
+        annotation = model.model_fields[part].annotation
+        model, keyed = section_model(annotation), typing.get_origin(annotation) is dict
+    if not section:
+        for name, field in Settings.model_fields.items():
+            inner = section_model(field.annotation)
+            if inner and key in inner.model_fields and typing.get_origin(field.annotation) != dict:
+                return f"It belongs under [{name}]."
+        if key in CHANNELS:
+            return "A channel's fixed value belongs under [constants]."
+    return _suggest(key, [*model.model_fields])
+
+
+def section_model(annotation: Any) -> Any:
+    """The settings model inside an annotation, or None."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_model, typing.get_args(annotation))), None)
+
+
+def _suggest(given: str, known: list[str]) -> str:
+    nearest = difflib.get_close_matches(given.lower(), known, n=1, cutoff=0.5)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}."
+
+
+def _locate(path: KeyPath, message: str, files: Sequence[SettingsFile]) -> Finding:
+    for file in reversed(files):
+        if _written_path(file.values, path) == path:
+            return Finding("error", "settings_invalid", message, file.name, file.line_of(path))
+    return Finding("error", "settings_invalid", message)

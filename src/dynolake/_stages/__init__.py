@@ -1,0 +1,1 @@
+"""Running the stages on the revisions of a lake."""

@@ -1,0 +1,155 @@
+"""What each stage does to one test."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+from dynolake._assessment import assess
+from dynolake._lake.objects import is_intact
+from dynolake._lake.outputs import DamagedOutputError, Outputs, Recorder
+from dynolake._lake.revision import Record, Revision
+from dynolake._logs import Source
+from dynolake._procedures import mass_emissions, prepare, wet_basis
+from dynolake._reading import is_analyzer_log, read_file, validate
+from dynolake._series import align
+from dynolake._settings import SettingsFile, parse_settings
+from dynolake._solver import solve_flows
+from dynolake._stages.indicators import INDICATORS, indicators
+from dynolake.schemas.findings import Finding, InputError
+from dynolake.schemas.stages import UPSTREAM
+
+Step = Callable[[Revision, Outputs, Recorder], Record]
+
+
+def run_step(revision: Revision, stage: str) -> None:
+    """Do one stage, and first the ones before it again if their files turn out damaged."""
+    try:
+        _attempt(revision, stage)
+    except DamagedOutputError:
+        redo(revision, through=stage)
+
+
+def redo(revision: Revision, through: str = "cycle_results") -> None:
+    revision.forget()
+    for stage in _STEPS:
+        if revision.manifest().can_run(stage):
+            _attempt(revision, stage)
+        if stage == through:
+            return
+
+
+def _attempt(revision: Revision, stage: str) -> None:
+    outputs = Outputs(revision, revision.manifest())
+    recorder = Recorder(outputs, stage)
+    try:
+        record = _STEPS[stage](revision, outputs, recorder)
+    except InputError as error:
+        record = recorder.findings(error.findings)
+    except (OSError, DamagedOutputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in polars is no Exception.
+        logging.getLogger("dynolake").debug("%s failed", revision.test_id, exc_info=True)
+        message = (
+            f"dynolake itself failed in {stage}: {type(error).__name__}: {str(error)[:300]}. Rerun "
+            "the test with --force; if that fails too, report it with the test's files."
+        )
+        record = recorder.findings([Finding("error", "internal_error", message)])
+    revision.commit(stage, record)
+
+
+def _raw_files(revision: Revision, _: Outputs, recorder: Recorder) -> Record:
+    lake, arrival = revision.lake, revision.arrival
+    findings = list(arrival.problems)
+    if any(finding.severity == "error" for finding in findings):
+        return recorder.findings(findings)
+    _require_intact(revision, [file.name for file in arrival.settings_files])
+    files = [
+        SettingsFile(file.name, lake.raw_object(file.sha256).read_bytes())
+        for file in arrival.settings_files
+    ]
+    stated = parse_settings(arrival.settings, files).tested_at
+    return recorder.findings(findings) | {"facts": {"stated_time": stated and stated.isoformat()}}
+
+
+def _require_intact(revision: Revision, names: list[str]) -> None:
+    message = (
+        "The lake's copy of this file is missing or damaged. Restore the lake's raw folder from a "
+        "backup, or keep the file in the inbox; then rerun the test with --force."
+    )
+    damaged = [
+        Finding("error", "raw_file_damaged", message, file.name)
+        for file in (*revision.arrival.logs, *revision.arrival.settings_files)
+        if file.name in names and not is_intact(revision.lake, file.sha256)
+    ]
+    if damaged:
+        raise InputError(*damaged)
+
+
+def _sources(revision: Revision) -> dict[str, Source]:
+    return {
+        file.name: Source(file.name, revision.lake.raw_object(file.sha256))
+        for file in revision.arrival.logs
+    }
+
+
+def _read_logs(*, analyzers: bool) -> Step:
+    def step(revision: Revision, _: Outputs, recorder: Recorder) -> Record:
+        settings = revision.settings
+        sources = [
+            source
+            for source in _sources(revision).values()
+            if analyzers == (source.path.exists() and is_analyzer_log(source, settings))
+        ]
+        _require_intact(revision, [source.name for source in sources])
+        return recorder.readings([read_file(source, settings) for source in sources])
+
+    return step
+
+
+def _validated(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
+    sources = _sources(revision)
+    readings = [reading for stage in UPSTREAM["validated"] for reading in outputs.readings(stage)]
+    readings.sort(key=lambda reading: reading.file)
+    return recorder.readings(
+        [validate(reading, sources[reading.file], revision.settings) for reading in readings]
+    )
+
+
+def _aligned(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
+    return recorder.outcome(align(outputs.readings("validated"), revision.settings), after=None)
+
+
+def _gas_flow(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
+    prepared = prepare(outputs.data("aligned"), revision.settings)
+    solved = solve_flows(prepared.data, revision.settings)
+    return recorder.outcome(prepared.then(solved), after="aligned")
+
+
+def _wet_basis(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
+    outcome = wet_basis(outputs.data("gas_flow"), revision.settings)
+    return recorder.outcome(outcome, after="gas_flow")
+
+
+def _mass_emissions(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
+    outcome = mass_emissions(outputs.data("wet_basis"), revision.settings)
+    judged = indicators(outcome.data, outputs.table("channel_activity"), revision.settings)
+    outcome = replace(outcome, tables=outcome.tables | {INDICATORS: judged})
+    return recorder.outcome(outcome, after="wet_basis")
+
+
+def _cycle_results(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
+    outcome = assess(outputs.data("mass_emissions"), outputs.data("aligned"), revision.settings)
+    return recorder.outcome(outcome, after="mass_emissions")
+
+
+_STEPS: dict[str, Step] = {
+    "raw_files": _raw_files,
+    "analyzer_logs": _read_logs(analyzers=True),
+    "flow_logs": _read_logs(analyzers=False),
+    "validated": _validated,
+    "aligned": _aligned,
+    "gas_flow": _gas_flow,
+    "wet_basis": _wet_basis,
+    "mass_emissions": _mass_emissions,
+    "cycle_results": _cycle_results,
+}

@@ -1,0 +1,13 @@
+"""The versions that a result is traced to."""
+
+from functools import cache
+from importlib import metadata
+
+# Raise this with any change to what a log and its settings give: the next run then recomputes
+# every test and moves the old values to result_history.
+CALCULATION_VERSION = "1"
+
+
+@cache
+def release() -> str:
+    return metadata.version("dynolake")
