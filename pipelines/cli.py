@@ -16,7 +16,7 @@ _LAKE_HELP = "the lake's folder (default: $DYNOLAKE_LAKE, else ./lake)"
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         print(f"dynolake {release()}")
         parser.exit()
 

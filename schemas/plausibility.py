@@ -85,12 +85,13 @@ EXPECTATIONS = (
 
 
 def suite() -> "ExpectationSuite":
-    import great_expectations as gx
+    from great_expectations import ExpectationSuite
+    from great_expectations.expectations.core import ExpectColumnValuesToBeBetween
 
-    return gx.ExpectationSuite(
+    return ExpectationSuite(
         "plausibility",
         [
-            gx.expectations.ExpectColumnValuesToBeBetween(
+            ExpectColumnValuesToBeBetween(
                 column=expectation.judged,
                 min_value=expectation.low,
                 max_value=expectation.high,

@@ -1,3 +1,6 @@
+import os
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +12,32 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_installation_settings(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("DYNOLAKE_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def lab(tmp_path):
+    from tests.support.lab import Lab
+
+    return Lab.within(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """A lab with the demo published. Shared, so only to be read."""
+    from dynolake._lake.layout import Lake
+    from tests.support.lab import EXAMPLES_INBOX, Lab
+
+    lab = Lab(EXAMPLES_INBOX, Lake.at(tmp_path_factory.mktemp("demo") / "lake"))
+    lab.run()
+    return lab
+
+
+@pytest.fixture(scope="session")
+def demo_lake(demo):
+    return demo.lake

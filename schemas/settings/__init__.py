@@ -32,7 +32,7 @@ class Settings(Section):
     test_id_pattern: str | None = None
     """Regular expression with one group, which sorts a folder's files into tests by name."""
     ignore: list[str] = []
-    """Patterns of file names that are not logs."""
+    """Patterns of the names of files and folders that hold no logs."""
     kind: Literal["modes", "series"] | None = None
     """Whether rows are operating points or moments in time, where that is doubtful."""
     basis: Basis | None = None

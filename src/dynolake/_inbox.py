@@ -141,8 +141,10 @@ def _walk(
     inherited = inherited.then(_named(files, "lab.toml"), f"{prefix}lab.toml")
     for test in _tests_in(prefix, files, inherited, scan):
         scan.add(test)
+    if subfolders:
+        values = merge_settings(inherited.then(_named(files, "test.toml"), "test.toml").files)
     for name in subfolders:
-        if not name.startswith(".") and name not in _SYSTEM_FOLDERS:
+        if not (name.startswith(".") or name in _SYSTEM_FOLDERS or _is_ignored(name, values)):
             below = f"{prefix}{_printable(name)}/"
             _walk(folder / name, below, inherited, ancestors | {identity}, scan)
 
@@ -152,14 +154,11 @@ def _tests_in(
 ) -> Iterator[FoundTest]:
     inherited = inherited.then(_named(files, "test.toml"), f"{prefix}test.toml")
     values = merge_settings(inherited.files)
-    ignored = values["ignore"] if isinstance(values.get("ignore"), list) else []
     tomls = [name for name in files if ".toml" in name.lower() and not name.startswith((".", "~"))]
     logs = [
         name
         for name in files
-        if could_be_log(name)
-        and name not in tomls
-        and not any(fnmatch(name.lower(), str(pattern).lower()) for pattern in ignored)
+        if could_be_log(name) and name not in tomls and not _is_ignored(name, values)
     ]
     try:
         groups = _group(logs, prefix, values.get("test_id_pattern"))
@@ -191,6 +190,13 @@ def _tests_in(
             settings_files=own.files,
             problems=own.problems + (() if group else unused),
         )
+
+
+def _is_ignored(name: str, settings: dict[str, Any]) -> bool:
+    patterns = settings.get("ignore")
+    return isinstance(patterns, list) and any(
+        name == pattern or fnmatch(name.lower(), str(pattern).lower()) for pattern in patterns
+    )
 
 
 def _group(logs: list[str], prefix: str, pattern: Any) -> dict[str, list[str]]:

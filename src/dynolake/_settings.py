@@ -170,7 +170,8 @@ def _advise_on_key(path: KeyPath) -> str:
     if not section:
         for name, field in Settings.model_fields.items():
             inner = section_model(field.annotation)
-            if inner and key in inner.model_fields and typing.get_origin(field.annotation) != dict:
+            keyed = typing.get_origin(field.annotation) is dict
+            if inner and key in inner.model_fields and not keyed:
                 return f"It belongs under [{name}]."
         if key in CHANNELS:
             return "A channel's fixed value belongs under [constants]."

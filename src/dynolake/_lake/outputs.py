@@ -75,7 +75,7 @@ class Outputs:
         return next((name for name, read in self._frames.items() if read.equals(frame)), None)
 
     def _log(self, stored: dict[str, Any]) -> Log:
-        frames = {key: self.frame(name) for key, name in stored["frames"].items()}
+        frames: dict[str, Any] = {key: self.frame(name) for key, name in stored["frames"].items()}
         return Log(**stored["fields"], **frames)
 
 

@@ -68,9 +68,8 @@ class Draft:
                 f'NULL::{column.type} AS "{column.name}"' for column in SAMPLES.columns
             )
             query = f"SELECT {nulls} WHERE false"
-        self._database.execute(
-            f"BEGIN; CREATE OR REPLACE VIEW samples AS {query}; {_comments(SAMPLES, 'VIEW')} COMMIT;"
-        )
+        comments = _comments(SAMPLES, "VIEW")
+        self._database.execute(f"CREATE OR REPLACE VIEW samples AS {query}; {comments}")
 
     def finish(self) -> None:
         # close() would swallow a failed checkpoint and leave the rows in the write-ahead log.

@@ -1,0 +1,113 @@
+"""A lab for a test: an inbox, a lake, and the ways to run one on the other."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from importlib import resources
+from io import StringIO
+from pathlib import Path
+
+from dynolake._lake.layout import Lake
+from dynolake._stages.access import connect
+from dynolake._stages.run import Run, Selection
+from dynolake.pipelines.cli import main
+from dynolake.schemas.stages import UPSTREAM
+from dynolake.schemas.tables import TABLES
+from tests.support.transient import SETTINGS, write_transient
+
+EXAMPLES_INBOX = Path(str(resources.files("dynolake._examples"))) / "inbox"
+PROGRAM = Path(sys.executable).with_name("dynolake")
+LONG_AGO = 1_700_000_000
+
+
+@dataclass(frozen=True)
+class Printed:
+    code: int
+    out: str
+    err: str
+
+
+@dataclass
+class Lab:
+    inbox: Path
+    lake: Lake
+
+    @classmethod
+    def within(cls, folder):
+        (folder / "inbox").mkdir(parents=True)
+        return cls(folder / "inbox", Lake.at(folder / "lake"))
+
+    def write(self, name, content):
+        """Put a file into the inbox, dated so that no run waits for it to settle."""
+        path = self.inbox / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        os.utime(path, (LONG_AGO, LONG_AGO))
+        return path
+
+    def edit(self, name, old, new):
+        text = (self.inbox / name).read_text()
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def add(self, test_id, example="worksheet"):
+        for path in (EXAMPLES_INBOX / "demo" / example).iterdir():
+            self.write(f"{test_id}/{path.name}", path.read_bytes())
+
+    def add_transient(self, test_id, duration_s=60, **options):
+        """Give the simulation's true g/kWh."""
+        options = {"analyzer_hz": 10, "delay_s": 0} | options
+        truth = write_transient(self.inbox / test_id, duration_s=duration_s, **options)
+        self.write(f"{test_id}/test.toml", SETTINGS)
+        for path in (self.inbox / test_id).iterdir():
+            os.utime(path, (LONG_AGO, LONG_AGO))
+        return truth
+
+    def remove(self, test_id):
+        shutil.rmtree(self.inbox / test_id)
+
+    def run(self, *globs, force=False, stages=tuple(UPSTREAM), settle_s=0):
+        """What the job does, without Dagster's bookkeeping. Gives the `RunSummary`."""
+        with self.lake.create().locked():
+            run = Run(self.lake, Selection(globs, force))
+            run.take_in(self.inbox, settle_s)
+            for stage in stages:
+                run.compute(stage)
+            return run.publish()
+
+    def cli(self, *arguments):
+        with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as err:
+            code = main([*map(str, arguments), "--lake", str(self.lake.root)])
+        return Printed(code, out.getvalue(), err.getvalue())
+
+    def spawn(self, *arguments, program=(PROGRAM,), **options):
+        command = [*program, *arguments, "--lake", self.lake.root]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        return subprocess.Popen(list(map(str, command)), **pipes | options)
+
+    def rows(self, query, *parameters):
+        with connect(self.lake) as connection:
+            return connection.execute(query, parameters).fetchall()
+
+    def value(self, query, *parameters):
+        ((value,),) = self.rows(query, *parameters)
+        return value
+
+    def contents(self, *, with_times=False):
+        """Every row of the warehouse, for comparing two lakes."""
+        skipped = set() if with_times else {"published_at", "replaced_at"}
+        return {
+            name: sorted(
+                json.dumps(row, default=str)
+                for row in self.rows(
+                    "SELECT "
+                    + ", ".join(f'"{column}"' for column in table.names if column not in skipped)
+                    + f" FROM {name}"
+                )
+            )
+            for name, table in TABLES.items()
+        }
