@@ -17,12 +17,16 @@ class ReadSettings(Section):
     columns: list[str] | None = None
     """Column names by position, such as `["", "co [% dry]"]`; `""` skips one."""
     sheet: str | list[str] | None = None
-    """Sheet or sheets of a workbook, by name or pattern."""
+    """Sheet or sheets of a workbook, or groups of a TDMS or MDF file, by name or pattern."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Order of day, month and year in dates."""
     timezone: str | None = None
     """Zone of stamps that name none, such as `"Europe/Berlin"`."""
     clock_offset: str | None = None
     """Added to this file's times to bring them onto the test's clock, such as `"-2.5 s"`."""
+    start_time: bool = True
+    """Whether an LVM, TDMS or MDF file's times count from the start time that it records."""
+    mode_numbers: dict[str, int] = {}
+    """Numbers for modes or sheets that have names, such as `{ idle = 1, rated = 2 }`."""
     not_available: list[float | str] = []
     """The lab's own codes for a reading that was not taken."""

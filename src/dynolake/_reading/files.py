@@ -1,0 +1,200 @@
+"""Reading one file, whatever it holds."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from dynolake._file_names import could_be_log
+from dynolake._logs import Log, Reading, Source
+from dynolake._reading.columns import Candidates, find_candidates, header_line
+from dynolake._reading.formats import format_of, is_named_as_log, tables_in
+from dynolake._reading.headers import parse_header
+from dynolake._reading.interpretation import interpret, unused_columns
+from dynolake._reading.modes import numbered_by_sheet
+from dynolake._reading.preamble import preamble_constants
+from dynolake._reading.table import Context, Table, quoted
+from dynolake._units import setting_name
+from dynolake.schemas.channels import CHANNELS, GASES
+from dynolake.schemas.findings import InputError
+from dynolake.schemas.settings import Settings
+
+
+def is_analyzer_log(source: Source, settings: Settings) -> bool:
+    """Whether the head of a file shows a gas concentration."""
+    context = Context(source.name, settings)
+    with _noting_failure(context):
+        if could_be_log(source.name):
+            return any(
+                not find_candidates(table, context).positions.keys().isdisjoint(GASES)
+                for table in tables_in(source, format_of(source), context, head_only=True)
+            )
+    return False
+
+
+def read_file(source: Source, settings: Settings) -> Reading:
+    """Never raises for bad input: its problems are the reading's findings."""
+    context = Context(source.name, settings)
+    reading = Reading(source.name)
+    with _noting_failure(context):
+        reading = (
+            _read(source, context)
+            if could_be_log(source.name)
+            else Reading(source.name, is_data=False)
+        )
+    if context.needs:
+        context.facts["needs"] = context.needs
+    logs = () if context.errors() else reading.logs
+    findings = tuple(dict.fromkeys(context.findings))
+    return replace(reading, logs=logs, findings=findings, read_as=context.facts)
+
+
+@contextmanager
+def _noting_failure(context: Context) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        context.findings += [replace(finding, file=context.file) for finding in error.findings]
+    except OSError as error:
+        if error.errno is not None and error.filename is not None:
+            raise  # the lake's fault, not the file's: the next run tries again
+        _note_damage(error, context)
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # parsers raise anything, and a Rust panic is no Exception
+        _note_damage(error, context)
+
+
+def _note_damage(error: BaseException, context: Context) -> None:
+    cause = " ".join(str(error).split())[:200]
+    message = (
+        f"It cannot be read as {context.facts.get('format', 'a log')} ({type(error).__name__}: "
+        f"{cause}). If it is damaged or was cut off, save or copy it again."
+    )
+    context.note("error", "unreadable_file", message)
+
+
+def _read(source: Source, context: Context) -> Reading:
+    found_format = format_of(source)
+    logs: list[Log] = []
+    constants: list[dict[str, float]] = []
+    described: list[dict[str, Any]] = context.facts.setdefault("tables", [])
+    unknown: list[Table] = []
+    for table in tables_in(source, found_format, context):
+        context.sheet = table.sheet if described else None
+        found = find_candidates(table, context)
+        entry = {"sheet": table.sheet, **table.facts, "columns": unused_columns(table, found)}
+        described.append(entry)
+        result = interpret(table, found, context) if found.measured else None
+        entry["columns"] = result.columns if result else entry["columns"]
+        if result is None or result.log is None:
+            unknown.append(table)
+            continue
+        entry |= {"kind": result.log.kind, "rows": result.log.frame.height}
+        _note_passed_over(table, found, context)
+        logs.append(result.log)
+        held = set(map(setting_name, result.log.headers))
+        constants.append(preamble_constants(table, held, context) if table.preamble else {})
+    context.sheet = None
+    if not logs:
+        return _without_logs(source, found_format, unknown, context)
+    if found_format in ("xlsx", "xls"):
+        logs = numbered_by_sheet(logs, context)
+    return _with_constants(Reading(source.name, tuple(logs)), constants)
+
+
+def _with_constants(reading: Reading, constants: list[dict[str, float]]) -> Reading:
+    """Constants that differ from sheet to sheet become columns."""
+    stating = [own for own in constants if own]
+    if all(own == stating[0] for own in stating) and len(stating) in (0, 1, len(constants)):
+        is_shared = len(stating) != 1 or not any("mode" in log.frame for log in reading.logs[1:])
+        if is_shared:
+            return replace(reading, constants=stating[0] if stating else {})
+    logs = tuple(
+        replace(
+            log,
+            frame=log.frame.with_columns(
+                pl.lit(value).alias(CHANNELS[name].column) for name, value in own.items()
+            ),
+            headers=log.headers | dict.fromkeys(own, "preamble"),
+        )
+        for log, own in zip(reading.logs, constants, strict=True)
+    )
+    return replace(reading, logs=logs)
+
+
+def _note_passed_over(table: Table, found: Candidates, context: Context) -> None:
+    """A column that looks like a channel which the table otherwise lacks."""
+    for position, reason in found.unused.items():
+        header = table.headers[position]
+        beside = position in table.beside and header.unit is not None
+        channel = header.channel if beside else header.resembles
+        if channel and channel not in found.positions and channel not in context.settings.channels:
+            message = (
+                f'"{header.text}" is not read as {channel}: {"it " * beside}{reason}. '
+                f"If it should be, name it in [channels.{channel}] column."
+            )
+            context.note(
+                "warning" if beside else "info", "unused_column", message, header_line(table)
+            )
+
+
+def _without_logs(source: Source, found: str, tables: list[Table], context: Context) -> Reading:
+    named_as_log = is_named_as_log(source.name)
+    if context.errors():
+        return Reading(source.name)
+    if found in ("other", "markup"):
+        if named_as_log:
+            what = "HTML or XML" if found == "markup" else "not in a format that can be read"
+            message = f"It is named as a log, but is damaged or {what}. Save it as CSV or xlsx."
+            context.note("error", "unsupported_format", message)
+        return Reading(source.name, is_data=named_as_log)
+    if found == "text" and not named_as_log:  # notes may well hold a line or two of numbers
+        tables = [table for table in tables if len(table.sample) > 2 and len(table.headers) > 1]
+    if tables:
+        _note_unknown_columns(tables, context)
+    elif found == "text" and not named_as_log and not _starts_like_log(source):
+        return Reading(source.name, is_data=False)
+    elif context.options.header_line:
+        message = f"No header with readings below it is at line {context.options.header_line}."
+        context.note("error", "no_readings", f"{message} Correct header_line, or remove it.")
+    else:
+        is_blank = found != "text" or source.path.stat().st_size < 5 or _starts_like_log(source)
+        message = (
+            "It holds no table of readings. Save it again, or if it is no log, "
+            f"set ignore = [{quoted(context.pattern)}]."
+        )
+        is_error = is_blank and (found not in ("xlsx", "xls"))
+        context.note("error" if is_error else "warning", "no_readings", message)
+    return Reading(source.name)
+
+
+def _starts_like_log(source: Source) -> bool:
+    """Whether the first line is a header: the logger stopped before its first sample."""
+    with source.path.open("rb") as file:
+        line = file.readline(10_000).replace(b"\0", b"").decode("latin-1").lstrip("ï»¿ÿþ")
+    if line.startswith("LabVIEW Measurement"):
+        return True
+    named = [parse_header(cell) for cell in line.replace(";", ",").replace("\t", ",").split(",")]
+    return sum(bool(header.channel and header.unit) for header in named) > 1
+
+
+def _note_unknown_columns(tables: list[Table], context: Context) -> None:
+    names = list(dict.fromkeys(h.text for table in tables for h in table.headers if h.text))
+    if names:
+        cause = (
+            f"No column holds readings of a known channel; it has {', '.join(map(quoted, names[:8]))}"
+            f"{' and more' * (len(names) > 8)}. A log needs a column for each quantity, not for each "
+            'fuel or run. Name the columns, as in [channels.nox] column = "CLD 1"'
+        )
+    else:
+        blank = quoted([""] * len(tables[0].headers))
+        context.needs[context.own_table] = {"columns": f'{blank}  # such as "co2 [% dry]"'}
+        cause = (
+            "It has no header. Name its columns by position, as in "
+            f'[{context.own_table}] columns = ["", "co2 [% dry]"] or [channels.co2] column = 2'
+        )
+    message = f"{cause}; or if it is no log, set ignore = [{quoted(context.pattern)}]."
+    context.note("warning", "no_channels", message, header_line(tables[0]))

@@ -1,0 +1,20 @@
+"""The largest input that is read. Past a limit a file is refused before it can fill the memory."""
+
+from dynolake.schemas.findings import refusal
+
+MAX_FILE_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_COLUMNS = 5_000
+MAX_ROWS = 10_000_000
+MAX_VALUES = 100_000_000
+"""Rows x columns of the channels that are read from one file."""
+MAX_SHEET_CELLS = 10_000_000
+"""Cells from A1 to a sheet's last used row and column, empty ones included."""
+MAX_SHEETS = 1_000
+
+_SPLIT = "Split the log over several files, or export fewer channels."
+
+
+def require_within(count: int, limit: int, what: str, remedy: str = _SPLIT) -> None:
+    if count > limit:
+        raise refusal("too_large", f"It has {count:,} {what}; the limit is {limit:,}. {remedy}")

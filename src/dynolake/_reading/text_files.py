@@ -1,0 +1,251 @@
+"""Delimited text. Regular files go through polars' typed reader, the others line by line."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from dynolake._reading.grids import table_from_rows, table_of
+from dynolake._reading.layout import HEAD_ROWS, Layout, find_layout, is_value, transposed
+from dynolake._reading.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
+from dynolake._reading.table import Context, Row, Table, cell_column
+from dynolake.schemas.findings import refusal
+
+HEAD_BYTES = 1_000_000
+_QUICK_ROWS = 8
+_NAMES = {"\t": "tab", " ": "space"}
+_WORD = r'"[^"\n]*"|\S*?[\[(][^\[\]()\n]{0,40}[\])]\S*|\S+'
+_AFTER_WORD = r"(?: ?\[[^\]\n]{0,40}\]| \([^)\n]{0,40}\)| [AP]M\b)?"
+_STAMP = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4} \d{1,2}:\S+"
+_SPACED_CELLS = (
+    rf"(?:{_WORD}){_AFTER_WORD}",
+    rf"(?:{_STAMP}|{_WORD}){_AFTER_WORD}",
+    r"\S+(?: \S+)*",
+)
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    delimiter: str
+    cell: str | None = None
+    """Between spaces, the pattern of one cell."""
+
+    def rows(self, lines: list[str]) -> list[Row]:
+        if self.cell:
+            found = (re.findall(self.cell, line.lstrip("#")[:20_000]) for line in lines)
+            split: Iterable[Row] = enumerate(([c.strip('"') for c in row] for row in found), 1)
+        else:
+            split = _records(lines, self.delimiter, 1)
+        return [(line, [cell.strip() for cell in cells]) for line, cells in split]
+
+
+def text_tables(data: bytes, context: Context) -> list[Table]:
+    """`data` is UTF-8 with line feeds."""
+    found = _find_table(data, context)
+    if found is None:
+        return []
+    dialect, rows, layout = found
+    context.facts["delimiter"] = _NAMES.get(dialect.delimiter, dialect.delimiter)
+    decimal = "." if dialect.delimiter == "," else None
+    if not dialect.cell and (turned := transposed(rows, layout, context)):
+        if data.count(b"\n") > len(rows) + HEAD_ROWS or len(data) > HEAD_BYTES:
+            return []
+        return table_from_rows(None, turned, context, decimal=decimal)
+    if layout is None:
+        return []
+    table = table_of(None, layout, partial(_load, data, dialect, layout, context))
+    table.decimal = decimal
+    return [table]
+
+
+def _dialects(lines: list[str], context: Context) -> list[_Dialect]:
+    stated = context.options.delimiter
+    stated = {"tab": "\t", "space": " "}.get(stated or "", stated)
+    if stated is not None and (len(stated.encode()) != 1 or stated in '"\r\n'):
+        raise refusal("bad_setting", 'delimiter must be one character, "tab" or "space".')
+    text = "".join(lines)
+    present = [stated] if stated else [mark for mark in "\t;,| " if mark in text] or [","]
+    marked = [_Dialect(mark) for mark in present if mark != " "]
+    return marked + [_Dialect(" ", cell) for cell in _SPACED_CELLS if " " in present]
+
+
+def _head_lines(data: bytes, count: int, size: int) -> list[str]:
+    lines = data[:size].split(b"\n", count)
+    if len(lines) > count or (len(data) > size and len(lines) > 1):
+        lines.pop()
+    return [line.decode(errors="replace") for line in lines]
+
+
+def _find_table(data: bytes, context: Context) -> tuple[_Dialect, list[Row], Layout | None] | None:
+    lines = _head_lines(data, _QUICK_ROWS, 32_000)
+    for dialect in _dialects(lines[:1], context)[:1]:
+        rows = dialect.rows(lines)
+        if len(rows) == _QUICK_ROWS and len({len(cells) for _, cells in rows}) == 1:
+            layout = find_layout(rows, context)
+            if layout and layout.named > 1 and _is_plain(layout) and not dialect.cell:
+                return dialect, rows, layout
+    lines = _head_lines(data, HEAD_ROWS + (context.options.header_line or 0), HEAD_BYTES)
+    best = None
+    for dialect in _dialects(lines, context):
+        if dialect.cell and best and best[0][0] > 1 and best[0][1]:
+            break
+        context.facts["delimiter"] = _NAMES.get(dialect.delimiter, dialect.delimiter)
+        rows = dialect.rows(lines)
+        if dialect.cell and any(len(cells) > MAX_COLUMNS for _, cells in rows):
+            continue
+        layout = find_layout(rows, context)
+        turned = None if dialect.cell else transposed(rows, layout, context)
+        rank = _rank(find_layout(turned, context) if turned else layout, dialect)
+        if rank and (best is None or rank > best[0]):
+            best = (rank, (dialect, rows, layout))
+    context.facts.pop("delimiter", None)
+    return best[1] if best else None
+
+
+def _is_plain(layout: Layout) -> bool:
+    return (
+        not layout.preamble
+        and all(header.text for header in layout.headers)
+        and len(layout.data) >= 5
+        and all(is_value(cells[0]) for _, cells in layout.data)
+    )
+
+
+def _rank(layout: Layout | None, dialect: _Dialect) -> tuple[int, bool, float] | None:
+    """The right delimiter gives named channels, rows as wide as the header, and numbers."""
+    if layout is None:
+        return None
+    rows = [cells for _, cells in layout.data]
+    filled = [cell for cells in rows for cell in cells if cell]
+    numbers = sum(is_value(cell) and cell.count(",") < 2 for cell in filled) / len(filled)
+    width = len(layout.heading[0][1]) if layout.heading else len(rows[0])
+    fits = 2 * sum(len(cells) == width for cells in rows) >= len(rows) and width > 1
+    if dialect.cell and not (fits and numbers >= 0.5):
+        return None
+    return layout.named, fits, round(numbers, 1)
+
+
+def _records(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
+    """A quoted cell may span lines, but a stray quote must not swallow the rows after it."""
+    records, index = [], 0
+    while index < len(lines):
+        line, span = lines[index], 1
+        cells = line.split(delimiter, MAX_COLUMNS)
+        if '"' in line:
+            reader = csv.reader(
+                (text + "\n" for text in lines[index : index + 30]),
+                delimiter=delimiter,
+                skipinitialspace=True,
+            )
+            try:
+                quoted = next(reader)
+            except csv.Error:
+                quoted = None
+            taken = lines[index : index + reader.line_num]
+            inner = [cell for cell in quoted or [] if "\n" in cell]
+            if quoted is not None and not (
+                any(re.search(rf"\n[^\n]*\d{re.escape(delimiter)}[-\d]", cell) for cell in inner)
+                or (inner and "".join(taken).count('"') % 2)
+            ):
+                cells, span = quoted, len(taken)
+        records.append((first_line + index, cells))
+        index += span
+    return records
+
+
+def _load(
+    data: bytes,
+    dialect: _Dialect,
+    layout: Layout,
+    context: Context,
+    wanted: Mapping[int, type[pl.DataType]],
+) -> pl.DataFrame:
+    start = 0
+    for _ in range(layout.first_line - 1):
+        start = data.find(b"\n", start) + 1
+    body = data[start:]
+    if pl.Float64 in wanted.values() and not dialect.cell and context.options.decimal != ",":
+        typed = _typed(body, dialect.delimiter, layout, wanted)
+        if typed is not None:
+            return typed
+    _require_size(body.count(b"\n"), len(wanted))
+    return _line_by_line(body, dialect, layout, list(wanted))
+
+
+def _require_size(rows: int, columns: int) -> None:
+    require_within(rows, MAX_ROWS, "rows")
+    require_within(rows * columns, MAX_VALUES, "values")
+
+
+def _typed(
+    body: bytes, delimiter: str, layout: Layout, wanted: Mapping[int, type[pl.DataType]]
+) -> pl.DataFrame | None:
+    """None unless every line has the same cells and every number is plain."""
+    width, cells = len(layout.headers), layout.data[0][1]
+    if delimiter != "," and not any(re.search(r"\.(\d\d?|\d{4,})$|^0\.", cell) for cell in cells):
+        return None  # 1.500 may be fifteen hundred
+    if not body.endswith(b"\n") or len(cells) != width:
+        return None
+    # polars does not notice ragged lines when it skips columns, so compare their punctuation.
+    skeleton = body.translate(None, bytes(set(range(256)) - set(f'{delimiter}"\n'.encode())))
+    first = skeleton[: skeleton.index(b"\n") + 1]
+    count = len(skeleton) // len(first)
+    if first.replace(b'""', b"") != (delimiter * (width - 1) + "\n").encode():
+        return None
+    if skeleton != first * count:
+        return None
+    _require_size(count, len(wanted))
+    try:
+        frame = pl.read_csv(
+            body,
+            has_header=False,
+            separator=delimiter,
+            schema={cell_column(at): wanted.get(at, pl.String) for at in range(width)},
+            columns=sorted(wanted) if len(wanted) < width else None,
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    first_line = layout.first_line
+    lines = pl.int_range(first_line, first_line + count, dtype=pl.Int64, eager=True).alias("line")
+    return frame.hstack([lines]) if frame.height == count else None
+
+
+def _line_by_line(
+    body: bytes, dialect: _Dialect, layout: Layout, positions: list[int]
+) -> pl.DataFrame:
+    width = len(layout.headers)
+    parts, line, start = [], layout.first_line, 0
+    while start < len(body):
+        # In pieces, because a list of all cells is many times the size of their text.
+        end = body.find(b"\n", start + 4_000_000) + 1 or len(body)
+        lines = body[start:end].decode(errors="replace").removesuffix("\n").split("\n")
+        cells = pl.col("cells")
+        surplus = cells.list.slice(width).list.join(" ").str.strip_chars()
+        parts.append(
+            _split(lines, dialect, line).select(
+                "line",
+                *(cells.list.get(at, null_on_oob=True).alias(cell_column(at)) for at in positions),
+                width=cells.list.len().cast(pl.Int64),
+                surplus=pl.when(surplus != "").then(surplus),
+            )
+        )
+        line, start = line + len(lines), end
+    frame = pl.concat(parts)
+    unfinished = pl.lit(not body.endswith(b"\n")) & (pl.col("line") == line - 1)
+    return frame.with_columns(unfinished=unfinished)
+
+
+def _split(lines: list[str], dialect: _Dialect, first_line: int) -> pl.DataFrame:
+    text = pl.Series("cells", lines, pl.String)
+    if dialect.cell:
+        cells = text.str.extract_all(dialect.cell).list.eval(pl.element().str.strip_chars('"'))
+    elif text.str.contains('"', literal=True).any():
+        numbers, records = zip(*_records(lines, dialect.delimiter, first_line), strict=True)
+        joined = pl.Series(["\x1f".join(record) for record in records], dtype=pl.String)
+        return pl.DataFrame({"line": numbers, "cells": joined.str.split("\x1f")})
+    else:
+        cells = text.str.split(dialect.delimiter)
+    return cells.to_frame().with_columns(line=pl.int_range(pl.len(), dtype=pl.Int64) + first_line)

@@ -1,0 +1,146 @@
+"""pandera's judgement of a reading, and the quarantine."""
+
+import threading
+from dataclasses import replace
+from functools import cache
+
+import polars as pl
+
+from dynolake._logs import REJECTED, Log, Reading, Source
+from dynolake._reading.formats import format_of, tables_in
+from dynolake._reading.interpretation import cell_text
+from dynolake._reading.modes import Kind
+from dynolake._reading.table import Context, Table
+from dynolake._units import setting_name
+from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
+from dynolake.schemas.findings import Finding
+from dynolake.schemas.settings import Settings
+
+# pandera registers its backends on first use, in steps that another thread could see half done.
+_PANDERA = threading.Lock()
+
+
+def validate(reading: Reading, source: Source, settings: Settings) -> Reading:
+    """Nulls each impossible reading and adds it to its log's `rejected`."""
+    findings = list(reading.findings)
+    logs = []
+    tables: list[Table] | None = None
+    read_tables = [
+        (index, entry)
+        for index, entry in enumerate(reading.read_as.get("tables", []))
+        if "rows" in entry
+    ]
+    for number, log in enumerate(reading.logs):
+        with _PANDERA:
+            fault, failures = _judge(log)
+        if fault:
+            findings.append(Finding("error", "bad_structure", fault, log.file))
+        if failures is not None:
+            if tables is None:
+                context = Context(source.name, settings)
+                tables = list(tables_in(source, format_of(source), context))
+            index, entry = read_tables[number]
+            positions = {
+                c["channel"]: c["position"] - 1 for c in entry["columns"] if "channel" in c
+            }
+            log = _quarantine(log, failures, tables[index], positions)
+        logs.append(log)
+    constants = {}
+    for name, value in reading.constants.items():
+        channel = CHANNELS[name]
+        if channel.low <= value <= channel.high:
+            constants[name] = value
+        else:
+            message = (
+                f"The preamble's {name}, {value:g} {channel.unit}, is outside {channel.low:g} to "
+                f"{channel.high:g} and is not used. Correct it, or set [constants] {name}."
+            )
+            findings.append(Finding("warning", "quarantined", message, reading.file))
+    findings += _summaries(logs)
+    return replace(reading, logs=tuple(logs), constants=constants, findings=tuple(findings))
+
+
+def _judge(log: Log) -> tuple[str | None, pl.DataFrame | None]:
+    """A fault of structure, and the readings out of range as column, check and index."""
+    from pandera.errors import SchemaError, SchemaErrors
+
+    from dynolake.schemas import readings
+
+    if fault := _structure_fault(tuple(log.frame.schema.items()), log.kind):
+        return fault, None
+    try:
+        readings.screening_schema(log.kind).validate(log.frame)
+        return None, None
+    except SchemaError:
+        pass
+    try:
+        readings.structure_schema(log.kind).validate(log.frame)
+        readings.range_schema(log.frame, log.kind).validate(log.frame, lazy=True)
+    except SchemaError as error:
+        return f"The log is malformed: {error}. Read it again with --force.", None
+    except SchemaErrors as errors:
+        return None, errors.failure_cases
+    return None, None
+
+
+@cache
+def _structure_fault(schema: tuple[tuple[str, pl.DataType], ...], kind: Kind) -> str | None:
+    """A night's logs share a few layouts, so each layout is judged once."""
+    from pandera.errors import SchemaError, SchemaErrors
+
+    from dynolake.schemas.readings import structure_schema
+
+    try:
+        structure_schema(kind).validate(pl.DataFrame(schema=dict(schema)))
+    except (SchemaError, SchemaErrors) as error:
+        return f"The log is malformed: {error}. Read it again with --force."
+    return None
+
+
+def _quarantine(log: Log, failures: pl.DataFrame, table: Table, positions: dict[str, int]) -> Log:
+    frame, rejected = log.frame, [log.rejected]
+    by_column = failures.partition_by("column", "check", as_dict=True)
+    names = {column: CHANNEL_OF_COLUMN[str(column)].name for column, _ in by_column}
+    wanted = {positions[own] for name in names.values() if (own := setting_name(name)) in positions}
+    cells = table.load(dict.fromkeys(wanted, pl.String)) if wanted else pl.DataFrame()
+    for (column, rule), cases in by_column.items():
+        name, rows = names[column], cases["index"]
+        bad = frame[rows].select("line", text=pl.col(str(column)).cast(pl.String))
+        if (position := positions.get(setting_name(name))) is not None:
+            texts = cells.select("line", text=cell_text(cells, position).str.strip_chars())
+            bad = bad.select("line").join(texts, on="line", how="left")
+        named = {"column": pl.lit(log.headers[name]), "channel": pl.lit(name), "rule": pl.lit(rule)}
+        rejected.append(bad.with_columns(**named).select(REJECTED.names()))
+        frame = frame.with_columns(frame[str(column)].clone().scatter(rows, None))
+    return replace(log, frame=frame, rejected=pl.concat(rejected).sort("line", "channel"))
+
+
+def _summaries(logs: list[Log]) -> list[Finding]:
+    """A finding per channel and rule, however many sheets and rows it concerns."""
+    counts: dict[tuple[str, str, str], list[tuple[Log, pl.DataFrame]]] = {}
+    for log in logs:
+        if log.rejected.height:
+            groups = log.rejected.partition_by("column", "channel", "rule", as_dict=True)
+            for (column, channel, rule), cases in groups.items():
+                counts.setdefault((str(column), str(channel), str(rule)), []).append((log, cases))
+    findings = []
+    for (column, channel, rule), places in counts.items():
+        log, cases = places[0]
+        count = sum(cases.height for _, cases in places)
+        line, text = cases["line"][0], cases["text"][0]
+        sheet = f' of sheet "{log.sheet}"' if log.sheet and len(logs) > 1 else ""
+        remedy = "Results that need them are left empty; check the instrument or correct the log."
+        if rule.startswith("outside") and 2 * count > sum(log.frame.height for log, _ in places):
+            remedy = (
+                f"So many suggest a wrong unit or column: check [channels.{setting_name(channel)}]."
+            )
+        elif channel in ("time", "mode"):
+            remedy = "Those rows are left out; correct them if they hold readings."
+        message = (
+            f'{count:,} reading(s) of "{column}"{sheet} are quarantined ({rule}), '
+            f'the first being "{text[:60]}". {remedy}'
+        )
+        at_line = log.frame.filter(pl.col("line") == line)
+        mode = at_line["mode"][0] if "mode" in at_line.columns and at_line.height else None
+        findings.append(Finding("warning", "quarantined", message, log.file, line, mode))
+    return findings
