@@ -26,6 +26,8 @@ def warehouse(
             {name: summary.problems[name] for name in newly_held}
         ):
             context.log.warning(trouble)
+            summary.remarks.append(trouble)
+            summary.write(lake.run.lake)
 
     unpublished = {
         name: " ".join(summary.problems[name]) for name in summary.held

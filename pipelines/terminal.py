@@ -58,7 +58,8 @@ def print_summary(summary: RunSummary) -> None:
     _print_section("Published with warnings", [(name, summary.problems[name]) for name in warned])
     _print_section("Held until mended", [(name, summary.problems[name]) for name in held])
     _print_section("Waiting", [(name, [why]) for name, why in summary.waiting.items()])
-    _print_section("Left out", [("inbox", summary.remarks)] if summary.remarks else [])
+    for remark in summary.remarks:
+        print(f"Note: {printable(remark)}")
     count = Counter(summary.statuses.values())
     total = len(summary.statuses) + len(summary.waiting)
     waiting = f", {len(summary.waiting)} waiting" if summary.waiting else ""

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from dynolake.schemas.channels import Basis
 from dynolake.schemas.settings.assessment import CycleDefinition, LimitSet, UncertaintySettings
@@ -82,6 +82,13 @@ class Settings(Section):
     """The lab's own cycles, by name."""
     limit_sets: dict[str, LimitSet] = {}
     """The lab's own limits, by name."""
+
+    @field_validator("tested_at", mode="before")
+    @classmethod
+    def _no_bare_number(cls, stated: object) -> object:
+        if isinstance(stated, int | float) or (isinstance(stated, str) and "-" not in stated):
+            raise ValueError("write it as a date, such as 2026-03-02 or 2026-03-02 09:30:00")
+        return stated
 
     @model_validator(mode="after")
     def _one_weighting(self) -> Self:

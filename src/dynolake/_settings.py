@@ -21,7 +21,7 @@ from dynolake.schemas.settings.fuel import COMPOSITION_KEYS
 KeyPath = tuple[str, ...]
 
 # Keys that answer the same question: a nearer one displaces all the farther ones.
-_ALTERNATIVES = ({"cycle", "weights"}, {*COMPOSITION_KEYS})
+_ALTERNATIVES = {"": {"cycle", "weights"}, "fuel": {*COMPOSITION_KEYS}, "gas": {*COMPOSITION_KEYS}}
 # Tables that are one value; merging them would blend two fuels or two sets of checks.
 _WHOLE_TABLES = {"mass_pct", "mol_pct", "drift"}
 
@@ -95,20 +95,25 @@ def parse_settings(values: Mapping[str, Any], files: Sequence[SettingsFile] = ()
         for detail in error.errors():
             path = _written_path(values, detail["loc"])
             problems.setdefault(path, _explain(path, detail))
+        # Of a key that takes text or a table, only the complaint about the table's entry helps.
+        for path in [path for path in problems if path]:
+            if any(other[: len(path)] == path and other != path for other in problems):
+                del problems[path]
     if problems:
         raise InputError(*(_locate(path, message, files) for path, message in problems.items()))
     return settings
 
 
-def _override(farther: dict[str, Any], nearer: dict[str, Any]) -> dict[str, Any]:
-    displaced = {key for keys in _ALTERNATIVES if keys & nearer.keys() for key in keys}
+def _override(farther: dict[str, Any], nearer: dict[str, Any], table: str = "") -> dict[str, Any]:
+    alternatives = _ALTERNATIVES.get(table, set())
+    displaced = {*alternatives} if alternatives & nearer.keys() else set()
     if displaced & {*COMPOSITION_KEYS} and "h_c" not in nearer:
         displaced.add("o_c")
     merged = {key: value for key, value in farther.items() if key not in displaced}
     for key, value in nearer.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         by_key = both_tables and key not in _WHOLE_TABLES
-        merged[key] = _override(merged[key], value) if by_key else value
+        merged[key] = _override(merged[key], value, key) if by_key else value
     return merged
 
 
@@ -121,7 +126,7 @@ def _unknown_channels(values: Mapping[str, Any]) -> Iterator[tuple[KeyPath, str]
         table = values.get(section)
         for name in table if isinstance(table, dict) else ():
             if name not in known:
-                advice = _suggest(name, known)
+                advice = _misplaced(name) or _suggest(name, known)
                 yield (section, name), f"[{section}] names an unknown channel, {name}. {advice}"
 
 
@@ -158,8 +163,8 @@ def _explain(path: KeyPath, detail: Mapping[str, Any]) -> str:
 
 def _advise_on_key(path: KeyPath) -> str:
     *section, key = path
-    if section and key in Settings.model_fields:
-        return f"Move {key} above the first [table] of the file."
+    if section and (advice := _misplaced(key)):
+        return advice
     model, keyed = Settings, False
     for part in section:
         if keyed:
@@ -176,6 +181,12 @@ def _advise_on_key(path: KeyPath) -> str:
         if key in CHANNELS:
             return "A channel's fixed value belongs under [constants]."
     return _suggest(key, [*model.model_fields])
+
+
+def _misplaced(key: str) -> str | None:
+    if key in Settings.model_fields and not section_model(Settings.model_fields[key].annotation):
+        return f"Move {key} above the first [table] of the file."
+    return None
 
 
 def section_model(annotation: Any) -> Any:

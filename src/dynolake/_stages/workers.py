@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # polars and numpy work outside the interpreter lock; more threads than this only wait for it.
 _MAX_THREADS = 4
+_CONNECT_WAIT_S = 10
 _WORKER_WAIT_S = 60
 
 
@@ -88,7 +89,7 @@ def connect_cluster(address: str) -> Iterator[Cluster]:
             '`uv sync --extra dask` or `pip install ".[dask]"`.'
         ) from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_WAIT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise LakeError(
             f"No Dask scheduler answers at {address}: {error}. Start it, or run without one."

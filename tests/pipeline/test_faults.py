@@ -1,0 +1,211 @@
+"""Kills, a full disk and other people's connections, with real processes."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import dagster as dg
+import duckdb
+import pytest
+
+from dynolake._lake.layout import Lake
+from tests.support.lab import Lab
+
+pytestmark = pytest.mark.slow
+
+NOX_READING = "SELECT nox_ppm FROM modes WHERE test_id = 'point'"
+
+
+@pytest.fixture(scope="module")
+def evening(tmp_path_factory):
+    """A published lake, and an inbox with a changed, a new and a replaced test."""
+    lab = Lab.within(tmp_path_factory.mktemp("evening"))
+    lab.add("point")
+    lab.add("kept", "so2-note")
+    lab.add_transient("series", duration_s=20)
+    lab.run()
+    lab.edit("point/point.csv", ",519,", ",346,")
+    lab.add_transient("series", duration_s=30, seed=1)
+    lab.add("new", "esc-mode4")
+    return lab
+
+
+def copy_of(lab, folder):
+    shutil.copytree(lab.lake.root.parent, folder)
+    copy = Lab(folder / "inbox", Lake.at(folder / "lake"))
+    copy.rows("SELECT 1")
+    return copy
+
+
+@pytest.fixture(scope="module")
+def undisturbed(evening, tmp_path_factory):
+    lab = copy_of(evening, tmp_path_factory.mktemp("undisturbed") / "lab")
+    lab.run()
+    return lab.contents()
+
+
+@pytest.fixture
+def night(evening, tmp_path):
+    return copy_of(evening, tmp_path / "lab")
+
+
+def as_any_client_sees(lab):
+    with duckdb.connect(lab.lake.warehouse, read_only=True) as client:
+        query = f"SELECT ({NOX_READING}), (SELECT count(*) FROM tests), count(co2_g_h) FROM samples"
+        return client.sql(query).fetchone()
+
+
+BEFORE, AFTER = (519, 3, 200), (346, 4, 300)
+
+
+def run_killed(lab, before_renaming):
+    script = Path(__file__).with_name("killed_run.py")
+    process = lab.spawn("run", lab.inbox, program=(sys.executable, script, before_renaming))
+    printed = process.communicate()[0]
+    assert process.returncode == -signal.SIGKILL, printed
+
+
+@pytest.mark.parametrize(
+    ("moments", "visible"),
+    [
+        (["raw/objects/*/*", "raw/ledger/*", "aligned.samples.parquet", "manifest.json"], BEFORE),
+        (["emissions.duckdb"], BEFORE),
+        (["published.json"], AFTER),
+        (["last_run.json"], AFTER),
+    ],
+    ids=["computing", "before the swap", "after the swap", "at the end"],
+)
+def test_after_kills_the_warehouse_is_whole_and_the_next_run_finishes(
+    night, undisturbed, moments, visible
+):
+    for moment in moments:
+        run_killed(night, moment)
+        assert as_any_client_sees(night) == visible
+    assert night.value(NOX_READING) == visible[0]
+    assert night.cli("run", night.inbox).code == 0
+    assert night.contents() == undisturbed
+    assert night.cli("verify").code == 0
+    assert not list(night.lake.scratch.glob("*"))
+    with dg.DagsterInstance.from_config(str(night.lake.dagster_home)) as instance:
+        statuses = [run.status.value for run in instance.get_runs()]
+    assert statuses == ["SUCCESS", *["FAILURE"] * len(moments)]
+
+
+def test_a_disk_that_takes_no_more_leaves_the_warehouse_whole(night, undisturbed):
+    def cap_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (cap, cap))
+
+    cap = night.lake.warehouse.stat().st_size - 1
+    process = night.spawn("run", night.inbox, preexec_fn=cap_files)
+    printed = process.communicate()[0]
+    assert process.returncode == 2
+    assert "full" in printed
+    assert "Traceback" not in printed
+    assert as_any_client_sees(night) == BEFORE
+    night.run()
+    assert night.contents() == undisturbed
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", disk]
+    if os.geteuid() != 0 or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("only root can mount a small disk")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_a_really_full_disk(evening, undisturbed, small_disk):
+    lab = copy_of(evening, small_disk / "lab")
+    for free_bytes in (0, 2_500_000):
+        filler = small_disk / "filler"
+        filler.write_bytes(bytes(shutil.disk_usage(small_disk).free - free_bytes))
+        process = lab.spawn("run", lab.inbox)
+        printed = process.communicate()[0]
+        assert process.returncode == 2
+        assert "full" in printed
+        assert as_any_client_sees(lab) == BEFORE
+        filler.unlink()
+    assert lab.cli("run", lab.inbox).code == 0
+    assert lab.contents() == undisturbed
+
+
+ANALYST = """
+import sys, duckdb
+client = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "read-only")
+for query in sys.stdin:
+    print(client.execute(query).fetchall(), flush=True)
+"""
+
+
+@pytest.fixture
+def analyst(night):
+    processes = []
+
+    def connect(access):
+        night.lake.warehouse.chmod(0o644)
+        command = [sys.executable, "-c", ANALYST, night.lake.warehouse, access]
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+        )
+        processes.append(process)
+
+        def ask(query):
+            print(query, file=process.stdin, flush=True)
+            return process.stdout.readline().strip()
+
+        return process, ask
+
+    yield connect
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+def test_an_open_read_only_connection_keeps_its_view_and_stops_nothing(night, undisturbed, analyst):
+    _, ask = analyst("read-only")
+    assert ask(NOX_READING) == "[(519.0,)]"
+    night.run()
+    assert night.contents() == undisturbed
+    assert ask("SELECT count(co2_g_h) FROM samples") == "[(200,)]"
+
+
+@pytest.mark.parametrize("writes", ["before", "after"])
+@pytest.mark.parametrize("ending", ["stays", "closes", "is killed"])
+def test_a_read_write_connection_corrupts_nothing(night, undisturbed, analyst, writes, ending):
+    process, ask = analyst("read-write")
+    assert ask("DELETE FROM modes" if writes == "before" else "SELECT 3") == "[(3,)]"
+    night.run()
+    assert as_any_client_sees(night) == AFTER
+    if writes == "after":
+        assert ask("DELETE FROM modes") == "[(3,)]"
+    if ending != "stays":
+        if ending == "is killed":
+            process.kill()
+        process.stdin.close()
+        process.stdin = None
+        process.wait()
+    assert night.contents() == undisturbed
+
+
+def test_sql_works_while_a_read_write_client_locks_the_file(night, analyst):
+    _, ask = analyst("read-write")
+    assert ask("UPDATE modes SET nox_ppm = 1") == "[(3,)]"
+    assert night.value(NOX_READING) == 519
+
+
+def test_two_runs_at_once_queue(night, undisturbed):
+    with night.lake.locked():
+        runs = [night.spawn("run", night.inbox) for _ in range(2)]
+        for run in runs:
+            assert "Waiting for it to finish" in run.stdout.readline()
+    printed = "".join(run.communicate()[0] for run in runs)
+    assert [run.returncode for run in runs] == [0, 0]
+    assert "3 computed" in printed
+    assert "Nothing new" in printed
+    assert night.contents() == undisturbed

@@ -1,0 +1,84 @@
+"""Each expectation on a clean simulated test, on a planted fault, and where it does not apply."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from dynolake._stages.judge import failing_rows
+from dynolake.schemas.plausibility import EXPECTATIONS
+from tests.support.combustion import DIESEL, burn
+from tests.support.lab import Lab
+
+FUEL, AIR = np.array([2.0, 6, 11, 16, 21, 26]), np.array([150.0, 260, 360, 450, 540, 620])
+POWER, SPEED = np.array([0.0, 22, 48, 74, 99, 121]), np.array([700.0, *[1800] * 5])
+EXHAUST = burn([(DIESEL, FUEL)], AIR, humidity_g_kg=8, co_g_h=40 + FUEL, nox_g_h=25 * FUEL)
+CLEAN = pl.DataFrame(
+    {
+        "mode": range(1, 7),
+        "speed [rpm]": SPEED,
+        "torque [Nm]": POWER * 9549.297 / SPEED,
+        "power [kW]": POWER,
+        "fuel_flow [kg/h]": FUEL,
+        "air_flow [kg/h]": AIR,
+        "humidity [g/kg]": 8.0,
+        "intake_temperature [K]": 298.0,
+        "co2 [% dry]": 100 * EXHAUST.dry("co2"),
+        "o2 [% dry]": 100 * EXHAUST.dry("o2"),
+        "co [ppm dry]": 1e6 * EXHAUST.dry("co"),
+        "nox [ppm dry]": 1e6 * EXHAUST.dry("nox"),
+    }
+)
+
+
+def scaled(factor, *columns):
+    return CLEAN.with_columns(pl.col(columns) * factor)
+
+
+PLANTED = {
+    "carbon_balance": scaled(1.1, "air_flow [kg/h]"),
+    "oxygen_balance": scaled(0.85, "o2 [% dry]"),
+    "brake_efficiency": scaled(1.6, "power [kW]", "torque [Nm]"),
+    "power_consistency": scaled(1 / 1.356, "torque [Nm]"),
+    "humidity_range": scaled(6, "humidity [g/kg]"),
+    "stuck_channel": CLEAN.with_columns(pl.lit(412.3).alias("nox [ppm dry]")),
+}
+
+
+@pytest.fixture(scope="module")
+def judged(tmp_path_factory):
+    lab = Lab.within(tmp_path_factory.mktemp("plausibility"))
+    lab.write("lab.toml", '[fuel]\npreset = "diesel"\nlhv_mj_kg = 42.7')
+    bare = CLEAN.select("mode", "fuel_flow [kg/h]", "co2 [% dry]").head(1)
+    for name, log in (PLANTED | {"clean": CLEAN, "bare": bare}).items():
+        lab.write(f"{name}.csv", log.write_csv())
+    lab.run()
+    return lab
+
+
+def outcomes(lab, test_id):
+    return dict(
+        lab.rows("SELECT expectation, outcome FROM plausibility WHERE test_id = ?", test_id)
+    )
+
+
+def test_a_clean_test_passes_them_all(judged):
+    assert outcomes(judged, "clean") == dict.fromkeys(PLANTED, "passed")
+    assert judged.value("SELECT status FROM tests WHERE test_id = 'clean'") == "ok"
+
+
+def test_none_passes_without_the_readings_that_it_needs(judged):
+    assert outcomes(judged, "bare") == dict.fromkeys(PLANTED, "not_applicable")
+
+
+@pytest.mark.parametrize("code", [expectation.code for expectation in EXPECTATIONS])
+def test_a_planted_fault_is_one_warning_and_the_results_stand(judged, code):
+    assert outcomes(judged, code)[code] == "failed"
+    found = judged.rows("SELECT severity FROM findings WHERE test_id = $1 AND code = $1", code)
+    assert found == [("warning",)]
+    assert judged.value("SELECT count(*) FROM modes WHERE test_id = ?", code) == 6
+
+
+def test_every_failing_row_of_a_large_batch_is_named_and_nan_does_not_pass():
+    values = [None, 0.0, float("nan"), *[1e3] * 1000]
+    batch = pl.DataFrame({expectation.judged: values for expectation in EXPECTATIONS})
+    assert failing_rows(batch)["carbon_balance"] == list(range(2, 1003))
