@@ -1,0 +1,50 @@
+import dagster as dg
+from pydantic import Field
+
+from dynolake._lake.layout import Lake
+from dynolake.assets.session import Check, explained, markdown_table, name_some
+
+_CHECK = Check("every_report_is_drawn", "No report failed to be drawn.")
+
+
+class ReportsConfig(dg.Config):
+    tests: list[str] = Field(default=[], description="Ids or globs; none means every test.")
+    force: bool = Field(default=False, description="Draw reports that are up to date too.")
+    path: str = Field(default="", description="The lake; else $DYNOLAKE_LAKE, else ./lake.")
+
+
+# It takes no `lake` resource: that holds the lake's lock, and drawing must never block a run.
+@dg.asset(
+    deps=["warehouse"],
+    group_name="reports",
+    kinds={"matplotlib"},
+    check_specs=[_CHECK.spec("reports")],
+)
+def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> dg.MaterializeResult[None]:
+    """An HTML report for each test that lacks a current one, and the lab overview, `index.html`."""
+    from dynolake._report.destinations import overview_path, report_path
+    from dynolake._report.shelf import draw_reports
+
+    lake = Lake.at(config.path or None)
+    with explained():
+        drawing = draw_reports(lake, config.tests, force=config.force, tell=context.log.info)
+    failed = drawing.failed
+    files = ((test_id, report_path(lake, test_id).name) for test_id in drawing.drawn)
+    return dg.MaterializeResult(
+        metadata={
+            "overview": dg.MetadataValue.path(overview_path(lake)),
+            "reports_drawn": len(drawing.drawn),
+            "reports_up_to_date": drawing.current,
+            "preview": markdown_table(("test", "file"), files),
+        },
+        check_results=[
+            dg.AssetCheckResult(
+                check_name=_CHECK.name,
+                passed=not failed,
+                description=f"Not drawn: {name_some(failed)}" if failed else None,
+                metadata={"causes": markdown_table(("test", "cause"), failed.items())}
+                if failed
+                else None,
+            )
+        ],
+    )

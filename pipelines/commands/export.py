@@ -1,0 +1,46 @@
+"""`dynolake export`."""
+
+from argparse import Namespace
+
+from dynolake._lake.layout import Lake
+from dynolake.pipelines.commands import AddCommand
+from dynolake.pipelines.terminal import print_table, say
+
+
+def register(add_command: AddCommand) -> None:
+    export = add_command("export", "write results to xlsx, CSV or Parquet")
+    export.epilog = (
+        "A workbook has a sheet per table. In CSV and Parquet each table is a file: in the folder "
+        "OUTPUT, or beside an OUTPUT such as results.csv, which then holds the modes."
+    )
+    export.add_argument(
+        "output", metavar="OUTPUT", help="a file, such as results.xlsx, or a folder"
+    )
+    export.add_argument(
+        "--test", metavar="GLOB", action="append", default=[], help="only these; may be repeated"
+    )
+    export.add_argument(
+        "--format", choices=["xlsx", "csv", "parquet"], help="default: by the ending of OUTPUT"
+    )
+    export.set_defaults(command=_export)
+
+
+def _export(lake: Lake, arguments: Namespace) -> int:
+    from dynolake._report.destinations import chosen_path
+    from dynolake._report.export import export
+    from dynolake._report.records import open_warehouse
+
+    output = chosen_path(lake, arguments.output)
+    with open_warehouse(lake, say) as warehouse:
+        exported = export(warehouse, output, arguments.test, arguments.format)
+    print_table(
+        ("table", "rows", "file"),
+        ((part.table, part.rows, part.path or "left out") for part in exported),
+    )
+    for part in exported:
+        if part.path is None:
+            say(
+                f"{part.table} was left out: its {part.rows:,} rows do not fit on an Excel sheet. "
+                "Choose fewer tests with --test, or export to CSV or Parquet."
+            )
+    return 0
