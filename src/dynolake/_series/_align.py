@@ -42,7 +42,9 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
     tables = [log for log in others if log.kind == "modes"]
 
     series = align_series(timed, settings, findings) if any(map(channels_of, timed)) else None
-    data = Measurements(series and series.modes, series and series.samples, {})
+    data = (
+        Measurements(series.modes, series.samples, {}) if series else Measurements(None, None, {})
+    )
     activity = dict(series.activity) if series else {}
     if any(map(channels_of, tables)):
         if series:
@@ -65,7 +67,9 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
     read = [log for reading in readings for log in reading.logs]
     placed, delays, visits = (series.logs, series.delays, series.visits) if series else ([], {}, [])
     numbered_tables = [log for log in tables if "mode" in log.frame]
-    tested_at = series.timeline.tested_at() if series else None
+    facts: dict[str, str | float | None] = {"kind": "series" if series else "modes"}
+    if series and (tested_at := series.timeline.tested_at()):
+        facts["tested_at"] = tested_at
     return Outcome(
         replace(data, basis=bases(logs, constants, settings)),
         tuple(findings),
@@ -75,7 +79,7 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
             "quarantine": quarantine_table(read, placed + numbered_tables, delays, visits),
             "channel_activity": activity_table(activity),
         },
-        {"kind": "series" if series else "modes"} | ({"tested_at": tested_at} if tested_at else {}),
+        facts,
     )
 
 

@@ -12,11 +12,11 @@ SAME_TIME_S = 2e-6
 
 
 def floats(column: pl.Series) -> Floats:
-    return column.cast(pl.Float64).to_numpy()
+    return (column if column.dtype == pl.Float64 else column.cast(pl.Float64)).to_numpy()
 
 
 def nullable(name: str, values: Floats) -> pl.Series:
-    return pl.Series(name, values, nan_to_null=bool(np.isnan(values).any()))
+    return pl.Series(name, values, nan_to_null=True)
 
 
 def stretches(mask: Mask) -> tuple[Indices, Indices]:
@@ -56,10 +56,11 @@ def noise(values: Floats) -> float:
 
 
 def block_means(time: Floats, values: Floats, edges: Floats) -> Floats:
-    """The mean between neighbouring edges, of the values joined by straight lines."""
-    area = np.append(0, np.cumsum(np.diff(time) * (values[1:] + values[:-1]) / 2))
+    """The mean over time between neighbouring edges."""
+    # Each reading stands for the time nearer to it than to another.
+    cells = np.concatenate((time[:1], (time[1:] + time[:-1]) / 2, time[-1:]))
+    area = np.append(0, np.cumsum(np.diff(cells) * values))
     inside = np.clip(edges, time[0], time[-1])
-    before = np.searchsorted(time, inside, "right") - 1
-    rest = (inside - time[before]) * (values[before] + np.interp(inside, time, values)) / 2
     with np.errstate(invalid="ignore"):
-        return np.diff(area[before] + rest) / np.diff(inside)
+        means: Floats = np.diff(np.interp(inside, cells, area)) / np.diff(inside)
+    return means

@@ -45,7 +45,7 @@ def usable_logs(readings: Sequence[Reading], settings: Settings) -> list[Log]:
     logs = [log for log in chosen if log.frame.height and (channels_of(log) or "mode" in log.frame)]
     if not any(map(channels_of, logs)):
         raise _no_logs(readings)
-    _require_named_columns(logs, settings)
+    _require_named_columns(logs, readings, settings)
     return logs
 
 
@@ -80,8 +80,16 @@ def _no_logs(readings: Sequence[Reading]) -> InputError:
     )
 
 
-def _require_named_columns(logs: list[Log], settings: Settings) -> None:
+def _require_named_columns(
+    logs: list[Log], readings: Sequence[Reading], settings: Settings
+) -> None:
     held = {setting_name(name) for log in logs for name in channels_of(log)}
+    held |= {
+        setting_name(name)
+        for reading in readings
+        for name in reading.constants
+        if _supplies(reading.file, name, settings)
+    }
     if any("mode" in log.frame for log in logs):
         held.add("mode")
     if any("time_s" in log.frame or log.kind == "modes" for log in logs):

@@ -6,16 +6,19 @@ changes and takes out noise, drift and warm-up.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, Mask, noise, quantile
+from dynolake._series._arrays import Floats, Mask, noise, quantile, stretches
 
 _LEAST_CORRELATION = 0.6
 _LEAST_CHANGE = 0.002
 """Of a signal's level: anything less is flat."""
 _LEAST_POINTS = 20
-_MOST_UNCERTAINTY_S = 1.0
+_RISE_STEPS = (1, 2, 4)
+_RISE_LATITUDE_STEPS = 0.8
+"""How long a peak takes to build trades against the delay, however good the fit."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Estimate:
     delay_s: float
     correlation: float
     uncertainty_s: float
+    """At about 95 %, if the misfit is random."""
+    latitude_s: float
+    """How far off it would be if all the misfit imitated a shift in time."""
 
 
 @dataclass(frozen=True)
@@ -31,186 +37,205 @@ class Declined:
     flat: bool = False
 
 
-def _band_pass(values: Floats, width: int) -> Floats:
-    """The mean of the next `width` points less that of the last; NaN where any is missing."""
+class Correlator:
+    """Compares signals with the engine's, all on one even grid. `engine[0]` is the load."""
+
+    def __init__(self, engine: list[Floats], step: float, reach_s: float) -> None:
+        self._step = step
+        self._reach = max(3, min(round(reach_s / step), len(engine[0]) // 6))
+        self._known = ~np.isnan(sum(engine))
+        self._models: dict[tuple[int, bytes], _Model] = {}
+        self._static_count = 0
+        moving = [row for signal in engine if (row := self._scaled(signal)) is not None]
+        if moving:
+            load, second = moving[0], moving[min(1, len(moving) - 1)]
+            static = [*moving, load * load, load * load * load, second * second, load * moving[-1]]
+            # CO peaks while the load rises, which a static fit would take for a shorter delay.
+            rising = []
+            for steps in _RISE_STEPS:
+                rise = np.maximum(second - np.roll(second, steps), 0)
+                rise *= ~_any_within(np.append(np.ones(steps, bool), ~self._known), steps + 1)
+                rising += [rise, rise * load]
+            self._static_count = len(static)
+            self._running_sums = _running_sum(np.array(static + rising))
+
+    def _scaled(self, signal: Floats) -> Floats | None:
+        known = signal[self._known]
+        if len(known) < _LEAST_POINTS:
+            return None
+        spread = known.std()
+        if spread <= max(1.5 * noise(known), _LEAST_CHANGE * np.abs(known).mean(), 1e-12):
+            return None
+        return np.where(self._known, (signal - known.mean()) / spread, 0)
+
+    def lag(self, values: Floats, sign: int, likely_s: tuple[float, float]) -> Estimate | Declined:
+        """`sign` is that of the response to load, or 0 if it could be either.
+
+        Of lags that fit equally well, as on a periodic signal, a single one within `likely_s` wins.
+        """
+        too_few = Declined("the logs share too few readings")
+        if np.count_nonzero(self._known & ~np.isnan(values)) < 2 * _LEAST_POINTS:
+            return too_few
+        filtered = _above_noise(values)
+        if filtered is None:
+            return Declined("the signal is flat", flat=True)
+        if not self._static_count:
+            return Declined("the engine's load is flat")
+        signal, width = filtered
+        usable = self._usable(signal, width)
+        if usable.sum() < _LEAST_POINTS:
+            return too_few
+        key = width, usable.tobytes()
+        if key not in self._models:
+            drivers = _band_pass(self._running_sums, width)[:, self._reach : -self._reach]
+            self._models[key] = _Model(drivers, usable, len(signal))
+        fit = _Fit(self._models[key], signal, self._static_count, sign)
+        return _judge(fit, self._step, likely_s)
+
+    def _usable(self, signal: Floats, width: int) -> Mask:
+        """Engine times that have a reading at every lag, unless gaps would leave too few."""
+        known = ~_any_within(~self._known, 2 * width)[self._reach : -self._reach]
+        clear = known & ~_any_within(np.isnan(signal), 2 * self._reach + 1)
+        return clear if clear.sum() >= known.sum() / 2 else known
+
+
+def _running_sum(values: Floats) -> Floats:
+    total = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=total[..., 1:])
+    return total
+
+
+def _any_within(mask: Mask, length: int) -> Mask:
+    count = np.append(0, np.cumsum(mask))
+    return count[length:] > count[:-length]
+
+
+def _band_pass(total: Floats, width: int) -> Floats:
+    """From running sums: the sum of the next `width` points less that of the last."""
+    return total[..., 2 * width :] - 2 * total[..., width:-width] + total[..., : -2 * width]
+
+
+def _above_noise(values: Floats) -> tuple[Floats, int] | None:
+    """The signal through the narrowest filter that leaves little noise; None if it is flat."""
     missing = np.isnan(values)
-    start = np.zeros((*values.shape[:-1], 1))
-    total = np.concatenate((start, np.cumsum(np.where(missing, 0, values), -1)), -1)
-    change = total[..., 2 * width :] - 2 * total[..., width:-width] + total[..., : -2 * width]
-    if missing.any():
-        holes = np.concatenate((start, np.cumsum(missing, -1)), -1)
-        change[holes[..., 2 * width :] > holes[..., : -2 * width]] = np.nan
-    return change / width
-
-
-def _width_above_noise(values: Floats, scatter: float) -> int | None:
-    """The narrowest filter that leaves far more signal than noise; None for a flat signal."""
-    level = quantile(np.abs(values), 0.9)
+    total = _running_sum(np.where(missing, 0, values))
+    scatter, least = noise(values), max(_LEAST_CHANGE * quantile(np.abs(values), 0.9), 1e-9)
     width, best = 2, None
     while width <= max(2, min(64, len(values) // 16)):
-        change = _band_pass(values, width)
-        change = change[~np.isnan(change)]
-        if len(change) < _LEAST_POINTS:
+        change = _band_pass(total, width) / width
+        lost = _any_within(missing, 2 * width)
+        if np.count_nonzero(~lost) < _LEAST_POINTS:
             break
-        power, noise_power = change.var(), 2 * scatter**2 / width
-        if power > max(4 * noise_power, (_LEAST_CHANGE * level) ** 2, 1e-18):
-            best = width
+        kept = change[~lost]
+        power, noise_power = kept.var(), 2 * scatter**2 / width
+        if power > 4 * noise_power and np.abs(kept).max() > 5 * least:
+            best = np.where(lost, np.nan, change - kept.mean()), width
             if power > 30 * noise_power:
                 break
         width *= 2
     return best
 
 
-def estimate_lag(
-    values: Floats,
-    scatter: float,
-    engine: Floats,
-    *,
-    step: float,
-    reach_s: float,
-    likely_s: tuple[float, float],
-    sign: int,
-) -> Estimate | Declined:
-    """`values` and the rows of `engine` share an even grid; the first row is the load.
+class _Model:
+    """Band-passed engine signals, prepared for fitting at every lag at once."""
 
-    `scatter` is the noise of `values`, and `sign` that of their response to load, or 0. Of lags
-    that fit equally well, as on a periodic signal, a single one within `likely_s` wins.
-    """
-    if len(values) < 2 * _LEAST_POINTS:
-        return Declined("the logs share too few readings")
-    width = _width_above_noise(values, scatter)
-    if width is None:
-        return Declined("the signal is flat", flat=True)
-    reach = max(3, min(round(reach_s / step), len(values) // 6))
-    signal = _band_pass(values, width)
-    drivers = _drivers(engine, width)
-    if drivers is None:
-        return Declined("the engine's load is flat")
-    static, rising = (part[:, reach:-reach] for part in drivers)
-    usable = _usable(signal, static, rising, reach)
-    if usable.sum() < _LEAST_POINTS:
-        return Declined("the logs share too few readings")
-    fit = _Fit(np.nan_to_num(signal - np.nanmean(signal)), np.vstack((static, rising)), usable)
-
-    explained, terms = fit.simplest_model(len(static), sign)
-    return _judge(fit, explained, terms, step, likely_s)
-
-
-def _drivers(engine: Floats, width: int) -> tuple[Floats, Floats] | None:
-    """Band-passed engine signals with the load's curves, and the rise of the load."""
-    moving = [
-        row
-        for row in engine
-        if np.nanstd(row) > max(2 * noise(row), _LEAST_CHANGE * quantile(np.abs(row), 0.9), 1e-12)
-    ]
-    if not moving:
-        return None
-    scaled = np.array([(row - np.nanmean(row)) / np.nanstd(row) for row in moving])
-    load = scaled[0]
-    static = np.vstack((scaled, scaled[:2] * scaled[:2], load * load * load, load * scaled[-1]))
-    # Smoke and CO peak while the load rises, which a static fit would take for a shorter delay.
-    rising = np.maximum(np.diff(scaled[:2], prepend=scaled[:2, :1]), 0)
-    rising = np.vstack((rising, np.roll(rising, 1, axis=1), np.roll(rising, 2, axis=1)))
-    return _band_pass(static, width), _band_pass(rising, width)
-
-
-def _usable(signal: Floats, static: Floats, rising: Floats, reach: int) -> Mask:
-    """Engine times that have a reading at every lag, unless gaps would leave too few."""
-    known = ~np.isnan(static.sum(axis=0) + rising.sum(axis=0))
-    holes = np.append(0, np.cumsum(np.isnan(signal)))
-    clear = known & (holes[2 * reach + 1 :] == holes[: -2 * reach - 1])
-    return clear if clear.sum() >= known.sum() / 2 else known  # type: ignore[no-any-return]
+    def __init__(self, drivers: Floats, usable: Mask, signal_length: int) -> None:
+        self.usable, self.count = usable, int(usable.sum())
+        drivers = drivers * usable
+        drivers -= drivers.sum(axis=1, keepdims=True) / self.count
+        drivers *= usable
+        drivers /= np.sqrt(np.einsum("in,in->i", drivers, drivers))[:, None] + 1e-12
+        self.drivers = drivers
+        self.gram = np.einsum("in,jn->ij", drivers, drivers) + 1e-7 * np.eye(len(drivers))
+        unit = 1 << max(0, signal_length.bit_length() - 3)
+        self.size = -(-signal_length // unit) * unit
+        self.spectra = np.fft.rfft(np.vstack((drivers, usable)), self.size).conj()
 
 
 class _Fit:
-    """Least squares of the signal on the drivers at every lag at once."""
+    """The share of a signal's variance `explained` at each lag, by as few drivers as will do."""
 
-    def __init__(self, signal: Floats, drivers: Floats, usable: Mask) -> None:
-        count = usable.sum()
-        drivers = np.where(usable, drivers, 0)
-        drivers = (drivers - drivers.sum(axis=1, keepdims=True) / count) * usable
-        self.signal, self.usable = signal, usable
-        self.drivers = drivers / (np.sqrt((drivers**2).sum(axis=1, keepdims=True)) + 1e-12)
-        self.gram = np.einsum("in,jn->ij", self.drivers, self.drivers)
-        self.lags = len(signal) - len(usable) + 1
+    def __init__(self, model: _Model, signal: Floats, static_count: int, sign: int) -> None:
+        self._model, self._signal = model, np.where(np.isnan(signal), 0, signal)
+        lags = len(signal) - len(model.usable) + 1
+        plain, squared = np.fft.rfft([self._signal, self._signal**2], model.size)
+        products = np.fft.irfft(model.spectra * plain, model.size)[:, :lags]
+        squares = np.fft.irfft(model.spectra[-1] * squared, model.size)[:lags]
+        floor = 1e-9 * (self._signal**2).sum()
+        self._spread = np.sqrt(np.maximum(squares - products[-1] ** 2 / model.count, floor))
+        correlations = products[:-1] / self._spread
 
-        size = 1 << len(signal).bit_length() if len(signal) < 64 else _fast_size(len(signal))
-        plain, squared = np.fft.rfft([signal, signal**2], size)
-        kernels = np.fft.rfft(np.vstack((self.drivers, usable)), size).conj()
-        products = np.fft.irfft(np.vstack((kernels * plain, kernels[-1] * squared)), size)
-        *_, total, squares = products = products[:, : self.lags]
-        self.spread = np.sqrt(np.maximum(squares - total**2 / count, 1e-9 * (signal**2).sum()))
-        self.correlations = products[:-2] / self.spread
+        allowed = sign * correlations[0] >= 0
+        strongest = int((np.abs(correlations[:static_count]) * allowed).max(axis=1).argmax())
+        static = [*range(static_count)]
+        with_rise = [[*static, row, row + 1] for row in range(static_count, len(correlations), 2)]
+        self.explained = np.zeros(lags)
+        so_far = np.inf
+        for choices in ([[strongest]], [static], with_rise):
+            to_beat = 0.7 * so_far - 0.002  # more drivers can mimic a shift in time
+            for terms in choices:
+                inverse = np.linalg.inv(model.gram[np.ix_(terms, terms)])
+                weights = np.einsum("ij,jn->in", inverse, correlations[terms])
+                explained = (weights * correlations[terms]).sum(axis=0) * allowed
+                unexplained = 1 - _peak(explained, int(explained.argmax())).height
+                if unexplained < to_beat and model.count >= 10 * len(terms):
+                    self.explained, self._terms, self._weights = explained, terms, weights
+                    so_far = to_beat = unexplained
+            if sign and so_far < 0.1:
+                break  # the major gases follow the fuel/air ratio by chemistry alone
+        self.follows_rise = self._terms in with_rise
 
-    def _weights(self, terms: list[int]) -> Floats:
-        gram = self.gram[np.ix_(terms, terms)] + 1e-7 * np.eye(len(terms))
-        return np.linalg.solve(gram, self.correlations[terms]).astype(np.float64)
-
-    def simplest_model(self, static_count: int, sign: int) -> tuple[Floats, list[int]]:
-        """The share of variance explained at each lag, by the fewest drivers that do as well.
-
-        More drivers can mimic a shift in time, so they must at least halve what is unexplained.
-        """
-        allowed = sign * self.correlations[0] >= 0
-        strongest = int((np.abs(self.correlations[:static_count]) * allowed).max(axis=1).argmax())
-        best, best_terms = np.zeros(self.lags), [strongest]
-        for terms in ([strongest], [*range(static_count)], [*range(len(self.drivers))]):
-            explained = (self._weights(terms) * self.correlations[terms]).sum(axis=0) * allowed
-            unexplained = 1 - _peak(explained, int(explained.argmax()))[1]
-            so_far = 1 - _peak(best, int(best.argmax()))[1]
-            enough_points = self.usable.sum() >= 10 * len(terms)
-            if len(terms) == 1 or (enough_points and unexplained < 0.5 * so_far - 1e-4):
-                best, best_terms = explained, terms
-        return best, best_terms
-
-    def independent_errors(self, terms: list[int], lag: int) -> int:
+    def independent_errors(self, lag: int) -> int:
         """A smooth misfit is few errors, however many samples it spans: count its sign changes."""
-        shifted = self.signal[lag : lag + len(self.usable)]
-        fitted = np.einsum("i,in->n", self._weights(terms)[:, lag], self.drivers[terms])
-        misfit = (shifted - self.spread[lag] * fitted)[self.usable]
-        return max(1, np.count_nonzero(np.diff(misfit > misfit.mean())))
+        usable = self._model.usable
+        fitted = np.einsum("i,in->n", self._weights[:, lag], self._model.drivers[self._terms])
+        misfit = (self._signal[lag : lag + len(usable)] - self._spread[lag] * fitted)[usable]
+        return max(1, int(np.count_nonzero(np.diff(misfit > misfit.mean()))))
 
 
-def _fast_size(length: int) -> int:
-    unit = 1 << max(0, length.bit_length() - 3)
-    return -(-length // unit) * unit
+class _Peak(NamedTuple):
+    place: float
+    height: float
+    curvature: float
 
 
-def _peak(curve: Floats, index: int) -> tuple[float, float, float]:
-    """Place, height and curvature of the parabola through a peak and its neighbours."""
+def _peak(curve: Floats, index: int) -> _Peak:
+    """The parabola through a peak and its neighbours; it has no curvature at an edge."""
     if index in (0, len(curve) - 1):
-        return index, float(curve[index]), 0.0
+        return _Peak(index, float(curve[index]), 0.0)
     left, top, right = curve[index - 1 : index + 2].tolist()
     curvature = top - (left + right) / 2
     if curvature <= 0 or not (left and right):
-        return index, top, 0.0
+        return _Peak(index, top, 0.0)
     shift = (right - left) / (4 * curvature)
-    return index + shift, min(1.0, top + curvature * shift**2), curvature
+    return _Peak(index + shift, min(1.0, top + curvature * shift**2), curvature)
 
 
-def _judge(
-    fit: _Fit, explained: Floats, terms: list[int], step: float, likely_s: tuple[float, float]
-) -> Estimate | Declined:
-    reach = fit.lags // 2
+def _judge(fit: _Fit, step: float, likely_s: tuple[float, float]) -> Estimate | Declined:
+    explained = fit.explained
     best = explained.max()
     if best < _LEAST_CORRELATION**2:
         return Declined(f"it follows the engine too loosely (correlation {np.sqrt(best):.2f})")
-    padded = np.pad(explained, 1)
-    tops = np.flatnonzero((explained > padded[:-2]) & (explained >= padded[2:]))
-    peaks = [_peak(explained, int(index)) for index in tops]
-    highest = max(height for _, height, _ in peaks)
-    margin = float(np.clip(1 - highest, 0.02, 0.1))
-    rivals = [peak for peak in peaks if peak[1] >= highest - margin]
+    reach = len(explained) // 2
+    humps = zip(*stretches(explained > best - max(0.05, min(1 - best, 0.2))), strict=True)
+    peaks = [_peak(explained, int(a + explained[a:b].argmax())) for a, b in humps]
+    highest = max(peak.height for peak in peaks)
+    good_enough = highest - min(max(1 - highest, 0.002), 0.1)
+    rivals = {(p.place - reach) * step: p for p in peaks if p.height >= good_enough}
     if len(rivals) > 1:
-        lags = ", ".join(f"{(place - reach) * step:.1f}" for place, _, _ in rivals[:4])
-        rivals = [peak for peak in rivals if likely_s[0] <= (peak[0] - reach) * step <= likely_s[1]]
+        delays = ", ".join(f"{delay:.1f}" for delay in sorted(sorted(rivals, key=abs)[:4]))
+        rivals = {delay: p for delay, p in rivals.items() if likely_s[0] <= delay <= likely_s[1]}
         if len(rivals) != 1:
-            return Declined(f"delays of {lags} s fit equally well")
-    place, height, curvature = rivals[0]
-    if not curvature:
+            return Declined(f"delays of {delays} s fit equally well")
+    delay, peak = rivals.popitem()
+    if not peak.curvature:
         return Declined(f"no delay within {reach * step:.0f} s fits best")
-    errors = fit.independent_errors(terms, round(place))
-    uncertainty = 2 * step * float(np.sqrt((1 - height) / (errors * curvature)))
-    if uncertainty > max(_MOST_UNCERTAINTY_S, step / 2):
-        return Declined(f"the signal is too smooth to place it closer than {uncertainty:.1f} s")
-    return Estimate((place - reach) * step, float(np.sqrt(height)), uncertainty)
+    # Noise can put a sharp ripple on a broad top, so the top's width counts too.
+    starts, stops = stretches(explained >= good_enough)
+    around = (starts - 1 <= peak.place) & (peak.place <= stops)
+    half_width = ((stops - starts)[around].sum() - 1) / 2
+    latitude = step * float(max(np.sqrt((1 - peak.height) / peak.curvature), half_width))
+    uncertainty = 2 * latitude / float(np.sqrt(fit.independent_errors(round(peak.place))))
+    if fit.follows_rise:
+        latitude = max(latitude, _RISE_LATITUDE_STEPS * step)
+    return Estimate(delay, float(np.sqrt(peak.height)), uncertainty, latitude)

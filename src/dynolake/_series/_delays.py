@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, block_means, noise, quantile
+from dynolake._series._arrays import Floats, block_means, quantile
 from dynolake._series._channels import duration_setting
-from dynolake._series._correlation import Declined, Estimate, estimate_lag
+from dynolake._series._correlation import Correlator, Declined, Estimate
 from dynolake._series._traces import Trace
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
@@ -17,6 +17,7 @@ _ANALYZERS_DIFFER_S = 5.0
 _FINEST_STEP_S = 0.5
 _MOST_POINTS = 200_000
 _TRUSTED_CORRELATION = 0.8
+_TRUSTED_UNCERTAINTY_S = 1.0
 _RESPONSE_TO_LOAD = {"co2": 1, "h2o": 1, "o2": -1}
 
 
@@ -90,7 +91,8 @@ class _Engine:
         start = first + np.ceil((start - first) / self.step) * self.step
         count = int(np.clip((end - start) / self.step + 1, 0, _MOST_POINTS))
         self.time = start + self.step * np.arange(count)
-        self.signals = _load_signals({trace.channel: self.even(trace) for trace in known})
+        signals = _load_signals({trace.channel: self.even(trace) for trace in known})
+        self.correlator = Correlator(signals, self.step, _REACH_S) if signals else None
 
     def serves(self, trace: Trace) -> bool:
         like = self._like
@@ -100,6 +102,7 @@ class _Engine:
         )
 
     def even(self, trace: Trace) -> Floats:
+        """Faster readings are averaged, which takes out most of their noise."""
         values = trace.at(self.time)
         if trace.step > self.step / 2 or len(trace.values) < 2 or not len(values):
             return values
@@ -131,25 +134,30 @@ def _load_signals(found: dict[str, Floats]) -> list[Floats]:
 def _estimate(trace: Trace, engine: _Engine, neighbour: float | None) -> Estimate | Declined:
     if trace.family == "ambient":
         return Declined("the weather does not follow the engine", flat=True)
-    if not engine.signals:
+    if engine.correlator is None:
         return Declined("no log gives speed, load or a flow at the same time to compare it with")
     likely = _LIKELY_S
     if neighbour is not None:
         likely = (neighbour - _ANALYZERS_DIFFER_S, neighbour + _ANALYZERS_DIFFER_S)
-    values = engine.even(trace)
-    found = estimate_lag(
-        values,
-        noise(values),
-        np.array(engine.signals),
-        step=engine.step,
-        reach_s=_REACH_S,
-        likely_s=likely,
-        sign=_RESPONSE_TO_LOAD.get(trace.channel, 0),
-    )
-    doubtful = isinstance(found, Estimate) and found.correlation < _TRUSTED_CORRELATION
-    if doubtful and isinstance(found, Estimate) and not likely[0] <= found.delay_s <= likely[1]:
+    sign = _RESPONSE_TO_LOAD.get(trace.channel, 0)
+    found = engine.correlator.lag(engine.even(trace), sign, likely)
+    if isinstance(found, Declined) or _same_as(neighbour, found):
+        return found
+    if found.uncertainty_s > max(_TRUSTED_UNCERTAINTY_S, engine.step / 2, abs(found.delay_s)):
+        return Declined(f"the signal is too smooth to place within {found.uncertainty_s:.1f} s")
+    if _is_doubtful(found, engine) and not likely[0] <= found.delay_s <= likely[1]:
         return Declined(f"the best fit, {found.delay_s:.1f} s, is both weak and unlikely")
     return found
+
+
+def _is_doubtful(found: Estimate, engine: _Engine) -> bool:
+    loose = found.uncertainty_s > max(_TRUSTED_UNCERTAINTY_S, engine.step / 2)
+    return loose or found.correlation < _TRUSTED_CORRELATION
+
+
+def _same_as(neighbour: float | None, found: Estimate) -> bool:
+    """Whether the gas's own shape could account for all that sets its delay apart from CO2's."""
+    return neighbour is not None and abs(found.delay_s - neighbour) <= 1.5 * found.latitude_s
 
 
 def _automatic(
@@ -158,23 +166,28 @@ def _automatic(
     found = _estimate(trace, engine, neighbour)
     file = trace.logs[0].file
     remedy = f'Measure the delay and state it, like [channels.{trace.name}] delay = "3.3 s".'
-    if isinstance(found, Estimate):
-        seconds = round(found.delay_s, 2) + 0.0
-        message = (
-            f"{trace.name} lags the engine by {seconds:.2f} s, found with a correlation of "
-            f"{found.correlation:.2f}."
-        )
-        if found.correlation < _TRUSTED_CORRELATION:
-            findings.append(Finding("warning", "delay_uncertain", f"{message} {remedy}", file))
-        else:
-            findings.append(Finding("info", "delay_found", message, file))
-        return Delay(seconds, "auto", found.correlation)
+    if isinstance(found, Declined):
+        cause = f"The automatic delay of {trace.name} was declined: {found.reason}."
+        if found.flat:
+            findings.append(Finding("info", "delay_declined", f"{cause} None is applied.", file))
+            return None
+        used = "None is applied." if neighbour is None else f"That of co2 is used, {neighbour:g} s."
+        findings.append(Finding("warning", "delay_declined", f"{cause} {used} {remedy}", file))
+        return None if neighbour is None else Delay(neighbour, "co2")
 
-    cause = f"The automatic delay of {trace.name} was declined: {found.reason}."
-    if found.flat:
-        message = f"{cause} None is applied, which changes no result."
-        findings.append(Finding("info", "delay_declined", message, file))
-        return None
-    instead = "None is applied." if neighbour is None else f"That of co2 is used, {neighbour:g} s."
-    findings.append(Finding("warning", "delay_declined", f"{cause} {instead} {remedy}", file))
-    return None if neighbour is None else Delay(neighbour, "co2")
+    seconds = round(found.delay_s, 2) + 0.0
+    message = (
+        f"{trace.name} lags the engine by {seconds:.2f} s, found with a correlation of "
+        f"{found.correlation:.2f}."
+    )
+    if neighbour is not None and _same_as(neighbour, found):
+        if seconds != neighbour:
+            message += f" That cannot be told from the {neighbour:g} s of co2, which is used."
+        findings.append(Finding("info", "delay_found", message, file))
+        return Delay(neighbour, "auto", found.correlation)
+    if _is_doubtful(found, engine):
+        message += f" It may be off by {max(found.uncertainty_s, found.latitude_s):.1f} s. {remedy}"
+        findings.append(Finding("warning", "delay_uncertain", message, file))
+    else:
+        findings.append(Finding("info", "delay_found", message, file))
+    return Delay(seconds, "auto", found.correlation)

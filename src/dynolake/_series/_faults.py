@@ -18,6 +18,7 @@ _KNOWN_LAG_S = 2.0
 _LONGEST_LAG_S = 30.0
 _FLUSH_S = (3.0, 5.0)
 """Before and after a zeroing stretch the analyzer holds a mixture."""
+_MOST_RUNS_EXAMINED = 1000
 _NO_CO2_PCT = 0.2
 _AIR_O2_PCT = 20.0
 
@@ -38,60 +39,65 @@ def load_for(channel: str, present: set[str]) -> str | None:
     if channel in ("air_flow", "exhaust_flow", "exhaust_molar_flow"):
         return "speed" if "speed" in present else None  # an unthrottled engine's ignore the load
     choices = ("torque", "power", "fuel_flow", "air_flow", "exhaust_flow", "exhaust_molar_flow")
-    if channel == "fuel_flow":
-        choices = choices[:2]
-    return next((name for name in choices if name in present), None)
+    usable = choices[:2] if channel == "fuel_flow" else choices
+    return next((name for name in usable if name in present), None)
 
 
-def flat_faults(
-    trace: Trace, load: Load | None, full_scale: float | None
-) -> tuple[list[Suspect], Mask | None]:
-    """Stuck and saturated stretches, and all that is frozen while the load clearly changes."""
+def at_full_scale(trace: Trace, full_scale: float) -> list[Suspect]:
+    at_limit = trace.values >= 0.9995 * full_scale
+    return [Suspect("saturated", trace.channel, at_limit)] if at_limit.any() else []
+
+
+def flat_faults(trace: Trace, load: Load | None) -> tuple[list[Suspect], Mask | None]:
+    """Flat tops and stuck stretches, and all that is frozen while the load clearly changes."""
     values, time = trace.values, trace.time
-    found = []
-    if full_scale is not None and (at_limit := values >= 0.9995 * full_scale).any():
-        found.append(Suspect("saturated", trace.channel, at_limit))
     least = max(5, _SHORTEST_FLAT_TOP_S / trace.step)
-    if np.count_nonzero(values[1:] == values[:-1]) < least - 1:
-        return found, None
-
     flats = Flats(values)
-    starts, stops = flats.bounds
     long = flats.telling(least)
-    top = flats.levels[long] == values.max()
-    if trace.channel == "o2":
-        long, top = (part[flats.levels[long] < _AIR_O2_PCT] for part in (long, top))
-    lag = _KNOWN_LAG_S if trace.delay or trace.family != "gas" else _UNKNOWN_LAG_S
-    first, last = time[starts[long]] + _KNOWN_LAG_S, time[stops[long] - 1] - lag
-    loaded = load.changes(first, last) if load and len(long) else np.zeros(len(long), bool)
-    frozen = flats.counts[long] >= max(10, _SHORTEST_FREEZE_S / trace.step)
+    if trace.channel == "o2" and len(long):
+        long = long[flats.levels[long] < _AIR_O2_PCT]
+    if not len(long):
+        return [], None
+    starts, stops = (bound[long] for bound in flats.bounds)
 
-    # Noise-free or well filtered readings are flat whenever the engine is steady.
-    flat_by_nature = (flats.counts[~_at_an_extreme(flats)] >= least).sum() > np.sum(
-        loaded & ~top
-    ) + 1
-    noisy = np.zeros(len(long), bool)
-    for index in np.flatnonzero(frozen | top)[:1000]:
-        noisy[index] = flats.amid_noise(int(long[index]))
-    mostly_alive = flats.counts[long].sum() < 0.9 * len(values) and len(flats.counts) > 20
-    unnatural = noisy | (loaded & (not flat_by_nature) & mostly_alive)
+    def load_changes(lag: float) -> Mask:
+        if load is None:
+            return np.zeros(len(long), bool)
+        return load.changes(time[starts] + _KNOWN_LAG_S, time[stops - 1] - lag)
 
     def marked(chosen: Mask) -> Mask:
-        return within(starts[long[chosen]], stops[long[chosen]], len(values))
+        return within(starts[chosen], stops[chosen], len(values))
 
-    clipped_often = top.sum() >= 3 and not flat_by_nature and trace.family == "gas" and mostly_alive
-    if not found and ((top & unnatural).any() or clipped_often):
+    # A floor is a closed valve or a detection limit, and a ceiling may be saturation.
+    top, floor = values[starts] == values.max(), values[starts] == values.min()
+    frozen = stops - starts >= max(10, _SHORTEST_FREEZE_S / trace.step)
+    loaded = load_changes(_KNOWN_LAG_S if trace.delay or trace.family != "gas" else _UNKNOWN_LAG_S)
+    alive = (stops - starts).sum() < 0.9 * len(values) and len(flats.counts) > 20
+    # Noise-free or well filtered readings are flat whenever the engine is steady.
+    flat_by_nature = np.count_nonzero(~loaded & ~top & ~floor) > 1
+    if flat_by_nature or flats.flickers:
+        resumed = values[np.minimum(stops, len(values) - 1)]
+        jumps_back = np.abs(resumed / values[starts] - 1) > 0.03
+        unnatural = alive & jumps_back & load_changes(_LONGEST_LAG_S)
+        if flats.flickers:
+            unnatural &= stops - starts >= 10 * quantile(flats.counts.astype(float), 0.9)
+    else:
+        unnatural = alive & loaded
+    for index in np.flatnonzero((frozen | top) & ~unnatural)[:_MOST_RUNS_EXAMINED]:
+        unnatural[index] = flats.amid_noise(int(long[index]))
+
+    found = []
+    clipped_often = (
+        trace.family == "gas"
+        and alive
+        and not (flat_by_nature or flats.flickers)
+        and top.sum() >= 3
+    )
+    if clipped_often or (top & unnatural).any():
         found.append(Suspect("saturated", trace.channel, values == values.max()))
-    stuck = frozen & unnatural & ~_at_an_extreme(flats)[long]
-    if stuck.any():
+    if (stuck := frozen & unnatural & ~top & ~floor).any():
         found.append(Suspect("stuck", trace.channel, marked(stuck)))
-    at_floor = (flats.levels[long] == values.min()) & mostly_alive
-    return found, marked(frozen & loaded & ~at_floor)
-
-
-def _at_an_extreme(flats: Flats) -> Mask:
-    """A floor is a closed valve or a detection limit, and a ceiling is saturation."""
-    return (flats.levels == flats.levels.min()) | (flats.levels == flats.levels.max())  # type: ignore[no-any-return]
+    return found, marked(frozen & loaded & ~(floor & alive))
 
 
 def frozen_rows(values: Floats, load: Floats) -> float | None:
@@ -119,8 +125,8 @@ def zeroing(traces: dict[str, Trace]) -> list[Suspect]:
             own += _zero_spans(trace, traces)
         if own:
             starts, ends = np.array(own).T
-            bounds = np.searchsorted(trace.time, [starts - _FLUSH_S[0], ends + _FLUSH_S[1]])
-            found.append(Suspect("zeroing", channel, within(*bounds, len(trace.time))))  # type: ignore[call-arg]
+            first, stop = trace.time.searchsorted([starts - _FLUSH_S[0], ends + _FLUSH_S[1]])
+            found.append(Suspect("zeroing", channel, within(first, stop, len(trace.time))))
     return found
 
 
@@ -162,17 +168,19 @@ def _unfired(traces: dict[str, Trace]) -> tuple[Floats, Floats] | None:
     unfired = lead.values <= least * quantile(lead.values, 0.98)
     if fuel and load:
         unfired |= ~(load.at(lead.time) >= -0.02 * quantile(np.abs(load.values), 0.98))
-    return lead.time, np.cumsum(unfired * np.diff(lead.time, append=lead.time[-1] + lead.step))
+    # Just before the log began, the engine may not have been running.
+    time = np.append(lead.time[0] - _UNKNOWN_LAG_S, lead.time)
+    return time, np.append(0, np.cumsum(np.append(True, unfired[:-1]) * np.diff(time)))
 
 
 def _fired(unfired: tuple[Floats, Floats] | None, start: float, end: float) -> bool:
-    """Whether no cut-off, even one seen late, could account for the stretch."""
-    if unfired is None or start < unfired[0][0] - _LONGEST_LAG_S or end > unfired[0][-1] + 1:
+    """Whether no cut-off, however late it is seen, could account for the stretch."""
+    if unfired is None or end < unfired[0][0] or start > unfired[0][-1]:
         return False
-    before, after = np.interp([start - _LONGEST_LAG_S, end], *unfired, left=0)
-    # Exhaust takes a while to reach the analyzer after the log, and perhaps the engine, starts.
-    unseen = max(0.0, unfired[0][0] - (start - _LONGEST_LAG_S))
-    return bool(after - before + min(unseen, _UNKNOWN_LAG_S) < 0.5 * (end - start))
+    end = min(end, unfired[0][-1])
+    lags = np.arange(-_KNOWN_LAG_S, _LONGEST_LAG_S, 0.5)
+    without_fuel = np.interp(end - lags, *unfired) - np.interp(start - lags, *unfired)
+    return bool(without_fuel.max() < 0.7 * (end - start))
 
 
 def _no_oxygen(traces: dict[str, Trace], start: float, end: float) -> bool:

@@ -30,7 +30,7 @@ class Load:
         bounds = np.column_stack((first, stop)).ravel()
         padded = np.append(self.values, np.nan)
         swing = np.fmax.reduceat(padded, bounds)[::2] - np.fmin.reduceat(padded, bounds)[::2]
-        return (stop > first) & (swing > share * self.level)  # type: ignore[no-any-return]
+        return (stop > first) & (swing > share * self.level)
 
 
 @dataclass(frozen=True)
@@ -58,24 +58,29 @@ class Flats:
 
     @cached_property
     def resolution(self) -> float:
-        """The smallest step, if there are enough steps of that size to believe it; else 0."""
+        """The step of the scale that the readings lie on; 0 if they show none."""
         steps = np.abs(np.diff(self.levels))
         if not len(steps):
             return 0.0
-        multiples = steps / steps.min()
-        on_a_scale = np.allclose(
-            multiples[multiples < 50], multiples[multiples < 50].round(), atol=0.1
-        )
-        place = self.levels[0] / steps.min()
-        return (
-            float(steps.min())
-            if on_a_scale and (len(steps) > 3 or abs(place - round(place)) < 0.01)
-            else 0.0
-        )
+        smallest = float(steps.min())
+        # With few steps, the smallest is a resolution only if the readings are multiples of it.
+        multiples = (steps if len(steps) > 3 else self.levels) / smallest
+        multiples = multiples[multiples < 50] if len(steps) > 3 else multiples
+        return smallest if (np.abs(multiples - multiples.round()) < 0.1).all() else 0.0
+
+    @cached_property
+    def flickers(self) -> bool:
+        """Whether the reading mostly moves by its last digit, so that it often stands by chance."""
+        return quantile(np.abs(np.diff(self.levels))) < 1.5 * self.resolution
 
     def telling(self, least_count: float) -> Indices:
         """Runs that are long, and at a level where a real change would show."""
-        long = np.flatnonzero(self.counts >= max(least_count, 3 * self.usual_count))
+        repeats = self.values[1:] == self.values[:-1]
+        if np.count_nonzero(repeats) < least_count - 1 or not (repeats[1:] & repeats[:-1]).any():
+            return np.zeros(0, np.intp)
+        long = np.flatnonzero(self.counts >= least_count)
+        if len(long):
+            long = long[self.counts[long] >= 3 * self.usual_count]
         if not len(long):
             return long
         return long[np.abs(self.levels[long]) > _COARSE_STEPS * self.resolution]

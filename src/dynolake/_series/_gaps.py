@@ -34,10 +34,11 @@ def report_gaps(
 ) -> None:
     """Channels with the same gaps share a finding. Modes judge their own windows."""
     shared: dict[Finding, list[str]] = {}
+    longest_delay = max(abs(trace.delay) for trace in traces.values())
     for channel, trace in traces.items():
         for finding in (
             _interpolated(trace, grid),
-            _unbridged(trace, columns[channel], grid, has_modes),
+            _unbridged(trace, columns[channel], grid, longest_delay, has_modes),
             None if has_modes else _too_slow(trace),
         ):
             if finding:
@@ -65,7 +66,9 @@ def _interpolated(trace: Trace, grid: Grid) -> Finding | None:
     )
 
 
-def _unbridged(trace: Trace, values: Floats, grid: Grid, has_modes: bool) -> Finding | None:
+def _unbridged(
+    trace: Trace, values: Floats, grid: Grid, delay: float, has_modes: bool
+) -> Finding | None:
     missing = np.isnan(values)
     if not missing.any():
         return None
@@ -74,7 +77,7 @@ def _unbridged(trace: Trace, values: Floats, grid: Grid, has_modes: bool) -> Fin
     lengths = elapsed[stops] - elapsed[starts]
     # A delay leaves one end of a log without readings; that is no fault.
     at_an_end = (starts == 0) | (stops == len(values))
-    real = ~at_an_end | (lengths > abs(trace.delay) + trace.max_gap + trace.step) | missing.all()
+    real = ~at_an_end | (lengths > delay + trace.max_gap + trace.step) | missing.all()
     if not real.any():
         return None
     starts, lengths = starts[real], lengths[real]

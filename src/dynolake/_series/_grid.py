@@ -8,7 +8,7 @@ import numpy as np
 from dynolake._series._arrays import SAME_TIME_S, Floats, ranks
 from dynolake._series._traces import GAP_STEPS, Trace
 from dynolake._series._wording import lasting, listed
-from dynolake.schemas.findings import Finding, refusal
+from dynolake.schemas.findings import Finding, Severity, refusal
 
 MAX_SAMPLES = 5_000_000
 _BASE_ORDER = {"flow": 0, "engine": 1, "gas": 2, "ambient": 3}
@@ -45,12 +45,18 @@ class Recording:
         return [log.file for trace in self.traces for log in trace.logs]
 
     @cached_property
-    def start(self) -> float:
-        return float(min(trace.rows.time[0] - trace.delay for trace in self.traces))
+    def _spans(self) -> list[Floats]:
+        """A delay does not stretch a log that also holds the engine's own signals."""
+        engine = [trace for trace in self.traces if trace.family != "gas"]
+        return [trace.rows.time[[0, -1]] - trace.delay for trace in engine or self.traces]
 
-    @cached_property
+    @property
+    def start(self) -> float:
+        return float(min(span[0] for span in self._spans))
+
+    @property
     def end(self) -> float:
-        return float(max(trace.rows.time[-1] - trace.delay for trace in self.traces))
+        return float(max(span[1] for span in self._spans))
 
     def __str__(self) -> str:
         return f"{listed(self.files, 3)} from {self.start:.7g} to {self.end:.7g} s"
@@ -104,8 +110,8 @@ def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[
             f"to {end:.7g} s: {' and '.join(shares)}. If they should match, check their clocks and "
             '[files."NAME"] clock_offset.'
         )
-        severity = "warning" if cut and not has_modes else "info"
-        findings.append(Finding(severity, "partial_overlap", message))  # type: ignore[arg-type]
+        severity: Severity = "warning" if cut and not has_modes else "info"
+        findings.append(Finding(severity, "partial_overlap", message))
 
 
 def time_base(traces: list[Trace], start: float, end: float) -> Grid:
@@ -116,7 +122,7 @@ def time_base(traces: list[Trace], start: float, end: float) -> Grid:
         key=lambda trace: (abs(trace.delay), _BASE_ORDER[trace.family]),
     )
     step = base.rows.step
-    time = base.rows.time - base.delay
+    time = base.rows.earlier_by(base.delay)
     time = time[slice(*np.searchsorted(time, [start - step / 2, end + step / 2]))]
     if not len(time) or time[0] - start > step:
         time = np.append(start, time)

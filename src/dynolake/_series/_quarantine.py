@@ -3,14 +3,14 @@
 import numpy as np
 import polars as pl
 
-from dynolake._logs import REJECTED, Log
+from dynolake._frames import schema_of
+from dynolake._logs import Log
 from dynolake._series._arrays import Floats, floats, nullable
 from dynolake._series._visits import Visit, mode_at
 from dynolake._units import setting_name
+from dynolake.schemas.tables.provenance import QUARANTINE
 
-_SCHEMA = pl.Schema(
-    {"file": pl.String, "sheet": pl.String, **REJECTED, "mode": pl.Int64, "time_s": pl.Float64}
-)
+_SCHEMA = pl.Schema(list(schema_of(QUARANTINE).items())[1:])
 
 
 def quarantine_table(

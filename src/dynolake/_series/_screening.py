@@ -3,8 +3,15 @@
 import numpy as np
 import polars as pl
 
-from dynolake._series._arrays import floats, nullable, stretches
-from dynolake._series._faults import Suspect, flat_faults, frozen_rows, load_for, zeroing
+from dynolake._series._arrays import Mask, floats, nullable, stretches
+from dynolake._series._faults import (
+    Suspect,
+    at_full_scale,
+    flat_faults,
+    frozen_rows,
+    load_for,
+    zeroing,
+)
 from dynolake._series._flats import Load
 from dynolake._series._grid import Grid
 from dynolake._series._traces import Trace
@@ -48,15 +55,13 @@ def screen_series(
     activity: Activity = dict.fromkeys(filter(_watched, traces))
     for channel in (name for name in traces if name in present):
         trace, full_scale = traces[channel], _full_scale(channel, settings)
+        clipped = [] if full_scale is None else at_full_scale(trace, full_scale)
+        suspects += clipped
         if not _watched(channel):
-            if full_scale is not None:
-                suspects += [
-                    s for s in flat_faults(trace, None, full_scale)[0] if s.fault != "stuck"
-                ]
             continue
         driver = load_for(channel, present)
-        found, frozen = flat_faults(trace, loads[driver] if driver else None, full_scale)
-        suspects += found
+        found, frozen = flat_faults(trace, loads[driver] if driver else None)
+        suspects += [one for one in found if not (clipped and one.fault == "saturated")]
         if driver and driver not in moving:
             moving[driver] = bool(loads[driver].changes(*span)[0])
         if driver and moving[driver]:
@@ -76,7 +81,7 @@ def _repaired(
     settings: Settings,
     findings: list[Finding],
 ) -> dict[str, Trace]:
-    discarded = {}
+    discarded: dict[str, Mask] = {}
     for suspect in suspects:
         trace, inside = traces[suspect.channel], _in_test(traces[suspect.channel], grid)
         starts, stops = stretches(suspect.readings[inside])

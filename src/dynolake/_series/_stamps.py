@@ -154,4 +154,5 @@ def _spread(time: Floats) -> Floats:
     slots = np.where(partial, np.maximum(counts, usual), counts)
     spacing = np.minimum(np.append(intervals, tick), tick) / slots
     skipped = np.where(resumes, slots - counts, 0)
-    return time + (ranks(counts) + np.repeat(skipped, counts)) * np.repeat(spacing, counts)
+    offsets: Floats = (ranks(counts) + np.repeat(skipped, counts)) * np.repeat(spacing, counts)
+    return time + offsets

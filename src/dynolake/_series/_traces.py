@@ -1,7 +1,8 @@
 """Each channel's readings over time, gathered from the parts of a split log."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from dynolake._series._stamps import times
 from dynolake._series._wording import choice_of_file, lasting, title
 from dynolake._units import setting_name
 from dynolake.schemas.channels import CHANNELS
-from dynolake.schemas.findings import Finding, refusal
+from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 
 GAP_STEPS = 1.75
@@ -29,6 +30,7 @@ class Stamps:
     """The times of a log's rows, which all its channels share."""
 
     time: Floats
+    _shifted: dict[float, Floats] = field(default_factory=dict)
 
     @cached_property
     def intervals(self) -> Floats:
@@ -42,6 +44,12 @@ class Stamps:
     def holes(self) -> Indices:
         """The rows after which rows are missing."""
         return np.flatnonzero(self.intervals > GAP_STEPS * self.step)
+
+    def earlier_by(self, delay: float) -> Floats:
+        """Rounded, so that a delay of whole steps lands on the same grid again."""
+        if delay not in self._shifted:
+            self._shifted[delay] = np.round(self.time - delay, 6) if delay else self.time
+        return self._shifted[delay]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +76,7 @@ class Trace:
     @cached_property
     def time(self) -> Floats:
         """Engine time."""
-        return self.stamps.time - self.delay if self.delay else self.stamps.time
+        return self.stamps.earlier_by(self.delay)
 
     @cached_property
     def gaps(self) -> tuple[Indices, Mask]:
@@ -87,8 +95,9 @@ class Trace:
         own = self.time
         if not len(own):
             return np.full(len(time), np.nan)
-        if len(own) == len(time) and np.array_equal(own, time):
-            return self.values
+        offset = int(own.searchsorted(time[0])) if len(time) else 0
+        if np.array_equal(own[offset : offset + len(time)], time):
+            return self.values[offset : offset + len(time)]
         values = np.interp(time, own, self.values)
         reach = self.max_gap if is_ambient(self.channel) else self.step / 2
         before, long = self.gaps
@@ -161,7 +170,7 @@ def _rejected_at(log: Log, channel: str) -> Floats:
 def _joined(channel: str, parts: list[Log], findings: list[Finding]) -> tuple[Floats, Floats]:
     column = CHANNELS[channel].column
     time, values = times(parts[0]), floats(parts[0].frame[column])
-    for earlier, later in zip(parts, parts[1:], strict=False):
+    for earlier, later in pairwise(parts):
         more_time, more = times(later), floats(later.frame[column])
         shared = int(np.searchsorted(more_time, time[-1] + SAME_TIME_S))
         if shared:
@@ -183,7 +192,7 @@ def _joined(channel: str, parts: list[Log], findings: list[Finding]) -> tuple[Fl
     return time, values
 
 
-def _two_logs(name: str, earlier: Log, later: Log, shared: Floats) -> Exception:
+def _two_logs(name: str, earlier: Log, later: Log, shared: Floats) -> InputError:
     remedy = f"Choose one with {choice_of_file(name, earlier, later)}."
     if later.clock == "elapsed" and earlier.file != later.file:
         offset = times(earlier)[-1] + Stamps(times(earlier)).step - shared[0]

@@ -117,9 +117,7 @@ def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list
         earlier = spans[:index]
         for other in np.flatnonzero((earlier[:, 0] < own[-1].end) & (earlier[:, 1] > own[0].start)):
             _require_agreement(marked[other], by_log[other], log, own)
-            own = [
-                part for visit in own for part in _outside(visit, *map(float, spans[other]))
-            ] or own[:0]
+            own = [part for visit in own for part in _outside(visit, *spans[other].tolist())]
             if not own:
                 break
         visits += own
@@ -167,9 +165,9 @@ def _require_agreement(first: Log, visits: list[Visit], second: Log, own: list[V
     if len(difference) > 10 and (share := (difference != 0).mean()) > _MOST_DISAGREEMENT:
         raise refusal(
             "channel_in_two_logs",
-            f"The mode columns of {title(first)} and {title(second)} differ for {100 * share:.0f} % "
-            'of their time. Correct a clock with [files."NAME"] clock_offset, or choose one with '
-            f"{choice_of_file('mode', first, second)}.",
+            f"The mode columns of {title(first)} and {title(second)} differ for "
+            f'{100 * share:.0f} % of their time. Correct a clock with [files."NAME"] clock_offset, '
+            f"or choose one with {choice_of_file('mode', first, second)}.",
             file=second.file,
         )
 
