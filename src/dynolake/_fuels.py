@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, lru_cache
 from importlib.resources import files
@@ -71,6 +71,15 @@ class Fuel:
     sulfur_fraction: float | None
     """By mass; None when unknown."""
 
+    @property
+    def hydrocarbon_g_mol(self) -> float | None:
+        """Mass per carbon atom of the hydrocarbons or alcohols in the fuel, if it has any."""
+        form = self.paper
+        if not (form.hydrocarbon_n and form.hydrocarbon_m):
+            return None
+        oxygen = form.oxygen / form.n if form.hydrocarbon_fraction == 1 else 0.0
+        return _grams({"C": 1, "H": form.hydrocarbon_m / form.hydrocarbon_n, "O": oxygen})
+
 
 @dataclass
 class _Portion:
@@ -83,7 +92,7 @@ class _Portion:
     co2: float = 0.0
     n2: float = 0.0
     lhv_kj: float | None = None
-    hydrocarbons: list[tuple[float, float, float]] | None = field(default=None)
+    hydrocarbons: list[tuple[float, float, float]] | None = None
     """Moles, carbon atoms and hydrogen atoms of each, where the molecules are known."""
 
 

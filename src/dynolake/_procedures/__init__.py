@@ -7,8 +7,37 @@ all later stages read, drift-corrected and on the reading's own basis: `co2_used
 `hc_used_ppmc1` is CH4 where that is the only hydrocarbon; `basis` then gains "nox" or "hc".
 It also adds `humidity_g_kg` (where it can be known), `power_kw`, `power_logged`, `fuel_kg_h` (from
 `bsfc`), and `chiller_water` (mol/mol left in a "dry" sample; only with `chiller_dew_point`).
+
+A column that is partly logged and partly calculated has a flag such as `fuel_logged`. The `_rows`
+forms of the stages treat every row on its own and give no findings, for stacks of perturbed rows.
 """
 
+from dynolake._procedures.closure import balance_summary
+from dynolake._procedures.comparison import compare_methods
+from dynolake._procedures.explanation import worked_sheet
+from dynolake._procedures.stages import (
+    humidity_range_g_kg,
+    mass_emissions,
+    mass_emissions_rows,
+    prepare,
+    prepare_rows,
+    procedure_name,
+    wet_basis,
+    wet_basis_rows,
+)
 from dynolake._procedures.step import Step
 
-__all__ = ["Step"]
+__all__ = [
+    "Step",
+    "balance_summary",
+    "compare_methods",
+    "humidity_range_g_kg",
+    "mass_emissions",
+    "mass_emissions_rows",
+    "prepare",
+    "prepare_rows",
+    "procedure_name",
+    "wet_basis",
+    "wet_basis_rows",
+    "worked_sheet",
+]

@@ -1,0 +1,142 @@
+"""The worked sheet: one mode, step by step, from raw reading to g/kWh."""
+
+import math
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import polars as pl
+
+from dynolake._measurements import Measurements
+from dynolake._procedures.catalog import choose_procedure
+from dynolake._procedures.closure import closure_steps
+from dynolake._procedures.replay import calculate_again, inputs_of
+from dynolake._procedures.sheet import AS_READ, Line, Sheet, gas_column
+from dynolake._procedures.step import Step
+from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES, SPECIES
+from dynolake.schemas.findings import refusal
+from dynolake.schemas.settings import Settings
+from dynolake.schemas.tables.emissions import EMISSION_COLUMNS, MODE_ONLY_COLUMNS
+
+_INPUT = re.compile(r"\$(\w+)")
+_RESULTS = {column.name for column in (*EMISSION_COLUMNS, *MODE_ONLY_COLUMNS)} | {
+    "carbon_exhaust_g_h",
+    "carbon_fuel_g_h",
+}
+
+
+@cache
+def _quantities() -> dict[str, list[str]]:
+    """Title, symbol and unit by column."""
+    named = {}
+    for gas in (*GASES, "nmhc", "so2"):
+        name = SPECIES.get(gas, gas.upper())
+        named[f"{gas}_g_h"] = [f"{name} mass rate", f"m_{name}", "g/h"]
+        named[f"{gas}_g_kwh"] = [f"Specific {name}", f"e_{name}", "g/kWh"]
+        named[f"x_{gas}_dry"] = [f"{name} per mole of dry exhaust", f"x_{name}dry", "mol/mol"]
+        if gas in GASES:
+            unit = CHANNELS[gas].unit
+            named[CHANNELS[gas].column] = [f"{name} as read", f"{name}_read", unit]
+            named[gas_column(gas, "used")] = [f"{name} as used", name, unit]
+            named[gas_column(gas, "wet")] = [f"{name} in wet exhaust", f"{name}_wet", unit]
+            for state, symbol in (("counted", f"{name}_none"), ("wet_counted", f"{name}_wet_none")):
+                named[gas_column(gas, state)] = [f"{name} in the balance", symbol, unit]
+    named["nmhc_wet_ppmc1"] = ["NMHC in wet exhaust", "NMHC_wet", "ppmC1"]
+    text = files(__package__).joinpath("quantities.toml").read_text(encoding="utf-8")
+    return named | tomllib.loads(text)
+
+
+def _figure(value: float | None) -> str:
+    if value is None:
+        return "?"
+    text = np.format_float_positional(value, precision=7, fractional=False, trim="-")
+    text = f"{value:.6e}" if 0 < abs(value) < 1e-7 or abs(value) >= 1e12 else text
+    return f"({text})" if text.startswith("-") else text
+
+
+def _reading(column: str, sheet: Sheet) -> Line:
+    """The line of a value that no step calculated."""
+    channel, source = CHANNEL_OF_COLUMN.get(column), AS_READ
+    if column not in sheet:
+        source = "Not available"
+    elif channel and channel.family == "gas":
+        source = f"{AS_READ}, {sheet.basis[channel.name]}"
+    elif channel and channel.name in sheet.settings.constants:
+        source = "[constants]"
+    elif column in ("gas_kg_h", "air_kg_h"):
+        gas = sheet.settings.gas
+        if column == "gas_kg_h" and gas and sheet["mode"][0] in gas.off_in_modes:
+            source = AS_READ if sheet[column][0] else "[gas] off_in_modes"
+        elif np.isnan(sheet.logged(column)[0]) and not np.isnan(sheet[column][0]):
+            source = "Solved from the exhaust and the metered flows; not a measurement"
+    return Line(column, "", source, True)
+
+
+def _lines(sheet: Sheet) -> list[Line]:
+    """The step that gave each result, and all that those rest on: readings first."""
+    taken: dict[str, Line] = {}
+    for line in sheet.lines:
+        taken.pop(line.column, None)
+        taken[line.column] = line
+    needed: dict[str, Line] = {}
+    wanted = [column for column in taken if column in _RESULTS]
+    while wanted:
+        column = wanted.pop()
+        if column not in needed:
+            calculated = column in taken and taken[column].source != AS_READ
+            needed[column] = taken[column] if calculated else _reading(column, sheet)
+            wanted += _INPUT.findall(needed[column].equation)
+    read = [c for c in needed if c not in taken or taken[c].source == AS_READ]
+    order = {column: place for place, column in enumerate(CHANNEL_OF_COLUMN)}
+    read.sort(key=lambda column: order.get(column, len(order)))
+    return [needed[column] for column in dict.fromkeys((*read, *taken)) if column in needed]
+
+
+def _mode_row(data: Measurements, mode: int) -> pl.DataFrame:
+    if data.modes is None:
+        raise refusal("unknown_mode", "The test is a transient, so it has no modes to explain.")
+    row = data.modes.filter(pl.col("mode") == mode).head(1)
+    if row.is_empty():
+        known = ", ".join(map(str, data.modes.get_column("mode")))
+        raise refusal("unknown_mode", f"The test has no mode {mode}. Use one of: {known}.")
+    return row
+
+
+def worked_sheet(data: Measurements, settings: Settings, mode: int) -> list[Step]:
+    """The steps of one mode, from the output of `mass_emissions`; `InputError` for no such mode.
+
+    The calculation is repeated only to learn which steps it took. Values are those in `data`.
+    """
+    row = _mode_row(data, mode)
+    procedure = choose_procedure(data.columns, settings)
+    sheet = calculate_again(inputs_of(row, settings), data.basis, settings, procedure)
+    sheet.run([lambda again: closure_steps(again, procedure)])
+    stored = row.row(0, named=True)
+    lines = _lines(sheet)
+    # A step that only hands a value on is not worth a line, unless it is a result.
+    same_as = {
+        line.column: match[1]
+        for line in lines
+        if line.column not in _RESULTS and (match := _INPUT.fullmatch(line.equation))
+    }
+
+    def origin(column: str) -> str:
+        return origin(same_as[column]) if column in same_as else column
+
+    def value(column: str) -> float | None:
+        found = stored[column] if column in stored else float(np.ravel(sheet[column])[0])
+        return None if found is None or math.isnan(found) else float(found)
+
+    steps = []
+    for line in lines:
+        if line.column not in same_as:
+            title, symbol, unit = _quantities()[line.column]
+            equation = _INPUT.sub(lambda name: _quantities()[origin(name[1])][1], line.equation)
+            substituted = _INPUT.sub(lambda name: _figure(value(name[1])), line.equation)
+            source = line.source or "Definition"
+            steps.append(
+                Step(title, symbol, equation, substituted, value(line.column), unit, source)
+            )
+    return steps

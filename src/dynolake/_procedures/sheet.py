@@ -1,0 +1,159 @@
+"""A calculation in progress: the values of its steps, and how each one came about.
+
+Values are numpy arrays, or scalars where all rows agree. NaN stands for null until they return to
+the frame, so a missing reading reaches exactly the results that depend on it.
+"""
+
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass
+from functools import wraps
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from dynolake._fuels import Fuel, resolve_fuel
+from dynolake.equations._value import Value
+from dynolake.schemas.channels import CHANNELS, GASES, Basis
+from dynolake.schemas.settings import Settings
+
+MISSING = np.float64("nan")
+AS_READ = "As read"
+
+
+def gas_column(gas: str, state: str) -> str:
+    """Such as `co_wet_ppm`."""
+    return CHANNELS[gas].column.replace("_", f"_{state}_")
+
+
+def logged_marker(column: str) -> str:
+    """The flag on the rows of `column` that were logged, where others are calculated."""
+    return f"{column.split('_')[0]}_logged"
+
+
+def has_gas(columns: Container[str]) -> bool:
+    return any(CHANNELS[gas].column in columns for gas in GASES)
+
+
+class Formula(NamedTuple):
+    """`equation` names its inputs as `$column`; it is empty for a value that was read or set."""
+
+    value: Value
+    equation: str
+    source: str
+
+
+@dataclass(frozen=True)
+class Line:
+    column: str
+    equation: str
+    source: str
+    rows: Value
+
+
+class Sheet:
+    def __init__(self, frame: pl.DataFrame, basis: dict[str, Basis], settings: Settings) -> None:
+        assert settings.fuel is not None
+        self.frame, self.basis, self.settings = frame, dict(basis), settings
+        self.fuel: Fuel = resolve_fuel(settings.fuel)
+        self.gas: Fuel | None = settings.gas and resolve_fuel(settings.gas)
+        self.lines: list[Line] = []
+        self.calculated: dict[str, Value] = {}
+        self.marks: dict[str, Value] = {}
+        """Rows that a finding may be about, by what is the matter with them."""
+        self.scratch: dict[str, Value] = {}
+        """What one step leaves for the next of its stage, and is no step itself."""
+        self.done: set[str] = set()
+        self._columns = set(frame.columns)
+        self._read: dict[str, Value] = {}
+
+    def __contains__(self, column: object) -> bool:
+        return column in self.calculated or column in self._columns
+
+    def __getitem__(self, column: str) -> Value:
+        """An absent column is missing in every row."""
+        if column in self.calculated:
+            return self.calculated[column]
+        if column not in self._read and column in self._columns:
+            self._read[column] = self.frame.get_column(column).cast(pl.Float64).to_numpy()
+        return self._read.get(column, MISSING)
+
+    def let(
+        self, column: str, value: Value, equation: str = "", source: str = "", where: Value = True
+    ) -> Value:
+        """Take one step, for the rows in `where`, and give the whole column."""
+        if where is not True and not np.all(where):
+            if not np.any(where):
+                return self.calculated.setdefault(column, MISSING)
+            value = np.where(where, value, self.calculated.get(column, MISSING))
+        if isinstance(value, float | int):
+            value = np.float64(value)
+        if (infinite := np.isinf(value)).any():
+            value = np.where(infinite, MISSING, value)
+        self.calculated[column] = value
+        self.lines.append(Line(column, equation, source, where))
+        return value
+
+    def lacks(self, column: str) -> Value:
+        """The rows that no step has given a value yet."""
+        return np.isnan(self.calculated.get(column, MISSING))
+
+    def otherwise(self, column: str, value: Value, equation: str = "", source: str = "") -> Value:
+        """Take a step for the rows that still lack a value, and get one by it."""
+        return self.let(column, value, equation, source, self.lacks(column) & np.isfinite(value))
+
+    def keep_logged(self, column: str) -> None:
+        """Start a column from its readings, which `otherwise` then never replaces."""
+        logged = self[column]
+        self.calculated[logged_marker(column)] = ~np.isnan(logged)
+        self.let(column, logged, source=AS_READ)
+
+    def logged(self, column: str) -> Value:
+        """A flow's metered rows, without those that were solved or calculated."""
+        if (marker := logged_marker(column)) in self:
+            return np.where(self[marker] > 0, self[column], MISSING)
+        if (source := f"{column.split('_')[0]}_source") in self._columns:
+            solved = self.frame.get_column(source).cast(pl.String).eq_missing("solved")
+            return np.where(solved.to_numpy(), MISSING, self[column])
+        return self[column]
+
+    def branch(self) -> "Sheet":
+        """A sheet for a side calculation, which reads this one's values and changes none."""
+        other = Sheet(self.frame, self.basis, self.settings)
+        other._read = self._read | self.calculated
+        other._columns = self._columns | set(self.calculated)
+        return other
+
+    def run(self, steps: Iterable[Callable[["Sheet"], object]]) -> "Sheet":
+        with np.errstate(all="ignore"):
+            for step in steps:
+                step(self)
+        return self
+
+    def series(self, column: str) -> pl.Series:
+        value, height = self[column], self.frame.height
+        if np.ndim(value):
+            return pl.Series(column, value, nan_to_null=True)
+        if value.dtype == bool:
+            return pl.Series(column, np.full(height, value))
+        return pl.Series(column, np.full(height, value), nan_to_null=True)
+
+    def result(self, keep: Container[str] | None = None) -> pl.DataFrame:
+        """The frame with the calculated columns, or with those of them in `keep`."""
+        columns = {series.name: series for series in self.frame.get_columns()}
+        for name in self.calculated:
+            if keep is None or name in keep:
+                columns[name] = self.series(name)
+        return pl.DataFrame(list(columns.values()))
+
+
+def once(steps: Callable[[Sheet], None]) -> Callable[[Sheet], None]:
+    """For steps that several others need first."""
+
+    @wraps(steps)
+    def run(sheet: Sheet) -> None:
+        if steps.__qualname__ not in sheet.done:
+            sheet.done.add(steps.__qualname__)
+            steps(sheet)
+
+    return run
