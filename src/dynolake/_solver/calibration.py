@@ -58,6 +58,8 @@ class Calibration:
     """Each row's residuals if there were no shared errors: (row, equation)."""
     information: Array
     evidence: Array
+    is_sound: bool = True
+    """False if some row had to be left out, as its figures were not finite."""
 
     @property
     def belief(self) -> Belief:
@@ -152,7 +154,9 @@ def calibrate(
         )
         if max(changes) < tolerance:
             break
-    return Calibration(problem.row, used_weight, misfit, loads, targets, information, evidence)
+    return Calibration(
+        problem.row, used_weight, misfit, loads, targets, information, evidence, bool(sound.all())
+    )
 
 
 def _shares(loads: Array, targets: Array, weight: Array) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Which flows of a test are solved, and which modes calibrate them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from dynolake.schemas.settings import Settings
 
 _METER_ZERO_OF_HIGHEST = 0.01
 _METER_ZERO_OF_FUEL = 0.02
+_MOST_MODES_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,28 @@ class Rows:
     @property
     def lacks_gas(self) -> Mask:
         return np.isnan(self.metered_gas) & ~self.listed_off
+
+    def place(self, index: int) -> str:
+        """A mode's number or a sample's time."""
+        if not self.are_modes:
+            return f"{self.frame['time_s'][index]:g} s"
+        return str(self.frame["mode"][index] if "mode" in self.frame.columns else index + 1)
+
+    def name(self, indices: Sequence[int]) -> str:
+        """Some rows, for a message."""
+        count, first = len(indices), self.place(indices[0])
+        if not self.are_modes:
+            return (
+                f"the sample at {first}"
+                if count == 1
+                else f"{count} samples (the first at {first})"
+            )
+        if count > _MOST_MODES_NAMED:
+            return f"{count} modes (among them mode {first})"
+        return f"mode{'s' if count > 1 else ''} {', '.join(map(self.place, sorted(indices)))}"
+
+    def only_mode(self, indices: Sequence[int]) -> int | None:
+        return int(self.place(indices[0])) if self.are_modes and len(indices) == 1 else None
 
 
 class Solver:
