@@ -35,6 +35,12 @@ def test_a_stated_delay_moves_only_its_channel(delay):
     assert not outcome.findings
 
 
+def test_a_transient_names_the_gases_that_have_no_delay():
+    both = log("all.csv", T, air_flow=T, nox=T, co=T)
+    outcome = aligned(both, channels={"co": {"delay": "0 s"}})
+    assert "set for nox," in finding(outcome, "delay_not_set").message
+
+
 @pytest.mark.parametrize("text", ["3", "soon", "2 h"])
 def test_a_bad_delay_is_named(text):
     problem = refused(log("all.csv", T, nox=T), channels={"nox": {"delay": text}})

@@ -110,7 +110,7 @@ def test_a_channel_frozen_throughout_is_measured_but_kept():
     outcome = run(flow, gas | {"nox": 412.0})
     assert stuck_pct(outcome, "nox") == pytest.approx(100, abs=0.2)
     assert lost_s(outcome, "nox_ppm") == 0
-    assert not outcome.findings
+    assert not warnings(outcome)
 
 
 @pytest.mark.parametrize("stated", [False, True])

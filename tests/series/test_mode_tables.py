@@ -1,5 +1,8 @@
 """Expected values are independent: they can be read off the inputs."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -138,6 +141,25 @@ def test_preambles_that_disagree_are_a_question():
 
 def test_one_row_of_weather_holds_for_every_mode():
     assert column(aligned(FLOWS, log("weather.csv", humidity=7)), "humidity_g_kg") == [7] * 3
+
+
+def test_stamped_modes_date_the_test_and_read_the_weather_at_their_time():
+    two_pm = 1_741_096_800
+    table = log("flow.csv", [two_pm + 900, two_pm + 90], clock="local", mode=[1, 2], power=[10, 50])
+    minutes = np.arange(-60, 60)
+    weather = log("weather.csv", two_pm + 60 * minutes, clock="local", humidity=7 + minutes / 10)
+    outcome = aligned(replace(table, kind="modes"), weather)
+    assert column(outcome, "humidity_g_kg") == pytest.approx([8.5, 7.15])
+    assert outcome.facts == {"kind": "modes", "tested_at": "2025-03-04T14:01:30"}
+    assert not outcome.findings
+    assert "time column" in refused(FLOWS, weather).message
+
+
+def test_exhaust_flow_by_mass_and_by_volume_is_a_question():
+    logs = log("a.csv", exhaust_flow=[1, 2]), log("b.csv", exhaust_molar_flow=[1, 2])
+    assert "[channels.exhaust_flow] file" in refused(*logs).message
+    chosen = aligned(*logs, channels={"exhaust_flow": {"file": "b.csv"}})
+    assert chosen.data.columns == ["mode", "exhaust_kmol_h"]
 
 
 def test_a_constant_gas_takes_its_basis_from_the_settings():

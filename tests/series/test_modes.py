@@ -92,6 +92,22 @@ def test_transition_rows_belong_to_no_mode(marker):
     assert not warnings(outcome)
 
 
+def test_a_mode_column_filled_at_a_slower_rate_gives_the_same_modes():
+    outcome = aligned(cell(mode=np.where(np.arange(3600) % 5, np.nan, MODE)), GAS)
+    assert nox(outcome) == pytest.approx([200, 900, 500], rel=1e-6)
+    assert not outcome.findings
+
+
+def test_a_mode_number_on_one_row_only_is_doubted():
+    outcome = aligned(cell(mode=np.where(T % 120, np.nan, MODE)), GAS)
+    assert "short_mode" in warnings(outcome)
+
+
+def test_a_counter_or_a_fixed_number_may_be_no_mode():
+    assert 'modes = "none"' in refused(cell(mode=np.arange(3600))).message
+    assert 'modes = "none"' in finding(aligned(cell(mode=1)), "single_mode").message
+
+
 def test_modes_may_count_from_zero():
     assert aligned(cell(mode=MODE - 1), GAS).data.modes["mode"].to_list() == [0, 1, 2]
 

@@ -17,13 +17,15 @@ from dynolake._series._channels import (
     usable_logs,
     with_constants,
 )
+from dynolake._series._clocks import timeline_of
 from dynolake._series._mode_tables import join_tables, missing_modes, numbered
 from dynolake._series._quarantine import quarantine_table
 from dynolake._series._screening import activity_table, screen_table
 from dynolake._series._time_series import Series, align_series
+from dynolake._series._weather import weather_by_mode, without_notes
 from dynolake._series._wording import choice_of_file, listed, title
 from dynolake._units import setting_name
-from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
+from dynolake.schemas.channels import CHANNEL_OF_COLUMN
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.series import SeriesSettings
@@ -34,23 +36,23 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
     """Join a test's logs on mode or on time. Raises `InputError` where that would take a guess."""
     findings: list[Finding] = []
     logs = usable_logs(readings, settings)
-    notes = [log for log in logs if _is_weather_note(log)] if len(logs) > 1 else []
-    others = [log for log in logs if not any(log is note for note in notes)]
-    if not any(map(channels_of, others)):
-        notes, others = [], logs
+    others, notes = without_notes(logs)
     timed = [log for log in others if log.kind == "series"]
     tables = [log for log in others if log.kind == "modes"]
+    series = None
+    if not all(map(only_ambient, timed)) or not any(map(channels_of, tables)):
+        series = align_series(timed, settings, findings)
+    if tables:
+        tables = _numbered_tables(tables, series, findings)
+    placed = [*tables, *(series.logs if series else [])]
+    if series is None and any(map(channels_of, timed)):
+        tables.append(weather_by_mode(timed, tables, settings, findings))
 
-    series = align_series(timed, settings, findings) if any(map(channels_of, timed)) else None
     data = (
         Measurements(series.modes, series.samples, {}) if series else Measurements(None, None, {})
     )
     activity = dict(series.activity) if series else {}
-    if any(map(channels_of, tables)):
-        if series:
-            _require_joinable(series, tables)
-        known = [] if data.modes is None else data.modes["mode"].to_list()
-        tables = numbered(tables, known, findings)
+    if tables:
         table = join_tables(tables, settings, findings)
         activity |= screen_table(table, settings, findings)
         data = _beside(data, table, tables, timed, findings)
@@ -60,15 +62,14 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
         for column in data.frames[-1].get_columns()
         if column.name in CHANNEL_OF_COLUMN and column.count()
     ]
-    constants = constants_for(logged, [*readings, *map(_as_preamble, notes)], settings, findings)
+    constants = constants_for(logged, [*readings, *notes], settings, findings)
     data = data.map(lambda frame: with_constants(frame, constants))
     _report_unused_settings(series, settings, findings)
 
     read = [log for reading in readings for log in reading.logs]
-    placed, delays, visits = (series.logs, series.delays, series.visits) if series else ([], {}, [])
-    numbered_tables = [log for log in tables if "mode" in log.frame]
+    delays, visits = (series.delays, series.visits) if series else ({}, [])
     facts: dict[str, str | float | None] = {"kind": "series" if series else "modes"}
-    if series and (tested_at := series.timeline.tested_at()):
+    if tested_at := (series.timeline if series else timeline_of(tables, settings)).tested_at():
         facts["tested_at"] = tested_at
     return Outcome(
         replace(data, basis=bases(logs, constants, settings)),
@@ -76,7 +77,7 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
         {
             **_empty_tables(),
             **(series.tables if series else {}),
-            "quarantine": quarantine_table(read, placed + numbered_tables, delays, visits),
+            "quarantine": quarantine_table(read, placed, delays, visits),
             "channel_activity": activity_table(activity),
         },
         facts,
@@ -91,18 +92,11 @@ def _empty_tables() -> dict[str, pl.DataFrame]:
     }
 
 
-def _is_weather_note(log: Log) -> bool:
-    """A single unnumbered row of ambient readings holds for the whole test."""
-    single = log.kind == "modes" and log.frame.height == 1 and "mode" not in log.frame
-    return single and only_ambient(log)
-
-
-def _as_preamble(note: Log) -> Reading:
-    values = {channel: note.frame[CHANNELS[channel].column][0] for channel in channels_of(note)}
-    return Reading(note.file, constants={k: v for k, v in values.items() if v is not None})
-
-
-def _require_joinable(series: Series, tables: list[Log]) -> None:
+def _numbered_tables(
+    tables: list[Log], series: Series | None, findings: list[Finding]
+) -> list[Log]:
+    if series is None:
+        return numbered(tables, [], findings)
     if series.modes is None:
         raise refusal(
             "table_beside_transient",
@@ -111,6 +105,7 @@ def _require_joinable(series: Series, tables: list[Log]) -> None:
             '[series] modes = "steady"; or leave a file out with `ignore`.',
             file=tables[0].file,
         )
+    return numbered(tables, series.modes["mode"].to_list(), findings)
 
 
 def _beside(

@@ -17,6 +17,7 @@ from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 
 _LEAST_COVERAGE = 0.9
+_SHORTEST_MODE_S = 3.0
 _ALLOWED_DRIFT = {"speed": 0.02, "co": 0.1, "hc": 0.1, "ch4": 0.1, "no2": 0.1}
 _USUAL_ALLOWED_DRIFT = 0.05
 _NEGLIGIBLE = {"ppm": 5.0, "ppmC1": 5.0, "%": 0.05}
@@ -96,7 +97,8 @@ def _windows(
     if length <= 0:
         raise refusal("bad_setting", '[series] average_last must be above zero, like "30 s".')
     length = max(length, grid.step)
-    windows, short, cut = [], [], []
+    windows, cut = [], []
+    short: dict[int, float] = {}
     for mode, counted_visits in _visits_that_count(visits, settings, findings).items():
         spans = []
         for visit in counted_visits:
@@ -107,7 +109,7 @@ def _windows(
             if visit.end - end > slack + 5 or end - start < _LEAST_COVERAGE * wanted - slack:
                 cut.append(mode)
             elif wanted < length - slack and stated != "all":
-                short.append(mode)
+                short[mode] = wanted
         rows = np.r_[tuple(grid.rows(*span) for span in spans)]
         total = sum(end - start for start, end in spans)
         windows.append(_Window(mode, spans[0][0], spans[-1][1], total, rows))
@@ -116,7 +118,12 @@ def _windows(
             f"Mode {listed(short)} is shorter than [series] average_last, {lasting(length)}, so "
             "all of it is averaged."
         )
-        findings.append(Finding("info", "short_mode", message, mode=short[0]))
+        shortest = min(short, key=short.__getitem__)
+        if short[shortest] < _SHORTEST_MODE_S:
+            message += f" It lasts only {lasting(short[shortest])}: number all of a mode's rows."
+            findings.append(Finding("warning", "short_mode", message, mode=shortest))
+        else:
+            findings.append(Finding("info", "short_mode", message, mode=shortest))
     if cut:
         message = (
             f"The logs share only a part of mode {listed(cut)}, so the end of that part is "

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import polars as pl
 
 from dynolake._logs import Log, Reading
-from dynolake._series._wording import listed, title
+from dynolake._reading.table import matches_file
+from dynolake._series._wording import choice_of_file, listed, title
 from dynolake._units import channel_constant, seconds, setting_name
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES, Basis
 from dynolake.schemas.findings import Finding, InputError, refusal
@@ -42,24 +42,26 @@ def duration_setting(key: str, text: str) -> float:
 def usable_logs(readings: Sequence[Reading], settings: Settings) -> list[Log]:
     """The logs that hold anything, without the channels that the settings take from elsewhere."""
     chosen = [_chosen_columns(log, settings) for reading in readings for log in reading.logs]
-    logs = [log for log in chosen if log.frame.height and (channels_of(log) or "mode" in log.frame)]
+    logs = [log for log in chosen if log.frame.height and (channels_of(log) or _times_modes(log))]
     if not any(map(channels_of, logs)):
         raise _no_logs(readings)
     _require_named_columns(logs, readings, settings)
+    _require_one_exhaust_flow(logs)
     return logs
+
+
+def _times_modes(log: Log) -> bool:
+    return log.kind == "series" and "mode" in log.frame
 
 
 def _supplies(file: str, channel: str, settings: Settings) -> bool:
     wanted = settings.channel(setting_name(channel))
-    if wanted.ignore or wanted.file is None:
-        return not wanted.ignore
-    pattern, name = wanted.file.lower(), file.lower()
-    return f"/{name}".endswith(f"/{pattern}") or fnmatchcase(f"/{name}", f"*/{pattern}")
+    return not wanted.ignore and (wanted.file is None or matches_file(file, wanted.file))
 
 
 def _chosen_columns(log: Log, settings: Settings) -> Log:
     columns = {name: CHANNELS[name].column for name in channels_of(log)}
-    if log.kind == "series" and "mode" in log.frame:
+    if _times_modes(log):
         columns["mode"] = "mode"
     unwanted = [
         column for name, column in columns.items() if not _supplies(log.file, name, settings)
@@ -106,6 +108,20 @@ def _require_named_columns(
             problems.append(Finding("error", "column_not_found", message))
     if problems:
         raise InputError(*problems)
+
+
+def _require_one_exhaust_flow(logs: list[Log]) -> None:
+    by_mass, by_volume = (
+        [log for log in logs if name in channels_of(log)]
+        for name in ("exhaust_flow", "exhaust_molar_flow")
+    )
+    if by_mass and by_volume:
+        raise refusal(
+            "channel_in_two_logs",
+            f"{title(by_mass[0])} gives exhaust_flow by mass, and {title(by_volume[0])} by volume. "
+            f"Choose one with {choice_of_file('exhaust_flow', by_mass[0], by_volume[0])}.",
+            file=by_volume[0].file,
+        )
 
 
 def constants_for(

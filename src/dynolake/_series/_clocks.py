@@ -105,6 +105,19 @@ def _zone(settings: Settings) -> ZoneInfo | None:
         raise refusal("bad_setting", f'"{name}" is not a time zone. {_SET_ZONE}') from None
 
 
+def timeline_of(tables: list[Log], settings: Settings) -> Timeline:
+    """Mode tables join on their modes, so their stamps only date the test."""
+    for log in tables:
+        dated = log.clock in ("local", "utc") and "time_s" in log.frame
+        if dated and log.frame["time_s"].count():
+            alike = [
+                other for other in tables if other.clock == log.clock and "time_s" in other.frame
+            ]
+            first = np.nanmin(np.concatenate([times(other) for other in alike]))
+            return Timeline(_clock(log), float(first), 0.0, _zone(settings))
+    return Timeline("elapsed", 0.0, 0.0, None)
+
+
 def on_one_clock(
     logs: list[Log], settings: Settings, findings: list[Finding]
 ) -> tuple[list[Log], Timeline]:
@@ -114,8 +127,7 @@ def on_one_clock(
         logs = _modes_end_to_end(logs, findings)
     if clock == "time_of_day":
         logs = _on_nearest_days(logs)
-    leading = [log for log in logs if _clock(log) == clock]
-    leading = [log for log in leading if not only_ambient(log)] or leading
+    leading = _leading([log for log in logs if _clock(log) == clock])
     origin = 0.0 if clock == "elapsed" else float(min(times(log)[0] for log in leading))
     end_s = float(max(times(log)[-1] for log in leading)) - origin
     timeline = Timeline(clock, origin, end_s, _zone(settings))
@@ -124,9 +136,9 @@ def on_one_clock(
             with_times(log, np.round(times(log) + _offset(log, leading[0], timeline, settings), 6))
             for log in logs
         ]
-    timed = [log for log in logs if not only_ambient(log)] or logs
+    timed = _leading(logs)
     first, last = min(times(log)[0] for log in timed), max(timed, key=lambda log: times(log)[-1])
-    if times(last)[-1] - first > MAX_SPAN_S and not only_ambient(last):
+    if times(last)[-1] - first > MAX_SPAN_S:
         raise too_long(last, 0, times(last)[-1] - first)
     return _from_first_stamp(logs, timeline, float(first))
 
@@ -137,8 +149,12 @@ def _from_first_stamp(
     if timeline.clock == "elapsed" or first == 0:
         return logs, timeline
     logs = [with_times(log, np.round(times(log) - first, 6)) for log in logs]
-    end_s = float(max(times(log)[-1] for log in logs if not only_ambient(log)))
+    end_s = float(max(times(log)[-1] for log in _leading(logs)))
     return logs, replace(timeline, origin=timeline.origin + first, end_s=end_s)
+
+
+def _leading(logs: list[Log]) -> list[Log]:
+    return [log for log in logs if not only_ambient(log)] or logs
 
 
 def _clock(log: Log) -> Clock:

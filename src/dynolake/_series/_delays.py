@@ -8,6 +8,7 @@ from dynolake._series._arrays import Floats, block_means, quantile
 from dynolake._series._channels import duration_setting
 from dynolake._series._correlation import Correlator, Declined, Estimate
 from dynolake._series._traces import Trace
+from dynolake._series._wording import listed
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 
@@ -50,6 +51,20 @@ def find_delays(
         if delay := _automatic(trace, engine, _neighbour(trace, traces, delays), findings):
             delays[channel] = delay
     return delays
+
+
+def report_unset_delays(
+    traces: dict[str, Trace], settings: Settings, findings: list[Finding]
+) -> None:
+    """A few seconds between a gas and its flow move a transient's result by several per cent."""
+    gases = [name for name, trace in traces.items() if trace.family == "gas"]
+    unset = [name for name in gases if settings.channel(name).delay is None]
+    if unset and any(trace.family == "flow" for trace in traces.values()):
+        message = (
+            f"No delay is set for {listed(unset)}, so the readings count as in step with the "
+            f'engine. If they lag, set [channels.{unset[0]}] delay = "3.3 s" or "auto".'
+        )
+        findings.append(Finding("info", "delay_not_set", message))
 
 
 def delayed(traces: dict[str, Trace], delays: dict[str, Delay]) -> dict[str, Trace]:

@@ -8,7 +8,7 @@ from dynolake._logs import Log
 from dynolake._series._arrays import Floats, nullable
 from dynolake._series._averages import average_modes
 from dynolake._series._clocks import Timeline, on_one_clock
-from dynolake._series._delays import Delay, delayed, find_delays
+from dynolake._series._delays import Delay, delayed, find_delays, report_unset_delays
 from dynolake._series._gaps import coverage_pct, report_gaps, short_gaps
 from dynolake._series._grid import Grid, leading, overlap, recordings_of, report_overlap, time_base
 from dynolake._series._screening import Activity, screen_series
@@ -56,6 +56,8 @@ def align_series(logs: list[Log], settings: Settings, findings: list[Finding]) -
         modes, tables["mode_stability"] = average_modes(
             visits, traces, columns, grid, settings, findings
         )
+    else:
+        report_unset_delays(traces, settings, findings)
     samples += [nullable(CHANNELS[channel].column, values) for channel, values in columns.items()]
     seconds = {channel: delay.seconds for channel, delay in delays.items()}
     return Series(pl.DataFrame(samples), modes, tables, activity, logs, timeline, seconds, visits)

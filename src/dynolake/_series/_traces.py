@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._logs import Log
-from dynolake._series._arrays import SAME_TIME_S, Floats, Indices, Mask, floats, quantile
+from dynolake._series._arrays import SAME_TIME_S, Floats, Indices, Mask, floats, ranks
 from dynolake._series._channels import channels_of, duration_setting, is_ambient
 from dynolake._series._stamps import times
 from dynolake._series._wording import choice_of_file, lasting, title
@@ -38,7 +38,10 @@ class Stamps:
 
     @cached_property
     def step(self) -> float:
-        return round(quantile(self.intervals), 6) or SAME_TIME_S if len(self.time) > 1 else 1.0
+        if len(self.time) < 2:
+            return 1.0
+        middle = (len(self.intervals) - 1) // 2
+        return max(round(float(np.partition(self.intervals, middle)[middle]), 6), SAME_TIME_S)
 
     @cached_property
     def holes(self) -> Indices:
@@ -104,9 +107,8 @@ class Trace:
         starts = np.concatenate(([-np.inf], own[before[long]], [own[-1] + reach]))
         stops = np.concatenate(([own[0] - reach], own[before[long] + 1], [np.inf]))
         first = np.searchsorted(time, starts + SAME_TIME_S)
-        last = np.searchsorted(time, stops - SAME_TIME_S)
-        for start, stop in zip(first, last, strict=True):
-            values[start:stop] = np.nan
+        counts = np.maximum(np.searchsorted(time, stops - SAME_TIME_S) - first, 0)
+        values[np.repeat(first, counts) + ranks(counts)] = np.nan
         return values
 
     def place(self, engine_time: float) -> tuple[str, int]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from dynolake._logs import Log
-from dynolake._series._arrays import SAME_TIME_S, Floats, floats, runs
+from dynolake._series._arrays import SAME_TIME_S, Floats, floats
 from dynolake._series._channels import channels_of, only_ambient
 from dynolake._series._clocks import Timeline
 from dynolake._series._grid import Grid
@@ -20,6 +20,7 @@ from dynolake.schemas.settings import Settings
 
 _LONGEST_BLANK_S = 5.0
 _MOST_DISAGREEMENT = 0.25
+_MOST_VISITS = 2000
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,12 @@ def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list
     visits = _merged(sorted(visits, key=lambda visit: visit.start))
 
     modes = [visit.mode for visit in visits]
+    if len(modes) == 1:
+        message = (
+            f"The mode column holds only mode {modes[0]}, so the test is one operating point. To "
+            'integrate it as a transient, set [series] modes = "none".'
+        )
+        findings.append(Finding("info", "single_mode", message, marked[0].file))
     markers = {mode for mode in modes if mode < 0 or (mode == 0 and modes.count(0) > 1)}
     if markers and len(markers) < len(set(modes)):
         message = f"Rows of mode {listed(sorted(markers))} are taken as the moves between modes."
@@ -139,19 +146,26 @@ def _holds_only_gases(log: Log) -> bool:
 
 def _visits_in(log: Log, grid: Grid) -> list[Visit]:
     time, modes = times(log), floats(log.frame["mode"])
-    starts, stops = runs(np.nan_to_num(modes, nan=np.inf))
-    next_row = np.append(time, np.inf)[stops]
-    if only_ambient(log) and len(starts) == len(time):
+    next_row = np.append(time[1:], np.inf)
+    if only_ambient(log) and (modes[1:] != modes[:-1]).all():
         # A list of events: each row holds until the next.
         ends = np.minimum(next_row, max(grid.end, time[-1]))
     else:
         step = Stamps(time).step
-        ends = np.where(
-            next_row - time[stops - 1] > GAP_STEPS * step, time[stops - 1] + step, next_row
+        ends = np.where(next_row - time > GAP_STEPS * step, time + step, next_row)
+    rows = np.flatnonzero(~np.isnan(modes))
+    blank = (np.diff(rows) > 1) & (time[rows[1:]] - ends[rows[:-1]] > _LONGEST_BLANK_S)
+    parted = blank | (np.diff(modes[rows]) != 0)
+    first, last = rows[np.append(True, parted)], rows[np.append(parted, True)]
+    if len(first) > _MOST_VISITS:
+        raise refusal(
+            "too_many_modes",
+            f"The mode changes {len(first) - 1:,} times; the limit is {_MOST_VISITS:,}. If the "
+            'column does not number operating points, set [series] modes = "none".',
+            file=log.file,
         )
-    numbered = ~np.isnan(modes[starts])
-    found = zip(modes[starts][numbered], time[starts][numbered], ends[numbered], strict=True)
-    return [Visit(int(mode), float(start), float(end)) for mode, start, end in found]
+    found = zip(modes[first].tolist(), time[first].tolist(), ends[last].tolist(), strict=True)
+    return [Visit(int(mode), start, end) for mode, start, end in found]
 
 
 def _outside(visit: Visit, start: float, end: float) -> list[Visit]:
@@ -173,7 +187,7 @@ def _require_agreement(first: Log, visits: list[Visit], second: Log, own: list[V
 
 
 def _merged(visits: list[Visit]) -> list[Visit]:
-    """A few blank cells, or the seam of a split log, do not end a mode."""
+    """The seam of a split log does not end a mode."""
     merged = visits[:1]
     for visit in visits[1:]:
         last = merged[-1]
