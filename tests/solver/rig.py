@@ -21,7 +21,7 @@ BASIS = {"co2": "dry", "o2": "dry", "co": "dry", "hc": "wet", "nox": "dry"}
 GAS_FREE_MODES = [14, 15, 16]
 
 
-def settings(gas="paper_natural_gas", fuel="paper_diesel", off=(), **others):
+def settings(gas="paper_natural_gas", fuel="paper_diesel", *, off=(), **others):
     def section(given):
         return {"preset": given} if isinstance(given, str) else given
 
@@ -42,7 +42,7 @@ def diesel_points():
 
 
 def kit_a_points(gas_free=False):
-    """The paper's Table 3; for idle, Table 4's CO and NOx. It prints no HC, so 3 % of the gas slips.
+    """The paper's Table 3, with Table 4's CO and NOx at idle. For want of HC, 3 % of the gas slips.
 
     The gas-free modes are Table 2's points at a fifth, half and all of full power.
     """
@@ -129,3 +129,13 @@ def transient(frame, basis=BASIS):
         time_s=np.arange(frame.height) * step, duration_s=step
     )
     return Measurements(None, samples, dict(basis))
+
+
+def warning_codes(outcome):
+    return {finding.code for finding in outcome.findings if finding.severity == "warning"}
+
+
+def changed(frame, column, factor, in_modes=None):
+    """A factor of None takes the readings away."""
+    where = pl.lit(True) if in_modes is None else pl.col("mode").is_in(in_modes)
+    return frame.with_columns(pl.when(where).then(pl.col(column) * factor).otherwise(column))

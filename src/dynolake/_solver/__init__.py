@@ -1,4 +1,4 @@
-"""Missing gas and air flows from the exhaust, and the test of redundant readings against each other."""
+"""Missing gas and air flows from the exhaust, and a diagnosis where readings disagree."""
 
 from dynolake._solver.stage import solve_flows, solve_replicates
 

@@ -83,7 +83,7 @@ class Balance:
         return Products(all_carbon - hc - co, o2, water, wet, _dry_sample(wet, water, values))
 
     def misclosures(self, values: Values, passes: int | None = None) -> Array:
-        """Expected less read, for each of `PREDICTED` in `values`: linear in the flows, or nearly."""
+        """Expected less read, for each of `PREDICTED` in `values`; nearly linear in the flows."""
         products = self.products(values, passes)
         rows = []
         for name in PREDICTED:
@@ -133,8 +133,8 @@ def _dry_sample(wet: Array, water: Array, values: Values) -> Array:
 
 
 def _passes(values: Values) -> int:
-    """Enough for 1e-9: each pass shrinks the error by about the minor gases' share."""
+    """Enough for 1e-10 mol/mol: each pass shrinks the error by about the minor gases' share."""
     share = sum(float(np.max(abs(values[name]))) for name in MINOR_GASES if name in values)
     if not share > 0:
         return 0
-    return math.ceil(math.log(1e-9) / math.log(min(share, 0.3)))
+    return max(1, math.ceil(math.log(1e-10) / math.log(min(share, 0.3))) - 1)

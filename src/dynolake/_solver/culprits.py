@@ -1,8 +1,8 @@
 """A diagnosis in words."""
 
 from dynolake._solver.diagnosis import Diagnosis, Suspect
-from dynolake._solver.flows import Rows
 from dynolake._solver.problem import INPUTS
+from dynolake._solver.rows import Rows
 from dynolake.schemas.findings import Finding
 
 INSTRUMENTS = {

@@ -19,8 +19,9 @@ from dynolake._solver.problem import Problem
 
 Z_95 = 1.959964
 _ROWS_IN_CACHE = 2048
-_TOLERANCE = 1e-10
-_MOST_STEPS = 25
+_TOLERANCE = 1e-8
+_THOROUGH = 6
+_MOST_FURTHER_STEPS = 12
 _MOST_GROWTH = 0.8
 
 
@@ -36,10 +37,12 @@ class Estimate:
 
     @classmethod
     def blank(cls, rows: int) -> "Estimate":
-        return cls(*np.full((len(fields(cls)), rows), np.nan))
+        return cls(*np.broadcast_to(np.nan, (len(fields(cls)), rows)))
 
     def clipped(self) -> "Estimate":
         """With the air that fits a gas flow of zero, where the gas came out below that."""
+        if not (self.gas < 0).any():
+            return self
         shortfall = np.where(self.gas < 0, -self.gas, 0.0)
         air = self.air + self.air_per_gas * shortfall
         return Estimate(self.gas + shortfall, self.gas_u95, air, self.air_per_gas)
@@ -49,33 +52,34 @@ def estimate(
     problem: Problem, wanted: Mask, calibration: Calibration | None, *, are_modes: bool
 ) -> Estimate:
     """A mode's own part in the calibration is taken out, so that no reading counts twice."""
-    result = Estimate.blank(len(problem))
-    solvable = wanted & (problem.redundancy >= 0)
+    result = np.full((len(fields(Estimate)), len(problem)), np.nan)
     belief = calibration.belief if calibration else None
-    for by_composition in (False, True):
-        rows = np.flatnonzero(solvable & (problem.by_composition_only == by_composition))
+
+    def solve(chosen: Mask, linearisations: int) -> None:
+        rows = np.flatnonzero(chosen)
         for start in range(0, len(rows), _ROWS_IN_CACHE):
             chunk = rows[start : start + _ROWS_IN_CACHE]
             part = problem.take(chunk)
             if calibration and are_modes:
-                solved = _solve(part, calibration.from_other_rows(part), by_composition)
+                solved = _solve(part, calibration.from_other_rows(part), linearisations)
             else:
-                solved = _solve(part, belief and belief.take(part.replicate), by_composition)
-            for field in fields(Estimate):
-                getattr(result, field.name)[chunk] = getattr(solved, field.name)
-    return result
+                solved = _solve(part, belief and belief.take(part.replicate), linearisations)
+            result[:, chunk] = list(vars(solved).values())
+
+    # A set number of linearisations keeps the result smooth in the readings. Few will do for most.
+    solvable = wanted & (problem.redundancy >= 0)
+    solve(solvable & ~problem.by_composition_only, 2 if are_modes else 1)
+    solve(solvable & np.isnan(result[0]) & np.isnan(result[2]), _THOROUGH)
+    return Estimate(*result)
 
 
-def _solve(problem: Problem, belief: Belief | None, by_composition: bool) -> Estimate:
+def _solve(problem: Problem, belief: Belief | None, linearisations: int) -> Estimate:
     state = problem.first_guess()
     if belief is not None:
         state = corrected(problem, state, belief.mean.T)
     values = problem.values(state)
     gas, air = values.get("gas", np.zeros(len(problem))), values["air"]
-
-    # A fixed number of linearisations keeps the result smooth in the readings.
-    linearisations = 5 if by_composition else 2
-    for step in range(_MOST_STEPS):
+    for step in range(linearisations + _MOST_FURTHER_STEPS):
         if step < linearisations:
             fit = _linearise(problem, state, belief)
         gas_step, air_step = fit.steps(fit.weigh(misclosures(problem, state)))
@@ -87,9 +91,9 @@ def _solve(problem: Problem, belief: Belief | None, by_composition: bool) -> Est
 
     gas_u95 = Z_95 * np.sqrt(fit.gas_variance)
     air_u95 = Z_95 * np.sqrt(fit.air_variance_at_gas)
-    sound = ~fit.indistinct & (moved < 1e4 * _TOLERANCE) & (air_u95 < air)
-    if by_composition:
-        gas_u95 = _widened(problem, state, belief, fit, gas_u95)
+    sound = ~fit.indistinct & (moved < 10 * _TOLERANCE) & (air_u95 < air)
+    if (lopsided := problem.by_composition_only).any():
+        gas_u95 = np.where(lopsided, _widened(problem, state, belief, fit, gas_u95), gas_u95)
     if (gas_fuel := problem.instruments.balance.gas) is not None:
         # An interval as wide as all that the air could burn says nothing.
         sound &= gas_u95 * oxygen_demand(gas_fuel) < air * AIR_MOL_KG * AIR_O2

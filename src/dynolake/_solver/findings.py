@@ -8,8 +8,8 @@ import numpy as np
 from dynolake._accuracy import accuracy
 from dynolake._solver.balance import AIR_MOL_KG, AIR_O2, Array, Mask, oxygen_demand
 from dynolake._solver.estimate import Z_95, Estimate
-from dynolake._solver.flows import Rows
 from dynolake._solver.problem import INPUTS, column
+from dynolake._solver.rows import Rows
 from dynolake.schemas.findings import Finding, Severity
 from dynolake.schemas.settings import Settings
 
@@ -174,10 +174,9 @@ def _beyond_chance(rows: Rows, difference: Array, error: Array) -> Array:
 
 def _air(rows: Rows, solved: Estimate) -> Iterator[Finding]:
     found = np.isfinite(solved.air)
-    yield from _about(
-        rows, found, "info", "air_solved", "The air flow is solved from the exhaust in {}."
-    )
-    if rows.problem is not None:
+    text = "The air flow is solved from the exhaust in {}."
+    yield from _about(rows, found, "info", "air_solved", text)
+    if rows.instruments is not None:
         yield from _about(
             rows,
             np.isnan(rows.metered_air) & ~found,
@@ -190,7 +189,7 @@ def _air(rows: Rows, solved: Estimate) -> Iterator[Finding]:
 
 def _stand_ins(rows: Rows, solved: Estimate) -> Iterator[Finding]:
     found = np.isfinite(solved.gas) | np.isfinite(solved.air)
-    if rows.problem is None or not found.any():
+    if not found.any() or rows.problem is None:
         return
     used = (rows.problem.doubt > 0) & found
     names = np.compress(used.any(axis=1), rows.problem.instruments.names)

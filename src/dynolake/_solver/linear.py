@@ -12,7 +12,7 @@ from dynolake._solver.balance import Array, Mask
 from dynolake._solver.problem import FLOWS, Problem
 
 _STEP = 1e-7
-_DERIVATIVE_PASSES = 2
+_DERIVATIVE_PASSES = 1
 _PARALLEL = 1e-10
 
 

@@ -262,7 +262,7 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
 def column(frame: pl.DataFrame, name: str) -> Array:
     """With NaN for null, and for every row when there is no such column."""
     if name not in frame.columns:
-        return np.full(frame.height, np.nan)
+        return np.broadcast_to(np.nan, frame.height)
     return frame[name].cast(pl.Float64).to_numpy()
 
 

@@ -7,15 +7,18 @@ import polars as pl
 
 from dynolake._measurements import Measurements, Outcome
 from dynolake._solver.blocks import block_means
+from dynolake._solver.columns import gas_columns, with_flows
 from dynolake._solver.culprits import disagreement
 from dynolake._solver.diagnosis import diagnose
-from dynolake._solver.estimate import Estimate
 from dynolake._solver.findings import flow_findings
-from dynolake._solver.flows import Rows, Solver, filled, series
-from dynolake._solver.paper import paper_gas
+from dynolake._solver.flows import Solver
 from dynolake._solver.problem import column
+from dynolake._solver.rows import Rows
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
+
+_SAMPLES_DIAGNOSED = 1800
+"""At least. Each sample balances on its own, so the means of more would say the same."""
 
 
 def solve_flows(data: Measurements, settings: Settings) -> Outcome:
@@ -26,12 +29,12 @@ def solve_flows(data: Measurements, settings: Settings) -> Outcome:
         if rows is None:
             return None
         solved, check = solver.missing_flows(rows), solver.cross_check(rows)
-        frame = filled(rows, solved.clipped(), is_dual_fuel=settings.gas is not None)
+        frame = with_flows(rows, solved.clipped())
         if settings.gas is not None:
-            frame = frame.with_columns(_gas_columns(rows, solved.clipped(), check.clipped()))
+            frame = frame.with_columns(gas_columns(rows, solved.clipped(), check.clipped()))
         # Where a series has modes, its results and so its findings are theirs.
         if rows.are_modes or data.modes is None:
-            findings.extend(_disagreement(rows, frame, settings))
+            findings.extend(_disagreement(rows, frame))
             findings.extend(flow_findings(rows, solved, check, settings))
         return frame
 
@@ -58,30 +61,21 @@ def solve_replicates(data: Measurements, settings: Settings, *, clip: bool = Tru
         if rows is None:
             return None
         solved = solver.missing_flows(rows)
-        solved = solved.clipped() if clip else solved
-        return filled(rows, solved, is_dual_fuel=settings.gas is not None)
+        return with_flows(rows, solved.clipped() if clip else solved)
 
     with np.errstate(all="ignore"):
         solver = Solver(data, settings)
         return replace(data, modes=solve(solver.modes), samples=solve(solver.samples))
 
 
-def _gas_columns(rows: Rows, solved: Estimate, check: Estimate) -> list[pl.Series]:
-    gas = np.where(rows.lacks_gas, solved.gas, check.gas)
-    u95 = np.where(rows.lacks_gas, solved.gas_u95, check.gas_u95)
-    by_paper = np.full(rows.frame.height, np.nan)
-    if rows.problem is not None:
-        known = rows.problem.reading("gas")
-        by_paper = paper_gas(rows.problem, np.where(np.isnan(gas) & ~rows.lacks_gas, known, gas))
-    flow, half_width = series("gas_solved_kg_h", gas), series("gas_solved_u95_kg_h", u95)
-    detected = (flow > half_width).alias("gas_detected")
-    return [flow, half_width, detected, series("gas_paper_kg_h", by_paper)]
-
-
-def _disagreement(rows: Rows, solved: pl.DataFrame, settings: Settings) -> list[Finding]:
-    problem = rows.problem
-    if problem is None or "replicate" in solved.columns:
+def _disagreement(rows: Rows, solved: pl.DataFrame) -> list[Finding]:
+    if rows.instruments is None or "replicate" in solved.columns:
         return []
+    if not rows.are_modes:
+        every = max(1, solved.height // _SAMPLES_DIAGNOSED)
+        rows, solved = replace(rows, frame=rows.frame[::every]), solved[::every]
+    problem, settings = rows.problem, rows.settings
+    assert problem is not None
     if not rows.are_modes:
         time_s, gas, air = (column(solved, name) for name in ("time_s", "gas_kg_h", "air_kg_h"))
         problem = block_means(problem, time_s, gas, air)

@@ -1,0 +1,97 @@
+"""Faults planted in simulated readings."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.solver_faults import FAULTS, SETUPS, false_alarms, planted, warnings_of
+from dynolake._solver import solve_flows
+from tests.solver import rig
+
+SINGLE = SETUPS["single fuel"]
+DIESEL = rig.readings(SINGLE.points)
+
+
+@pytest.mark.parametrize(
+    ("setup", "fault"),
+    [(s, f) for s in SETUPS for f in FAULTS if FAULTS[f].column not in SETUPS[s].drop],
+)
+def test_a_planted_fault_is_named(setup, fault):
+    for message in planted(SETUPS[setup], FAULTS[fault], 0.12, tests=2):
+        assert FAULTS[fault].phrase in message
+        assert message.count("; or ") <= 3
+
+
+@pytest.mark.parametrize("untidy", [False, True])
+@pytest.mark.parametrize("setup", SETUPS)
+def test_sound_tests_rarely_alarm(setup, untidy):
+    assert false_alarms(SETUPS[setup], 20, untidy=untidy) <= 1
+
+
+def test_one_warning_lists_what_cannot_be_told_apart():
+    (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "air_kg_h", 0.9))
+    assert "cannot be told apart" in finding.message
+    for cause in (
+        "air meter (reading about 10 % low)",
+        "fuel meter (reading about 11 % high)",
+        "leak",
+    ):
+        assert cause in finding.message
+    assert "span" not in finding.message
+
+
+def test_too_much_air_is_no_leak():
+    (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "air_kg_h", 1.1))
+    assert "leak" not in finding.message
+
+
+def test_an_exhaust_flow_meter_clears_the_fuel_meter():
+    frame = DIESEL.with_columns(exhaust_kg_h=pl.col("air_kg_h") + pl.col("fuel_kg_h"))
+    (finding,) = warnings_of(SINGLE, rig.changed(frame, "air_kg_h", 1.1))
+    assert "The likely cause is the air meter" in finding.message
+
+
+def test_a_fault_in_one_mode_is_placed():
+    (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "co2_used_pct", 0.9, [5]))
+    assert finding.mode == 5
+    assert (
+        "likely cause is the CO2 analyzer's span (reading about 10 % low) in mode 5"
+        in finding.message
+    )
+
+
+def test_several_faults_are_not_blamed_on_one():
+    frame = rig.changed(rig.changed(DIESEL, "air_kg_h", 0.85, [2, 3]), "o2_used_pct", 1.15, [8])
+    (finding,) = warnings_of(SINGLE, frame)
+    assert "no single fault" in finding.message
+
+
+def test_dry_readings_set_as_wet():
+    data = rig.modes(DIESEL.drop("gas_kg_h"), rig.BASIS | {"o2": "wet"})
+    (finding,) = solve_flows(data, SINGLE.settings).findings
+    assert 'basis = "dry" in [channels.o2]' in finding.message
+
+
+def test_stated_accuracy_sets_the_threshold():
+    data = rig.modes(rig.changed(DIESEL, "air_kg_h", 1.1).drop("gas_kg_h"))
+    rough = rig.settings(None, channels={"air_flow": {"accuracy_pct": 10.0}})
+    assert not solve_flows(data, rough).findings
+
+
+def test_nothing_is_said_without_redundancy():
+    frame = rig.changed(DIESEL, "co2_used_pct", 1.3).drop("air_kg_h", "o2_used_pct")
+    assert not warnings_of(SINGLE, frame)
+
+
+def test_a_transient_with_gaps_and_a_slow_analyzer_is_sound():
+    frame = rig.readings(rig.transient_points(18_000)).drop("gas_kg_h")
+    frame = frame.with_columns(pl.col("^.*_used_.*$").rolling_mean(11, center=True))
+    frame = rig.changed(frame, "co2_used_pct", None, range(3000, 5000))
+    assert not solve_flows(rig.transient(frame), SINGLE.settings).findings
+
+
+def test_a_gas_meter_is_checked_on_a_transients_total():
+    frame = rig.with_errors(rig.readings(rig.transient_points(900, 0.5)), np.random.default_rng(1))
+    assert not solve_flows(rig.transient(frame), rig.settings()).findings
+    faulty = solve_flows(rig.transient(rig.changed(frame, "gas_kg_h", 1.2)), rig.settings())
+    assert rig.warning_codes(faulty) == {"gas_meter_disagrees", "readings_disagree"}
