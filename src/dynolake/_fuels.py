@@ -134,7 +134,7 @@ def _resolve(section: str, as_json: str) -> Fuel:
         portion = _from_chromatogram(section, given["mol_pct"])
     if sulfur is not None:
         _set_sulfur(portion, sulfur / 100)
-    _check(section, portion)
+    _check(section, portion, is_ratios="mol_pct" not in given and "mass_pct" not in given)
     return _fuel(portion, given)
 
 
@@ -251,8 +251,15 @@ def _set_sulfur(portion: _Portion, fraction: float) -> None:
     portion.knows_sulfur = True
 
 
-def _check(section: str, portion: _Portion) -> None:
+def _check(section: str, portion: _Portion, *, is_ratios: bool) -> None:
     atoms = portion.atoms
+    # Catches a mass percentage in h_c, and a zero for the O of CH3OH.
+    if is_ratios and atoms["H"] > 10 * atoms["C"] >= 10:
+        raise _bad(
+            section,
+            "has more hydrogen atoms per carbon atom than any hydrocarbon. Check it; for a "
+            "hydrogen blend, use mol_pct = { CH4 = 20.0, H2 = 80.0 }.",
+        )
     if not 0 < 2 * atoms["C"] + atoms["H"] / 2 - atoms["O"] < 1e6:
         raise _bad(section, "describes nothing that burns. Check its carbon, hydrogen and oxygen.")
 

@@ -208,14 +208,15 @@ def flow(sheet: Sheet) -> None:
             where=~metered,
         )
         sheet.marks["no_combustion"] = sheet.marks["no_combustion"] & ~metered
-    if np.any(sheet.lacks("exhaust_kg_h")):
+    in_moles = ~np.isnan(sheet["exhaust_kmol_h"]) & np.isnan(sheet.logged("exhaust_kg_h"))
+    if np.any(rows := in_moles | sheet.lacks("exhaust_kg_h")):
         # Without fuel, Eq. 25 gives no emissions, but says nothing of the air that still flows.
         known = metered | (burning & (sheet["fuels_kg_h"] > 0))
-        mass = sheet["exhaust_mol_h"] * sheet["exhaust_molar_mass_g_mol"] / 1000
-        sheet.otherwise(
+        sheet.let(
             "exhaust_kg_h",
-            np.where(known, mass, MISSING),
+            sheet["exhaust_mol_h"] * sheet["exhaust_molar_mass_g_mol"] / 1000,
             "$exhaust_mol_h × $exhaust_molar_mass_g_mol / 1000",
+            where=rows & known,
         )
     sheet.let("hc_molar_mass_g_mol", _MOLAR_MASS["hc"], source="40 CFR 1065.1005")
 

@@ -46,7 +46,8 @@ def _record_dry_gases(sheet: Sheet, dry_share: Value, source: str) -> None:
     sheet.let(
         "h2_dry_pct",
         hydrogen,
-        "0.5 × $h_c × $co_dry_pct × ($co_dry_pct + $co2_dry_pct) / ($co_dry_pct + 3 × $co2_dry_pct)",
+        "0.5 × $h_c × $co_dry_pct × ($co_dry_pct + $co2_dry_pct)"
+        " / ($co_dry_pct + 3 × $co2_dry_pct)",
         source,
     )
     sheet.let("h2_dry_pct", 0.0, source="No CO, or no combustion", where=hydrogen == 0)

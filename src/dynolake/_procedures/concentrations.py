@@ -122,7 +122,7 @@ def counted_wet(sheet: Sheet, gas: str) -> Value:
 
 
 def while_burning(sheet: Sheet, carbon: Value, burning: Value) -> Value:
-    """The exhaust's carbon as a divisor of the fuel flow: no fuel gives zero, and no carbon null."""
+    """The exhaust's carbon, to divide the fuel by: no fuel gives zero, and no carbon null."""
     fuels = sheet["fuels_kg_h"]
     sheet.marks["no_combustion"] = ~burning & ~np.isnan(carbon) & (np.abs(fuels) > 0)
     return np.where(burning, carbon, np.where(fuels == 0, 1.0, MISSING))

@@ -59,7 +59,7 @@ def _figure(value: float | None) -> str:
 def _reading(column: str, sheet: Sheet) -> Line:
     """The line of a value that no step calculated."""
     channel, source = CHANNEL_OF_COLUMN.get(column), AS_READ
-    if column not in sheet:
+    if np.isnan(sheet[column]).all():
         source = "Not available"
     elif channel and channel.family == "gas":
         source = f"{AS_READ}, {sheet.basis[channel.name]}"
@@ -69,7 +69,7 @@ def _reading(column: str, sheet: Sheet) -> Line:
         gas = sheet.settings.gas
         if column == "gas_kg_h" and gas and sheet["mode"][0] in gas.off_in_modes:
             source = AS_READ if sheet[column][0] else "[gas] off_in_modes"
-        elif np.isnan(sheet.logged(column)[0]) and not np.isnan(sheet[column][0]):
+        elif np.isnan(sheet.logged(column)[0]):
             source = "Solved from the exhaust and the metered flows; not a measurement"
     return Line(column, "", source, True)
 

@@ -77,7 +77,7 @@ def _humidity(sheet: Sheet, procedure: str) -> Iterator[Finding]:
             "info",
             "intake_temperature_unknown",
             "The intake temperature is unknown in {rows}, so the NOx correction drops its "
-            'temperature term. Log it, or set it, as in [constants] intake_temperature = "25 degC".',
+            'temperature term. Log it, or set [constants] intake_temperature = "25 degC".',
         )
     if sheet.settings.strokes == 2 and correction:
         yield Finding(
@@ -239,7 +239,7 @@ def wet_basis_findings(sheet: Sheet, procedure: str) -> Iterator[Finding]:
         None,
         "balance_failed",
         f"In {{rows}}, {procedure} finds no possible exhaust for the readings, so there is no "
-        "result that needs its water. Check CO2, the flows, their units, and the fuel's composition.",
+        "result that needs its water. Check CO2, the flows, their units and the fuel.",
     )
     if procedure in _ASSUME_COMPLETE_COMBUSTION:
         yield from _about(
@@ -313,6 +313,6 @@ def mass_findings(sheet: Sheet, procedure: str) -> Iterator[Finding]:
         np.isnan(sheet["nox_g_h"]) & ~np.isnan(sheet["nox_uncorrected_g_h"]),
         None,
         "no_nox_correction",
-        "In {rows}, NOx cannot be corrected: the humidity is far outside the correction's range, or "
-        "a flow that it needs is missing. See nox_uncorrected_g_h, or set another nox_correction.",
+        "In {rows}, NOx cannot be corrected: the humidity is far outside the correction's range, "
+        "or a flow that it needs is missing. See nox_uncorrected_g_h, or change nox_correction.",
     )

@@ -96,8 +96,8 @@ def _channel_errors(data: Measurements, settings: Settings) -> Iterator[Finding]
         if CHANNELS[gas].column in data.columns and gas not in data.basis:
             yield _error(
                 "missing_basis",
-                f'Nothing says whether {gas} is read dry or wet. Set [channels.{gas}] basis = "dry" '
-                'or "wet".',
+                f"Nothing says whether {gas} is read dry or wet. Set [channels.{gas}] basis = "
+                '"dry" or "wet".',
             )
     for name, channel in settings.channels.items():
         if channel.drift is not None and name not in GASES:

@@ -86,7 +86,7 @@ def _sulfur_dioxide(sheet: Sheet) -> None:
         sulfur = sheet.let(column, 100 * fuel.sulfur_fraction, source=f"[{section}]")
         total = total + (so2.mass_rate(fuel_kg_h=flow, sulfur_mass_pct=sulfur) if sulfur else 0.0)
         terms.append(f"${section}_kg_h × ${column}" if sulfur else f"${column}")
-    if sheet.fuel.sulfur_fraction is not None:
+    if sheet.fuel.sulfur_fraction is not None and "fuel_kg_h" in sheet:
         flows = terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"
         sheet.let("so2_g_h", total, f"1.998 × 1000 × {flows} / 100", "SO2 note")
 
@@ -132,6 +132,7 @@ def _fuel_energy(sheet: Sheet) -> None:
             diesel_lhv_mj_kg=fuel_lhv,
             gas_lhv_mj_kg=gas_lhv,
         ),
-        f"100 × $gas_kg_h × {gas_lhv:.7g} / ($gas_kg_h × {gas_lhv:.7g} + $fuel_kg_h × {fuel_lhv:.7g})",
+        f"100 × $gas_kg_h × {gas_lhv:.7g}"
+        f" / ($gas_kg_h × {gas_lhv:.7g} + $fuel_kg_h × {fuel_lhv:.7g})",
         "By lower heating value, as in the paper's Tables 3 and 5",
     )

@@ -1,0 +1,81 @@
+"""The 40 CFR 1065 balance against a plain pandas iteration of the same equations.
+
+Run from the checkout as `python -m benchmarks.balance`. The exhaust is simulated, and times are
+CPU time, the best of several runs.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from dynolake._measurements import Measurements
+from dynolake._procedures import mass_emissions, prepare, wet_basis
+from dynolake._procedures.balance import Mixture, Share, solve
+from dynolake.equations.cfr1065 import water_fraction_from_humidity
+from tests.procedures.bench import as_transient, modes_of, readings_of, settings_of
+from tests.procedures.printed_balance import iterate
+from tests.support.combustion import DIESEL, burn
+
+
+def cpu_seconds(work: Callable[[], Any], runs: int) -> float:
+    times = []
+    for _ in range(runs):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def simulated_test(rows: int) -> Measurements:
+    random = np.random.default_rng(1065)
+    fuel, humidity = random.uniform(1, 30, rows), random.uniform(4, 14, rows)
+    air = fuel * random.uniform(17, 80, rows)
+    minor = {"co_g_h": 8 * fuel, "nox_g_h": 25 * fuel, "hc_g_h": fuel}
+    exhaust = burn([(DIESEL, fuel)], air, humidity_g_kg=humidity, **minor)
+    flows = {"fuel_kg_h": fuel, "air_kg_h": air, "speed_rpm": 1500.0, "torque_nm": 28 * fuel}
+    return as_transient(modes_of(humidity_g_kg=humidity, **flows, **readings_of(exhaust)), 0.1)
+
+
+def compare(rows: int, runs: int) -> None:
+    data = simulated_test(rows)
+    nox = pl.col("nox_ppm") / 1e6
+    frame = data.frames[0].select(
+        co2=pl.col("co2_pct") / 100,
+        co=pl.col("co_ppm") / 1e6,
+        hc=pl.col("hc_ppmc1") / 1e6,
+        no=0.75 * nox,
+        no2=0.25 * nox,
+        water=water_fraction_from_humidity(humidity_g_kg=pl.col("humidity_g_kg")),
+    )
+    read = {series.name: series.to_numpy() for series in frame}
+    water = read.pop("water")
+    shares = {gas: Share(wet=x) if gas == "hc" else Share(dry=x) for gas, x in read.items()}
+    table, table_water = pd.DataFrame(read), pd.Series(water)
+
+    def ours() -> Any:
+        return solve(shares, Mixture(1.8, 0.0, 0.0, 0.0, water))
+
+    def plain() -> Any:
+        return iterate(table, wet={"hc"}, ratios=(1.8, 0, 0, 0), intake_water=table_water)
+
+    def stages() -> None:
+        prepared = prepare(data, settings).data
+        mass_emissions(wet_basis(prepared, settings).data, settings)
+
+    settings = settings_of()
+    assert ours().converged.all()
+    assert np.abs(ours().water - plain()["water"].to_numpy()).max() < 1e-9
+    fast, slow = cpu_seconds(ours, runs), cpu_seconds(plain, runs)
+    print(
+        f"{rows:>9,} rows: balance {rows / fast / 1e6:.1f} million rows/s, "
+        f"{slow / fast:.1f}x pandas; all three stages {1000 * cpu_seconds(stages, runs):.1f} ms"
+    )
+
+
+if __name__ == "__main__":
+    compare(18_000, runs=20)
+    compare(1_000_000, runs=3)
