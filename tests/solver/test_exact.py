@@ -122,9 +122,27 @@ def test_measured_no2_sets_the_oxygen_in_nox():
     same(solved(frame, rig.settings(None, "diesel"))["air_kg_h"], [300.0])
 
 
+def test_no_serves_where_there_is_no_nox():
+    exhaust = burn([(DIESEL, 10.0)], np.array([300.0]), nox_g_h=900, no2_share=0)
+    frame = pl.DataFrame({"fuel_kg_h": 10.0, "o2_used_pct": 100 * exhaust.dry("o2")})
+    frame = frame.with_columns(no_used_ppm=1e6 * exhaust.wet("nox"))
+    got = solved(frame, rig.settings(None, "diesel"), {"o2": "dry", "no": "wet"})
+    same(got["air_kg_h"], [300.0])
+
+
+@pytest.mark.parametrize("shape", [rig.modes, rig.transient])
+@pytest.mark.parametrize("dropped", [[], ["co2_used_pct"]])
+def test_motoring_with_a_trace_of_hc_shows_no_gas(shape, dropped):
+    points = KIT_A[:4].with_columns(fuel=0.0, gas=0.0, co=0.0, nox=0.0, hc=0.0)
+    frame = rig.readings(points).with_columns(hc_used_ppmc1=pl.Series([0.0, 5.0, -3.0, 40.0]))
+    got = solved(frame.drop("gas_kg_h", *dropped), shape=shape)
+    same(got["gas_kg_h"], [0.0] * 4, abs=0.02)
+    assert got["gas_solved_u95_kg_h"].min() > 1e-3
+
+
 @pytest.mark.parametrize("equivalence", [0.5, 0.9, 1.2])
 def test_against_cantera_equilibrium(equivalence):
-    """Stable species only, as in a sample line, at the 1721 K where the water-gas constant is 3.5."""
+    """Stable species only, as in a sample line; at 1721 K the water-gas constant is 3.5."""
     cantera = pytest.importorskip("cantera")
     stable = {"O2", "N2", "AR", "CO2", "H2O", "CO", "H2", "NO", "NO2", "CH4", "C3H8"}
     species = [each for each in cantera.Species.list_from_file("gri30.yaml") if each.name in stable]

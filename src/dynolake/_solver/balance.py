@@ -25,7 +25,7 @@ MINOR_GASES = ("co", "hc", "nox")
 AIR_O2, AIR_CO2 = 0.209445, 0.000375
 AIR_MOL_KG, WATER_MOL_KG = 1000 / 28.96559, 1000 / 18.01528
 _WATER_GAS_CONSTANT = 3.5
-_MOST_ATOMS_PER_UNBURNT_CARBON = 200
+_MOST_HYDROGEN_PER_CARBON = 200
 _TINY = 1e-30
 
 
@@ -56,7 +56,7 @@ class Balance:
         humidity = values.get("humidity", 0.0)
         air = values["air"] * (AIR_MOL_KG * (1 + values.get("leak", 0.0)) / (1 + humidity))
         intake_water = air * (humidity * (WATER_MOL_KG / AIR_MOL_KG))
-        per_carbon = 1 / np.maximum(carbon, abs(hydrogen) / _MOST_ATOMS_PER_UNBURNT_CARBON + _TINY)
+        least_carbon = np.maximum(carbon, abs(hydrogen) / _MOST_HYDROGEN_PER_CARBON + _TINY)
         growth = hydrogen / 4 + inert
         all_carbon, all_water = carbon + AIR_CO2 * air, hydrogen / 2 + intake_water
         all_moles = air + intake_water + growth
@@ -64,22 +64,25 @@ class Balance:
 
         # The minor gases' flows and the exhaust's depend on each other, though only a little.
         wet, water = all_moles, all_water
-        co = hc = nox = h2 = unburnt = 0.0
+        co: Any = 0.0
+        hc = nox = h2 = unburnt = oil = co
         for _ in range(_passes(values) if passes is None else passes):
             dry = _dry_sample(wet, water, values)
             co, hc, nox = (
                 values[name] * (wet if name in self.read_wet else dry) if name in values else 0.0
                 for name in MINOR_GASES
             )
-            unburnt = hc * per_carbon
-            water = all_water - unburnt * hydrogen / 2
+            unburnt = hc / np.maximum(least_carbon, abs(hc))
+            oil = hc - unburnt * carbon  # HC beyond the fuels' carbon, as when motoring, is CH2
+            water = all_water - unburnt * hydrogen / 2 - oil
             if "co" in values:
                 co2 = np.maximum(all_carbon - hc - co, AIR_CO2 * air)
                 h2 = water * co / (abs(co) + _WATER_GAS_CONSTANT * co2 + _TINY)
                 h2 = h2 * (1 + values.get("equilibrium", 0.0))
                 water = water - h2
-            wet = all_moles - unburnt * growth + hc + (co + h2 - nox * no2_share) / 2
-        o2 = AIR_O2 * air - demand * (1 - unburnt) + (co + h2 - nox * (1 + no2_share)) / 2
+            wet = all_moles - unburnt * growth + hc + (co + h2 - oil - nox * no2_share) / 2
+        o2 = AIR_O2 * air - demand * (1 - unburnt)
+        o2 = o2 + (co + h2 + 3 * oil - nox * (1 + no2_share)) / 2
         return Products(all_carbon - hc - co, o2, water, wet, _dry_sample(wet, water, values))
 
     def misclosures(self, values: Values, passes: int | None = None) -> Array:

@@ -23,7 +23,7 @@ def block_means(problem: Problem, time_s: Array, gas_kg_h: Array, air_kg_h: Arra
     usable = ~problem.missing[~left_out].any(axis=0) & np.isfinite(air_kg_h + time_s)
     if is_dual_fuel:
         usable &= np.isfinite(gas_kg_h)
-    problem, time_s = problem.take(usable), time_s[usable]
+    problem, time_s = problem.where(usable), time_s[usable]
     if not len(problem):
         return problem
     count = int(np.clip((time_s[-1] - time_s[0]) / _SHORTEST_BLOCK_S, 1, _MOST_BLOCKS))

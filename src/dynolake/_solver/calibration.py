@@ -36,7 +36,7 @@ class Belief:
 
     @classmethod
     def of(cls, information: Array, evidence: Array) -> "Belief":
-        covariance = np.linalg.inv(information)
+        covariance = np.linalg.inv(information).astype(float, copy=False)
         return cls(np.einsum("cij,cj->ci", covariance, evidence), covariance)
 
     def take(self, cases: Index) -> "Belief":
@@ -101,7 +101,8 @@ def calibrate(
     """
     names, count = problem.instruments.names, len(problem.instruments.shared)
     information = np.tile(np.eye(count), (replicates, 1, 1))
-    evidence = errors = np.zeros((replicates, count))
+    errors: Array = np.zeros((replicates, count))
+    evidence = errors
     if not len(problem):
         none = np.zeros(0)
         loads, targets = np.zeros((0, 0, count)), np.zeros((0, 0))
@@ -130,7 +131,7 @@ def calibrate(
             for share in _shares(loads, targets, weight)
         )
         information += np.eye(count)
-        earlier, errors = errors, np.linalg.solve(information, evidence[..., None])[..., 0]
+        earlier, errors = errors, Belief.of(information, evidence).mean
 
         gaps -= np.einsum("ipn,np->in", effects, errors[problem.replicate])
         residuals = np.where(sound, fit.leftover(gaps), 0.0)

@@ -53,7 +53,8 @@ def _cause(rows: Rows, suspect: Suspect, read_wet: frozenset[str]) -> str:
                 f"gas that flowed although set or metered as zero (about {suspect.size:.2g} kg/h)"
             )
         case "composition":
-            cause = f"the fuel's composition ({amount} {'more' if suspect.size > 0 else 'less'} hydrogen)"
+            direction = "more" if suspect.size > 0 else "less"
+            cause = f"the fuel's composition ({amount} {direction} hydrogen)"
         case "basis":
             other = "dry" if suspect.names[0] in read_wet else "wet"
             keys = " and ".join(f"[channels.{INPUTS[name].channel}]" for name in suspect.names)

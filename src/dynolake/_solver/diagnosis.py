@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from dynolake._solver.balance import Array
 from dynolake._solver.calibration import Calibration, calibrate, can_calibrate
 from dynolake._solver.problem import FLOWS, Problem, SharedError
 
@@ -18,6 +17,7 @@ _TENSION = 3.2**2
 _FALSE_OUTLIER_RATE = 0.001
 _AS_LIKELY = 6.0
 """In twice the log of the odds: a fault 20 times less likely than the best is left out."""
+_TELLING = 4.0
 _FAULT_SIZE = 0.15
 _TOLERANCE = 0.05
 
@@ -58,7 +58,7 @@ class _Trial:
 
 def diagnose(problem: Problem, *, is_premixed: bool) -> Diagnosis | None:
     """None where the readings agree, or none is redundant."""
-    problem = problem.take(can_calibrate(problem))
+    problem = problem.where(can_calibrate(problem))
     if not len(problem):
         return None
     problem = _as_in_practice(problem, _UNREAD_PREMIXED if is_premixed else _UNREAD)
@@ -69,18 +69,13 @@ def diagnose(problem: Problem, *, is_premixed: bool) -> Diagnosis | None:
 
     worst = sound.rows[sound.misfit > sound.misfit.max() / 3].tolist()
     places = [None, tuple(worst)] if outliers and len(worst) < len(problem) / 2 else [None]
-    trials = [
-        trial
-        for rows in places
-        for suspect in _suspects(problem, rows)
-        if (trial := _try(problem, suspect)) and _chi_square(trial.fit) < _chi_square(sound) - 4
-    ]
+    tried = (_try(problem, suspect) for rows in places for suspect in _suspects(problem, rows))
+    trials = [trial for trial in tried if trial and _is_telling(problem, trial, sound)]
     if not trials:
         return Diagnosis((), outliers, is_explained=False)
     trials.sort(key=lambda trial: trial.cost)
     best = trials[0]
-    spread = best.fit.weight @ best.fit.misfit / (best.fit.weight @ problem.redundancy)
-    limit = best.cost + _AS_LIKELY * max(1.0, spread)
+    limit = best.cost + _AS_LIKELY * _spread(problem, best.fit)
     left = _outliers(problem, best.fit)
     return Diagnosis(
         tuple(trial.suspect for trial in trials if trial.cost <= limit),
@@ -132,6 +127,18 @@ def _chi_square(fit: Calibration) -> float:
     return float(fit.weight @ fit.misfit + errors @ errors)
 
 
+def _spread(problem: Problem, fit: Calibration) -> float:
+    """How many times their stated variance the residuals have, if more."""
+    return max(1.0, float(fit.weight @ fit.misfit / (fit.weight @ problem.redundancy)))
+
+
+def _is_telling(problem: Problem, trial: _Trial, sound: Calibration) -> bool:
+    """A fault in a few rows is named only if all others agree: some rows are always the worst."""
+    if trial.suspect.only_rows and _outliers(problem, trial.fit):
+        return False
+    return _chi_square(sound) - _chi_square(trial.fit) > _TELLING * _spread(problem, trial.fit)
+
+
 def _is_strained(fit: Calibration, first: int | None = None) -> bool:
     """The score test of each shared error: what freeing it would take off the chi-square."""
     belief = fit.belief
@@ -141,14 +148,14 @@ def _is_strained(fit: Calibration, first: int | None = None) -> bool:
 
 def _outliers(problem: Problem, fit: Calibration) -> tuple[int, ...]:
     """The limit is chi-square's for two degrees of freedom, and near it for one to five."""
-    limit: Array = 2 * math.log(len(problem) / _FALSE_OUTLIER_RATE) + 2.5 * (problem.redundancy - 2)
+    limit = 2 * math.log(len(problem) / _FALSE_OUTLIER_RATE) + 2.5 * (problem.redundancy - 2)
     order = np.argsort(-fit.misfit)
     return tuple(fit.rows[order][(fit.misfit > limit)[order]].tolist())
 
 
 def _suspects(problem: Problem, rows: tuple[int, ...] | None) -> Iterator[Suspect]:
     names, wet = problem.instruments.names, problem.instruments.balance.read_wet
-    here = problem if rows is None else problem.take(np.isin(problem.row, rows))
+    here = problem if rows is None else problem.where(np.isin(problem.row, rows))
     for name in (*FLOWS, "co2", "o2", "h2o", "co", "hc"):
         if name in names and (here.reading(name) != 0).any():
             yield Suspect("gain", (name,), only_rows=rows)

@@ -167,7 +167,8 @@ def _beyond_chance(rows: Rows, difference: Array, error: Array) -> Array:
         return np.zeros(len(known))
     tries = int(known.sum())
     if not rows.are_modes:
-        difference, error, tries = np.sum(difference[known]), np.sum(error[known]), 1
+        difference, error = (each[known].sum(keepdims=True) for each in (difference, error))
+        tries = 1
     limit = NormalDist().inv_cdf(1 - _FALSE_ALARM_RATE / 2 / tries)
     return np.where(known & (abs(difference) > limit * error), np.sign(difference), 0.0)
 

@@ -63,7 +63,7 @@ class Solver:
         return self._calibrate(self.modes.problem.with_gas(unknown=metered))
 
     def _calibrate(self, problem: Problem) -> Calibration:
-        return calibrate(problem.take(can_calibrate(problem)), len(self._replicates))
+        return calibrate(problem.where(can_calibrate(problem)), len(self._replicates))
 
 
 def _metered_only(frame: pl.DataFrame) -> pl.DataFrame:

@@ -26,7 +26,8 @@ def derivatives(problem: Problem, state: Array) -> Array:
     nudged = np.repeat(state[:, None], count + 1, axis=1)
     nudged[range(count), range(count)] += steps
     values = problem.instruments.balance.misclosures(problem.values(nudged), _DERIVATIVE_PASSES)
-    return (values[:, :count] - values[:, count:]) / steps
+    slopes: Array = (values[:, :count] - values[:, count:]) / steps
+    return slopes
 
 
 def misclosures(problem: Problem, state: Array) -> Array:

@@ -1,7 +1,7 @@
 """A frame's readings and their errors, as arrays with the rows along the last axis."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -126,14 +126,15 @@ class Problem:
     def without_bulk_flow(self) -> Mask:
         return self.lacks("air") & self.lacks("exhaust") & self.lacks("exhaust_moles")
 
-    def take(self, rows: Mask | Index | slice) -> Self:
-        if not isinstance(rows, slice) and rows.dtype == bool:
-            rows = slice(None) if rows.all() else np.flatnonzero(rows)
+    def where(self, chosen: Mask) -> Self:
+        return self if chosen.all() else self.take(np.flatnonzero(chosen))
+
+    def take(self, rows: Index) -> Self:
         return replace(
             self,
-            readings=_take(self.readings, rows),
-            missing=_take(self.missing, rows),
-            doubt=_take(self.doubt, rows),
+            readings=self.readings.take(rows, axis=1),
+            missing=self.missing.take(rows, axis=1),
+            doubt=self.doubt.take(rows, axis=1),
             given={name: values[rows] for name, values in self.given.items()},
             row=self.row[rows],
             replicate=self.replicate[rows],
@@ -179,8 +180,13 @@ class Problem:
         return state
 
 
-def _take(array: NDArray[Any], rows: Index | slice) -> NDArray[Any]:
-    return array[:, rows] if isinstance(rows, slice) else array.take(rows, axis=1)
+def _input(name: str, columns: list[str]) -> Input:
+    """NO serves where there is no NOx, and HC may be the methane analyzer's reading."""
+    if name == "nox" and "nox_used_ppm" not in columns:
+        return Input("no", "no_used_ppm", INPUTS[name].scale)
+    if name == "hc" and "hc_ppmc1" not in columns and "ch4_ppm" in columns:
+        return replace(INPUTS[name], channel="ch4")
+    return INPUTS[name]
 
 
 def instruments_of(data: Measurements, settings: Settings) -> Instruments | None:
@@ -192,7 +198,8 @@ def instruments_of(data: Measurements, settings: Settings) -> Instruments | None
             for frame in data.frames
         )
 
-    read = {name for name, source in INPUTS.items() if was_read(source.column)}
+    inputs = {name: _input(name, data.columns) for name in INPUTS}
+    read = {name for name, source in inputs.items() if was_read(source.column)}
     if settings.fuel is None or "fuel" not in read or read.isdisjoint(PREDICTED):
         return None
     if settings.gas is None and "gas" in read:
@@ -208,18 +215,17 @@ def instruments_of(data: Measurements, settings: Settings) -> Instruments | None
 
     repeatability, shared = [], []
     for name in names:
-        source = INPUTS[name]
-        only_methane = name == "hc" and "ch4_ppm" in data.columns and not was_read("hc_ppmc1")
-        error = accuracy("ch4" if only_methane else source.channel, settings)
+        source = inputs[name]
+        error = accuracy(source.channel, settings)
         repeatability.append(error.repeatability)
         if name in read:
             shared.append(SharedError(name, error.gain, is_gain=True))
             shared.append(SharedError(name, error.offset * source.scale, is_gain=False))
         elif name == "humidity":
             shared.append(SharedError(name, _UNKNOWN_HUMIDITY, is_gain=False))
-    read_wet = frozenset(name for name in names if data.basis.get(name) == "wet") | {"h2o"}
+    read_wet = {name for name in names if data.basis.get(inputs[name].channel) == "wet"}
     return Instruments(
-        Balance(fuel, gas, read_wet),
+        Balance(fuel, gas, frozenset(read_wet | {"h2o"})),
         names,
         tuple(repeatability),
         tuple(INPUTS[name].floor for name in names),
@@ -232,7 +238,7 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
     shape = (len(instruments.names), frame.height)
     readings, missing, doubt = np.zeros(shape), np.zeros(shape, dtype=bool), np.zeros(shape)
     for index, name in enumerate(instruments.names):
-        source = INPUTS[name]
+        source = _input(name, frame.columns)
         np.multiply(column(frame, source.column), source.scale, out=readings[index])
         lacking = np.isnan(readings[index])
         if not lacking.any():
@@ -247,7 +253,7 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
     given = {}
     if "nox" in instruments.names:
         with np.errstate(all="ignore"):
-            nox = column(frame, "nox_used_ppm")
+            nox = readings[instruments.names.index("nox")] / INPUTS["nox"].scale
             share = column(frame, "no2_used_ppm") / nox
             share = np.where(np.isfinite(share), share, 1 - column(frame, "no_used_ppm") / nox)
         given["no2_share"] = np.where(np.isfinite(share), share.clip(0, 1), instruments.no2_share)
