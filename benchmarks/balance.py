@@ -30,18 +30,19 @@ def cpu_seconds(work: Callable[[], Any], runs: int) -> float:
     return min(times)
 
 
-def simulated_test(rows: int) -> Measurements:
+def simulated_test(rows: int, rich: bool) -> Measurements:
     random = np.random.default_rng(1065)
     fuel, humidity = random.uniform(1, 30, rows), random.uniform(4, 14, rows)
-    air = fuel * random.uniform(17, 80, rows)
-    minor = {"co_g_h": 8 * fuel, "nox_g_h": 25 * fuel, "hc_g_h": fuel}
+    air_per_fuel = random.uniform(12.5, 16, rows) if rich else random.uniform(17, 80, rows)
+    air, co_g_kg = fuel * air_per_fuel, 8 + 300 * np.maximum(14.8 - air_per_fuel, 0)
+    minor = {"co_g_h": co_g_kg * fuel, "nox_g_h": 25 * fuel, "hc_g_h": fuel}
     exhaust = burn([(DIESEL, fuel)], air, humidity_g_kg=humidity, **minor)
     flows = {"fuel_kg_h": fuel, "air_kg_h": air, "speed_rpm": 1500.0, "torque_nm": 28 * fuel}
     return as_transient(modes_of(humidity_g_kg=humidity, **flows, **readings_of(exhaust)), 0.1)
 
 
-def compare(rows: int, runs: int) -> None:
-    data = simulated_test(rows)
+def compare(rows: int, runs: int, rich: bool = False) -> None:
+    data = simulated_test(rows, rich)
     nox = pl.col("nox_ppm") / 1e6
     frame = data.frames[0].select(
         co2=pl.col("co2_pct") / 100,
@@ -71,11 +72,13 @@ def compare(rows: int, runs: int) -> None:
     assert np.abs(ours().water - plain()["water"].to_numpy()).max() < 1e-9
     fast, slow = cpu_seconds(ours, runs), cpu_seconds(plain, runs)
     print(
-        f"{rows:>9,} rows: balance {rows / fast / 1e6:.1f} million rows/s, "
+        f"{rows:>9,} rows, {'lean and rich' if rich else 'lean'}: "
+        f"balance {rows / fast / 1e6:.1f} million rows/s, "
         f"{slow / fast:.1f}x pandas; all three stages {1000 * cpu_seconds(stages, runs):.1f} ms"
     )
 
 
 if __name__ == "__main__":
     compare(18_000, runs=20)
-    compare(1_000_000, runs=3)
+    compare(18_000, runs=20, rich=True)
+    compare(1_000_000, runs=5)

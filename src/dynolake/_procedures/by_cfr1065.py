@@ -67,24 +67,28 @@ def _intake_air(sheet: Sheet) -> None:
     sheet.let("x_co2_int", co2, "0.000375 × (1 - $x_h2o_int)", _source(10))
 
 
-def _solve(sheet: Sheet, parts: dict[str, dict[str, float]]) -> balance.Balance:
+def _solve(
+    sheet: Sheet, parts: dict[str, dict[str, float]]
+) -> tuple[dict[str, Share], balance.Balance]:
     ratios = (sheet[name] for name in ("h_c", "o_c", "n_c", "s_c", "x_h2o_int"))
     mixture = balance.Mixture(*ratios)
 
-    def solve(saturated: Value) -> balance.Balance:
+    def solve(saturated: Value) -> tuple[dict[str, Share], balance.Balance]:
         shares = {gas: _share(sheet, weights, saturated) for gas, weights in parts.items()}
-        return balance.solve(shares, mixture)
+        return shares, balance.solve(shares, mixture)
 
-    found = solve(True)
-    too_dry = found.water < sheet["chiller_water"] * (1 + found.water)
-    return solve(~too_dry) if np.any(too_dry) else found
+    shares, found = solve(True)
+    if "chiller_water" not in sheet:
+        return shares, found
+    return solve(~(found.water < sheet["chiller_water"] * (1 + found.water)))
 
 
 def water(sheet: Sheet) -> None:
     blend.atom_ratios(sheet)
     _intake_air(sheet)
     parts = {gas: {gas: 1.0} for gas in ("co2", "co", "hc")} | _nitrogen_oxides(sheet)
-    found = _solve(sheet, parts)
+    shares, found = _solve(sheet, parts)
+    wet_per_dry = 1 + found.water
     holds = found.converged & (found.water > -0.04) & (found.water < 1)
     inputs = counted(sheet, "co2") + counted(sheet, "co") + sheet["h_c"]
     sheet.marks["unbalanced"] = ~holds & ~np.isnan(inputs)
@@ -98,7 +102,8 @@ def water(sheet: Sheet) -> None:
     for gas, weights in parts.items():
         terms = [(weight, dry_fraction(sheet, read, 1.0)) for read, weight in weights.items()]
         text = " + ".join(f.equation if w == 1 else f"{w:g} × {f.equation}" for w, f in terms)
-        let(f"x_{gas}_dry", found.gases[gas], text.replace("+ -1 ×", "-"), terms[0][1].source)
+        fraction = balance.plus(shares[gas].dry, shares[gas].wet, wet_per_dry)
+        let(f"x_{gas}_dry", fraction, text.replace("+ -1 ×", "-"), terms[0][1].source)
     let(
         "x_ccomb_dry",
         found.fuel_carbon,
@@ -128,7 +133,7 @@ def water(sheet: Sheet) -> None:
     )
     let(
         "x_raw_dry",
-        found.products,
+        wet_per_dry - found.excess_air,
         f"(($h_c / 2 + $o_c + $n_c) × {_BURNT}"
         " + 2 × $x_hc_dry + $x_co_dry - $x_no2_dry + $x_h2_dry) / 2 + $x_int_dry",
         _source(8),

@@ -8,6 +8,7 @@ from dynolake._procedures.concentrations import wet_concentrations
 from dynolake._procedures.nox_humidity import correct_nox
 from dynolake._procedures.sheet import MISSING, Formula, Sheet, gas_column
 from dynolake.equations import cfr1065, paper, so2
+from dynolake.equations._value import Value
 from dynolake.schemas.channels import SPECIES
 
 
@@ -74,7 +75,8 @@ def _non_methane(sheet: Sheet, procedure: Procedure) -> None:
 
 def _sulfur_dioxide(sheet: Sheet) -> None:
     """A fuel of unknown sulfur leaves SO2 unknown wherever it flows."""
-    terms, total = [], np.float64(0)
+    terms: list[str] = []
+    total: Value = 0.0
     for section, fuel in (("fuel", sheet.fuel), ("gas", sheet.gas)):
         if fuel is None:
             continue

@@ -56,7 +56,7 @@ class Sheet:
         assert settings.fuel is not None
         self.frame, self.basis, self.settings = frame, dict(basis), settings
         self.fuel: Fuel = resolve_fuel(settings.fuel)
-        self.gas: Fuel | None = settings.gas and resolve_fuel(settings.gas)
+        self.gas = resolve_fuel(settings.gas) if settings.gas else None
         self.lines: list[Line] = []
         self.calculated: dict[str, Value] = {}
         self.marks: dict[str, Value] = {}

@@ -60,8 +60,11 @@ def _run(
     )
     first = modes or samples
     assert first is not None
-    frames = (modes and modes.result(modes_keep), samples and samples.result(_KEPT))
-    return Measurements(*frames, first.basis), first
+    return Measurements(
+        modes.result(modes_keep) if modes else None,
+        samples.result(_KEPT) if samples else None,
+        first.basis,
+    ), first
 
 
 def _findings(*sources: Iterable[Finding]) -> tuple[Finding, ...]:
