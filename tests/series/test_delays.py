@@ -83,6 +83,15 @@ def test_a_slow_smooth_signal_still_gives_its_delay():
     assert not warnings(outcome)
 
 
+def test_a_sluggish_analyzer_is_aligned_on_the_middle_of_its_response():
+    flow, gas = simulated(delay_s=3.0, analyzer_hz=10)
+    time_constant = 1.5
+    response = np.exp(-T[:150] / time_constant)
+    co2 = np.convolve(gas["co2"], response / response.sum())[: len(T)]
+    outcome = aligned(log("flow.csv", **flow), log("gas.csv", T, co2=co2), channels=CO2_AUTO)
+    assert delay_of(outcome) == pytest.approx(3.0 + time_constant * np.log(2), abs=0.25)
+
+
 def test_gaps_and_drift_do_not_move_the_delay():
     flow, gas = simulated(delay_s=3.3)
     gas["co2"] = gas["co2"] + gas["time"] / 300

@@ -166,6 +166,19 @@ def test_a_clock_that_restarts_with_each_mode():
     assert not warnings(outcome)
 
 
+def test_a_delay_never_reaches_into_the_next_modes_log():
+    restarting = log("all.csv", np.tile(T[:1200], 3), mode=MODE, torque=100, nox=levels(NOX))
+    outcome = aligned(restarting, channels={"nox": {"delay": "5 s"}})
+    assert nox(outcome) == [200, 900, 500]
+    assert not warnings(outcome)
+
+
+def test_the_analyzers_late_mode_column_does_not_lengthen_the_last_mode():
+    engine = cell(mode=np.where(T < 340, MODE, np.nan))
+    outcome = aligned(engine, log("gas.csv", T, nox=5, mode=np.where(T < 345, MODE, np.nan)))
+    assert outcome.data.modes["window_end_s"][-1] == 340
+
+
 def test_a_gap_matters_only_inside_a_window():
     def gappy(start, end):
         values = np.where((start <= T) & (end > T), np.nan, levels(NOX))

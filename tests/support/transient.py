@@ -115,21 +115,26 @@ def write_transient(
     shape="road",
     noise=0.005,
     start=None,
+    run_on_s=0.0,
 ):
     """Write `flow.csv` and `analyzer.csv`, and return the true g/kWh by species.
 
     Both logs count seconds from zero, or carry stamps from the datetime `start`. The gases of
-    `ANALYZER_HEADERS` are `delay_s` late. The fuel is that of `SETTINGS`.
+    `ANALYZER_HEADERS` are `delay_s` late (a number, or one for each), so the analyzer sees the
+    test's end only if it logs for `run_on_s` longer. The fuel is that of `SETTINGS`.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     transient = Transient(duration_s, seed, shape)
-    for name, headers, hertz, late in (
-        ("flow.csv", FLOW_HEADERS, flow_hz, 0.0),
-        ("analyzer.csv", ANALYZER_HEADERS, analyzer_hz, delay_s),
+    for name, headers, hertz, late, longer in (
+        ("flow.csv", FLOW_HEADERS, flow_hz, 0.0, 0.0),
+        ("analyzer.csv", ANALYZER_HEADERS, analyzer_hz, delay_s, run_on_s),
     ):
-        t = np.arange(round(duration_s * hertz)) / hertz
-        readings = transient.readings(t - late, noise)
+        t = np.arange(round((duration_s + longer) * hertz)) / hertz
+        if isinstance(late, dict):
+            readings = {gas: transient.readings(t - late[gas], noise)[gas] for gas in headers}
+        else:
+            readings = transient.readings(t - late, noise)
         if start is None:
             time = pl.Series("time [s]", t.round(4))
         else:

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from dynolake._logs import Clock, Log
-from dynolake._series._arrays import quantile
 from dynolake._series._channels import duration_setting, only_ambient
 from dynolake._series._stamps import MAX_SPAN_S, times, too_long, with_times
 from dynolake._series._wording import title
@@ -15,6 +14,8 @@ from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 
 _DAY_S = 86_400.0
+_BETWEEN_MODES_S = 120.0
+"""So that neither a delay nor an interpolation carries one mode's readings into another."""
 _EPOCH = datetime(1970, 1, 1)
 _MOST_TELLING_FIRST: tuple[Clock, ...] = ("utc", "local", "time_of_day", "elapsed")
 _SET_ZONE = 'Set [read] timezone to the zone of the lab\'s clock, such as "Europe/Berlin".'
@@ -124,7 +125,7 @@ def on_one_clock(
     """Elapsed clocks keep their seconds; other clocks count from the test's first stamp."""
     clock = next(kind for kind in _MOST_TELLING_FIRST if any(_clock(log) == kind for log in logs))
     if clock == "elapsed":
-        logs = _modes_end_to_end(logs, findings)
+        logs = _modes_in_turn(logs, findings)
     if clock == "time_of_day":
         logs = _on_nearest_days(logs)
     leading = _leading([log for log in logs if _clock(log) == clock])
@@ -200,7 +201,7 @@ def _on_nearest_days(logs: list[Log]) -> list[Log]:
     ]
 
 
-def _modes_end_to_end(logs: list[Log], findings: list[Finding]) -> list[Log]:
+def _modes_in_turn(logs: list[Log], findings: list[Finding]) -> list[Log]:
     """Logs of one mode each, on clocks that restart, need no order but that of their numbers."""
     by_mode: dict[int, list[Log]] = {}
     for log in logs:
@@ -216,8 +217,7 @@ def _modes_end_to_end(logs: list[Log], findings: list[Finding]) -> list[Log]:
     for _, group in sorted(by_mode.items()):
         shift = start - min(times(log)[0] for log in group)
         laid += [with_times(log, np.round(times(log) + shift, 6)) for log in group]
-        ends = [times(log)[-1] + np.nan_to_num(quantile(np.diff(times(log)))) for log in group]
-        start = max(ends) + shift
-    message = "The clock restarts with each mode, so time_s lays the modes end to end by number."
-    findings.append(Finding("info", "modes_end_to_end", message))
+        start = float(np.ceil(max(times(log)[-1] for log in group) + shift + _BETWEEN_MODES_S))
+    message = "The clock restarts with each mode, so time_s puts the modes in order, with pauses."
+    findings.append(Finding("info", "clock_restarts", message))
     return laid

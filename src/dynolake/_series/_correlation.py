@@ -16,6 +16,9 @@ _LEAST_CORRELATION = 0.6
 _LEAST_CHANGE = 0.002
 """Of a signal's level: anything less is flat."""
 _LEAST_POINTS = 20
+_NARROWEST_S = 3.0
+"""Faster changes would time only the start of an analyzer's response, not its middle."""
+_BROAD_TOP_STEPS = 9
 _RISE_STEPS = (1, 2, 4)
 _RISE_LATITUDE_STEPS = 0.8
 """How long a peak takes to build trades against the delay, however good the fit."""
@@ -76,7 +79,7 @@ class Correlator:
         too_few = Declined("the logs share too few readings")
         if np.count_nonzero(self._known & ~np.isnan(values)) < 2 * _LEAST_POINTS:
             return too_few
-        filtered = _above_noise(values)
+        filtered = _above_noise(values, max(2, round(_NARROWEST_S / self._step)))
         if filtered is None:
             return Declined("the signal is flat", flat=True)
         if not self._static_count:
@@ -115,13 +118,14 @@ def _band_pass(total: Floats, width: int) -> Floats:
     return total[..., 2 * width :] - 2 * total[..., width:-width] + total[..., : -2 * width]
 
 
-def _above_noise(values: Floats) -> tuple[Floats, int] | None:
+def _above_noise(values: Floats, narrowest: int) -> tuple[Floats, int] | None:
     """The signal through the narrowest filter that leaves little noise; None if it is flat."""
     missing = np.isnan(values)
     total = _running_sum(np.where(missing, 0, values))
     scatter, least = noise(values), max(_LEAST_CHANGE * quantile(np.abs(values), 0.9), 1e-9)
-    width, best = 2, None
-    while width <= max(2, min(64, len(values) // 16)):
+    widest = max(2, min(64, len(values) // 16))
+    width, best = min(narrowest, widest), None
+    while width <= widest:
         change = _band_pass(total, width) / width
         lost = _any_within(missing, 2 * width)
         if np.count_nonzero(~lost) < _LEAST_POINTS:
@@ -230,11 +234,15 @@ def _judge(fit: _Fit, step: float, likely_s: tuple[float, float]) -> Estimate | 
     delay, peak = rivals.popitem()
     if not peak.curvature:
         return Declined(f"no delay within {reach * step:.0f} s fits best")
-    # Noise can put a sharp ripple on a broad top, so the top's width counts too.
+    latitude = step * float(np.sqrt((1 - peak.height) / peak.curvature))
+    # Noise can put a sharp ripple on a broad top, whose middle and width then say more.
     starts, stops = stretches(explained >= good_enough)
-    around = (starts - 1 <= peak.place) & (peak.place <= stops)
-    half_width = ((stops - starts)[around].sum() - 1) / 2
-    latitude = step * float(max(np.sqrt((1 - peak.height) / peak.curvature), half_width))
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        if start <= peak.place < stop and stop - start >= _BROAD_TOP_STEPS:
+            latitude = max(latitude, step * (stop - start - 1) / 2)
+            if start > 0 and stop < len(explained):
+                above = explained[start:stop] - good_enough
+                delay = (float(np.average(range(start, stop), weights=above)) - reach) * step
     uncertainty = 2 * latitude / float(np.sqrt(fit.independent_errors(round(peak.place))))
     if fit.follows_rise:
         latitude = max(latitude, _RISE_LATITUDE_STEPS * step)

@@ -109,11 +109,12 @@ def _from_steady_stretches(
 
 
 def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list[Visit]:
-    """The engine's log says when modes change; other logs add only what it does not span."""
+    """The engine's log says when modes change; an analyzer's adds only the modes that it lacks."""
     marked = sorted(marked, key=lambda log: (_holds_only_gases(log), times(log)[0]))
     by_log = [_visits_in(log, grid) for log in marked]
     spans = np.array([(own[0].start, own[-1].end) for own in by_log])
     visits: list[Visit] = []
+    engine_modes: set[int] = set()
     for index, (log, own) in enumerate(zip(marked, by_log, strict=True)):
         earlier = spans[:index]
         for other in np.flatnonzero((earlier[:, 0] < own[-1].end) & (earlier[:, 1] > own[0].start)):
@@ -121,6 +122,10 @@ def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list
             own = [part for visit in own for part in _outside(visit, *spans[other].tolist())]
             if not own:
                 break
+        if _holds_only_gases(log):
+            own = [visit for visit in own if visit.mode not in engine_modes]
+        else:
+            engine_modes |= {visit.mode for visit in own}
         visits += own
     visits = _merged(sorted(visits, key=lambda visit: visit.start))
 
