@@ -17,6 +17,8 @@ from dynolake.schemas.stages import UPSTREAM
 
 _LISTED = 20
 
+Materialized = Iterator[dg.MaterializeResult[None]]
+
 
 @dataclass(frozen=True)
 class Session:
@@ -65,8 +67,8 @@ def stage_asset(
         group_name="emissions",
         check_specs=[check.spec(name) for check in checks],
     )
-    def stage(lake: dg.ResourceParam[Session]) -> dg.MaterializeResult[None]:
-        return materialize(name, lake.run, checks)
+    def stage(lake: dg.ResourceParam[Session]) -> Materialized:
+        yield materialize(name, lake.run, checks)
 
     return stage
 

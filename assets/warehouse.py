@@ -2,7 +2,14 @@ from datetime import timedelta
 
 import dagster as dg
 
-from dynolake.assets.session import Check, Session, explained, markdown_table, name_some
+from dynolake.assets.session import (
+    Check,
+    Materialized,
+    Session,
+    explained,
+    markdown_table,
+    name_some,
+)
 
 _CHECK = Check("every_test_is_published", "No test of this run is held or left waiting.")
 
@@ -14,9 +21,7 @@ _CHECK = Check("every_test_is_published", "No test of this run is held or left w
     check_specs=[_CHECK.spec("warehouse")],
     freshness_policy=dg.FreshnessPolicy.time_window(fail_window=timedelta(hours=26)),
 )
-def warehouse(
-    context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]
-) -> dg.MaterializeResult[None]:
+def warehouse(context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]) -> Materialized:
     """Builds `emissions.duckdb` aside and swaps it in. Stale after 26 hours without a run."""
     with explained():
         summary = lake.run.publish()
@@ -33,7 +38,7 @@ def warehouse(
         name: " ".join(summary.problems[name]) for name in summary.held
     } | summary.waiting
     published = [(name, summary.statuses.get(name, "")) for name in summary.computed]
-    return dg.MaterializeResult(
+    yield dg.MaterializeResult(
         metadata={
             "path": dg.MetadataValue.path(lake.run.lake.warehouse),
             "tests_in_lake": len(lake.run.published.tests),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._version import release
-from dynolake.pipelines.commands import demo, inspect, run, sql, ui, verify
+from dynolake.pipelines.commands import demo, export, inspect, report, run, sql, ui, verify
 from dynolake.pipelines.terminal import say
 from dynolake.schemas.findings import InputError
 
@@ -37,7 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("--lake", metavar="DIR", default=argparse.SUPPRESS, help=_LAKE_HELP)
         return command
 
-    for module in (demo, run, sql, ui, inspect, verify):
+    for module in (demo, run, sql, ui, inspect, report, export, verify):
         module.register(add_command)
     return parser
 

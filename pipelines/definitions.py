@@ -3,6 +3,7 @@
 import dagster as dg
 
 from dynolake._lake.layout import Lake
+from dynolake.assets.reports import reports
 from dynolake.pipelines import environment
 from dynolake.pipelines.execution import failure_of
 from dynolake.pipelines.jobs import PIPELINE, emissions_job, rerun_job
@@ -23,9 +24,25 @@ _nightly = dg.ScheduleDefinition(
     run_config={"resources": {"lake": {"config": {"settle_seconds": 90}}}},
 )
 
+_reports_job = dg.define_asset_job(
+    "draw_reports", [reports], description="Draws the reports that are missing or outdated."
+)
 
-@dg.run_failure_sensor(name="report_failure", default_status=dg.DefaultSensorStatus.RUNNING)
-def _report_failure(context: dg.RunFailureSensorContext) -> None:
+
+@dg.run_status_sensor(
+    name="reports_after_run",
+    run_status=dg.DagsterRunStatus.SUCCESS,
+    monitored_jobs=[emissions_job, rerun_job],
+    request_job=_reports_job,
+    default_status=dg.DefaultSensorStatus.RUNNING,
+)
+def _draw_reports() -> dg.RunRequest:
+    """Draws the reports once the results are out, so that drawing never delays them."""
+    return dg.RunRequest()
+
+
+@dg.run_failure_sensor(name="notify_failure", default_status=dg.DefaultSensorStatus.RUNNING)
+def _notify_failure(context: dg.RunFailureSensorContext) -> None:
     """Notifies the lab of a failed run, if a webhook or command is set."""
     events = context.instance.all_logs(context.dagster_run.run_id)
     cause = failure_of(entry.dagster_event for entry in events if entry.dagster_event)
@@ -34,10 +51,10 @@ def _report_failure(context: dg.RunFailureSensorContext) -> None:
 
 
 defs = dg.Definitions(
-    assets=PIPELINE,
-    jobs=[emissions_job, rerun_job],
+    assets=[*PIPELINE, reports],
+    jobs=[emissions_job, rerun_job, _reports_job],
     schedules=[_nightly],
-    sensors=[_report_failure],
+    sensors=[_draw_reports, _notify_failure],
     resources={"lake": LakeResource.configure_at_launch()},
     executor=dg.in_process_executor,
 )
