@@ -26,15 +26,20 @@ class Score:
 
 
 def score(
-    tests: int, *, gas_free: bool = False, metered: tuple[int, ...] = (), drop: tuple[str, ...] = ()
+    tests: int,
+    *,
+    gas_free: bool = False,
+    metered: tuple[int, ...] = (),
+    drop: tuple[str, ...] = (),
+    shape: Callable[[pl.DataFrame], Measurements] = rig.modes,
 ) -> Score:
     """Over those of Table 3's points whose gas is not metered, in `tests` simulated tests."""
     true = rig.readings(rig.kit_a_points(gas_free))
     read = rig.with_errors(true, np.random.default_rng(SEED), tests)
     read = read.with_columns(pl.when(pl.col("mode").is_in(metered)).then("gas_kg_h")).drop(drop)
     settings = rig.settings(off=rig.GAS_FREE_MODES if gas_free else ())
-    solved = solve_flows(rig.modes(read), settings).data.frames[0]
-    solved = solved.with_columns(true=np.tile(true["gas_kg_h"], tests))
+    solved = solve_flows(shape(read), settings).data.frames[0]
+    solved = solved.with_columns(mode=read["mode"], true=np.tile(true["gas_kg_h"], tests))
     error, paper_error = (
         pl.col(f"gas_{name}_kg_h") - pl.col("true") for name in ("solved", "paper")
     )
@@ -85,6 +90,7 @@ def main() -> None:
         "No gas meter": score(tests),
         "Three gas-free modes added": score(tests, gas_free=True),
         "Gas metered in modes 2, 5 and 10": score(tests, metered=(2, 5, 10)),
+        "As samples, each on its own": score(tests, shape=rig.transient),
         "No O2": score(tests, drop=("o2_used_pct",)),
         "No O2, three gas-free modes": score(tests, gas_free=True, drop=("o2_used_pct",)),
         "Humidity unknown": score(tests, drop=("humidity_g_kg",)),

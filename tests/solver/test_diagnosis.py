@@ -5,8 +5,13 @@ import polars as pl
 import pytest
 
 from benchmarks.solver_faults import FAULTS, SETUPS, false_alarms, planted, warnings_of
+from dynolake._logs import Source
+from dynolake._procedures import prepare
+from dynolake._reading import read_file, validate
+from dynolake._series import align
 from dynolake._solver import solve_flows
 from tests.solver import rig
+from tests.support.shared import FIELD_FILES, needs_field_files
 
 SINGLE = SETUPS["single fuel"]
 DIESEL = rig.readings(SINGLE.points)
@@ -95,3 +100,25 @@ def test_a_gas_meter_is_checked_on_a_transients_total():
     assert not solve_flows(rig.transient(frame), rig.settings()).findings
     faulty = solve_flows(rig.transient(rig.changed(frame, "gas_kg_h", 1.2)), rig.settings())
     assert rig.warning_codes(faulty) == {"gas_meter_disagrees", "readings_disagree"}
+
+
+@needs_field_files
+def test_a_real_test_whose_carbon_balance_misses():
+    """Its exhaust is more dilute than its flows allow, by a share that varies up to 13 %."""
+    settings = rig.settings(None, "methane", basis="wet", ignition="spark")
+    source = Source("CFR_CH4_scheme.xls", FIELD_FILES / "CFR_CH4_scheme.xls")
+    reading = validate(read_file(source, settings), source, settings)
+    data = prepare(align([reading], settings).data, settings).data
+    (finding,) = solve_flows(data, settings).findings
+    assert finding.severity == "warning"
+    assert "no single fault" in finding.message
+    assert "a leak in the sample line" in finding.message  # regression pin
+
+
+def test_the_worksheets_o2_does_not_fit_its_co2():
+    """Published readings. Independent: 5.45 % of carbon from CH1.75 leaves about 13.8 % O2."""
+    frame = pl.DataFrame({"fuel_kg_h": [4.594], "co2_used_pct": 5.0, "co_used_ppm": 4500.0})
+    settings = rig.settings(None, {"h_c": 1.75})
+    for o2, expected in ((12.06, {"readings_disagree"}), (13.8, set())):
+        outcome = solve_flows(rig.modes(frame.with_columns(o2_used_pct=o2)), settings)
+        assert rig.warning_codes(outcome) == expected

@@ -42,6 +42,10 @@ def test_intervals_stay_honest_with_less_measured(missing):
     assert score(200, drop=(missing,)).coverage_pct >= 92
 
 
+def test_samples_have_honest_intervals():
+    assert 92 <= score(300, shape=rig.transient).coverage_pct <= 98
+
+
 def test_metered_values_stay_and_only_gaps_are_filled():
     frame = rig.changed(rig.changed(NOISY, "gas_kg_h", None, [2, 14]), "air_kg_h", None, [3])
     got, outcome = solve(frame)

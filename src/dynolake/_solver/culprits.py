@@ -23,9 +23,10 @@ def disagreement(rows: Rows, diagnosis: Diagnosis, read_wet: frozenset[str]) -> 
     causes = [_cause(rows, suspect, read_wet) for suspect in diagnosis.suspects]
     listed = "; or ".join(causes)
     text = "The flows and the exhaust's composition disagree by more than the instruments' accuracy"
-    if diagnosis.is_explained and len(causes) == 1:
+    is_explained = diagnosis.is_explained and bool(causes)
+    if is_explained and len(causes) == 1:
         text += f". The likely cause is {listed}."
-    elif diagnosis.is_explained:
+    elif is_explained:
         text += f". These causes cannot be told apart, the likeliest first: {listed}."
     else:
         text += ", and no single fault explains it all."
@@ -36,7 +37,7 @@ def disagreement(rows: Rows, diagnosis: Diagnosis, read_wet: frozenset[str]) -> 
     text += " Check the instruments"
     text += "" if rows.are_modes else " and each analyzer's delay"
     text += "; if they are known to be less accurate, say so in [uncertainty]."
-    confined = diagnosis.is_explained and rows.are_modes and diagnosis.suspects[0].only_rows
+    confined = is_explained and rows.are_modes and diagnosis.suspects[0].only_rows
     return Finding("warning", "readings_disagree", text, mode=rows.only_mode(confined or ()))
 
 

@@ -25,6 +25,8 @@ _TOLERANCE = 0.05
 _NONLINEARITY_OF_GAIN = 1 / 3
 _ZERO_ERRORS = {"co2": 1e-4, "o2": 5e-4}
 _MODEL_ERRORS = {"fuel_hydrogen": 0.015, "equilibrium": 0.2}
+_USUAL_HUMIDITY = 0.009, 0.006
+"""Mean and standard deviation in kg/kg, for a test that logged none."""
 _UNREAD = {"co": 3e-4, "hc": 1e-4, "nox": 5e-4}
 _UNREAD_PREMIXED = {"co": 5e-3, "hc": 2e-3, "nox": 1e-3}
 
@@ -69,19 +71,38 @@ def diagnose(problem: Problem, *, is_premixed: bool) -> Diagnosis | None:
 
     worst = sound.rows[sound.misfit > sound.misfit.max() / 3].tolist()
     places = [None, tuple(worst)] if outliers and len(worst) < len(problem) / 2 else [None]
+    trials = _likeliest(problem, sound, places)
+    best = trials[0].fit if trials else sound
+    left = _outliers(problem, best)
+    is_explained = not left and not _is_strained(best, len(problem.instruments.shared))
+    if not is_explained and (spread := _spread(problem, best)) > 1:
+        # A fault fitted to scatter says nothing, so the rows get the weight that they have earned.
+        problem = _noisier(problem, math.sqrt(spread))
+        trials = _likeliest(problem, _fit(problem), [None])
+    return Diagnosis(tuple(trial.suspect for trial in trials), left, is_explained)
+
+
+def _likeliest(
+    problem: Problem, sound: Calibration, places: list[tuple[int, ...] | None]
+) -> list[_Trial]:
     tried = (_try(problem, suspect) for rows in places for suspect in _suspects(problem, rows))
     trials = [trial for trial in tried if trial and _is_telling(problem, trial, sound)]
-    if not trials:
-        return Diagnosis((), outliers, is_explained=False)
     trials.sort(key=lambda trial: trial.cost)
-    best = trials[0]
-    limit = best.cost + _AS_LIKELY * _spread(problem, best.fit)
-    left = _outliers(problem, best.fit)
-    return Diagnosis(
-        tuple(trial.suspect for trial in trials if trial.cost <= limit),
-        left,
-        is_explained=not left and not _is_strained(best.fit, len(problem.instruments.shared)),
+    return [
+        trial
+        for trial in trials
+        if trial.cost <= trials[0].cost + _AS_LIKELY * _spread(problem, trials[0].fit)
+    ]
+
+
+def _noisier(problem: Problem, factor: float) -> Problem:
+    instruments = problem.instruments
+    repeatability, floors = (
+        tuple(factor * size for size in sizes)
+        for sizes in (instruments.repeatability, instruments.floors)
     )
+    instruments = replace(instruments, repeatability=repeatability, floors=floors)
+    return replace(problem, instruments=instruments)
 
 
 def _as_in_practice(problem: Problem, unread: dict[str, float]) -> Problem:
@@ -92,6 +113,11 @@ def _as_in_practice(problem: Problem, unread: dict[str, float]) -> Problem:
     names = instruments.names + added
     gains = {error.name: error.size for error in instruments.shared if error.is_gain}
     offsets = {name: size for name, size in (_ZERO_ERRORS | unread).items() if name in names}
+    shared, readings = instruments.shared, problem.readings.copy()
+    if not instruments.knows_humidity:
+        shared = tuple(error for error in shared if error.name != "humidity")
+        readings[names.index("humidity")], size = _USUAL_HUMIDITY
+        shared += (SharedError("humidity", size, is_gain=False),)
     nothing = (0.0,) * len(added)
     instruments = replace(
         instruments,
@@ -104,14 +130,14 @@ def _as_in_practice(problem: Problem, unread: dict[str, float]) -> Problem:
             math.hypot(own, offsets.get(name, 0.0) / 2)
             for name, own in zip(names, instruments.floors + nothing, strict=True)
         ),
-        shared=instruments.shared
+        shared=shared
         + tuple(SharedError(*each, is_gain=False) for each in (offsets | _MODEL_ERRORS).items()),
     )
     zeros = np.zeros((len(added), len(problem)))
     return replace(
         problem,
         instruments=instruments,
-        readings=np.vstack([problem.readings, zeros]),
+        readings=np.vstack([readings, zeros]),
         missing=np.vstack([problem.missing, zeros.astype(bool)]),
         doubt=np.vstack([problem.doubt, zeros]),
         replicate=np.zeros(len(problem), dtype=np.intp),

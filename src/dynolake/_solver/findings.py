@@ -34,7 +34,8 @@ def _about(rows: Rows, where: Mask, severity: Severity, code: str, text: str) ->
     """`text` has a `{}` for the rows' count and first place. Nothing where there are none."""
     if where.any():
         indices = np.flatnonzero(where).tolist()
-        yield Finding(severity, code, text.format(rows.name(indices)), mode=rows.only_mode(indices))
+        mode = None if severity == "info" else rows.only_mode(indices)
+        yield Finding(severity, code, text.format(rows.name(indices)), mode=mode)
 
 
 def _off_modes(rows: Rows, listed: list[int]) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from dynolake._solver.problem import FLOWS, Problem
 
 _STEP = 1e-7
 _DERIVATIVE_PASSES = 1
+_ROWS_NUDGED_AT_ONCE = 512
 _PARALLEL = 1e-10
 
 
@@ -23,10 +24,15 @@ def derivatives(problem: Problem, state: Array) -> Array:
     steps = np.full(state.shape, _STEP)
     flows = [index for index, name in enumerate(names) if name in FLOWS]
     steps[flows] *= abs(state[names.index("air")]) + 1e-3
-    nudged = np.repeat(state[:, None], count + 1, axis=1)
-    nudged[range(count), range(count)] += steps
-    values = problem.instruments.balance.misclosures(problem.values(nudged), _DERIVATIVE_PASSES)
-    slopes: Array = (values[:, :count] - values[:, count:]) / steps
+    slopes = np.empty((len(problem.instruments.equations), *state.shape))
+    for start in range(0, len(problem), _ROWS_NUDGED_AT_ONCE):
+        rows = slice(start, start + _ROWS_NUDGED_AT_ONCE)
+        nudged = np.repeat(state[:, None, rows], count + 1, axis=1)
+        nudged[range(count), range(count)] += steps[:, rows]
+        given = {name: values[rows] for name, values in problem.given.items()}
+        values = given | dict(zip(names, nudged, strict=True))
+        gaps = problem.instruments.balance.misclosures(values, _DERIVATIVE_PASSES)
+        slopes[..., rows] = (gaps[:, :count] - gaps[:, count:]) / steps[:, rows]
     return slopes
 
 

@@ -75,6 +75,7 @@ class Instruments:
     floors: tuple[float, ...]
     shared: tuple[SharedError, ...]
     no2_share: float
+    knows_humidity: bool
 
     @property
     def equations(self) -> list[int]:
@@ -231,6 +232,7 @@ def instruments_of(data: Measurements, settings: Settings) -> Instruments | None
         tuple(INPUTS[name].floor for name in names),
         tuple(error for error in shared if error.size),
         0.25 if settings.ignition == "compression" else 0.0,
+        knows_humidity="humidity" in read,
     )
 
 
@@ -244,7 +246,7 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
         if not lacking.any():
             continue
         readings[index, lacking] = 0.0
-        is_unknown_humidity = name == "humidity" and lacking.all()
+        is_unknown_humidity = name == "humidity" and not instruments.knows_humidity
         missing[index] = lacking & (not is_unknown_humidity)
         if name in (*MINOR_GASES, "humidity") and not is_unknown_humidity:
             mean, size = _typical(readings[index], ~lacking, replicate)

@@ -71,14 +71,14 @@ def solve_replicates(data: Measurements, settings: Settings, *, clip: bool = Tru
 def _disagreement(rows: Rows, solved: pl.DataFrame) -> list[Finding]:
     if rows.instruments is None or "replicate" in solved.columns:
         return []
-    if not rows.are_modes:
-        every = max(1, solved.height // _SAMPLES_DIAGNOSED)
-        rows, solved = replace(rows, frame=rows.frame[::every]), solved[::every]
+    every = 1 if rows.are_modes else max(1, solved.height // _SAMPLES_DIAGNOSED)
+    if every > 1:
+        rows = replace(rows, frame=rows.frame.gather_every(every))
     problem, settings = rows.problem, rows.settings
     assert problem is not None
     if not rows.are_modes:
-        time_s, gas, air = (column(solved, name) for name in ("time_s", "gas_kg_h", "air_kg_h"))
-        problem = block_means(problem, time_s, gas, air)
+        columns = (column(solved, name)[::every] for name in ("time_s", "gas_kg_h", "air_kg_h"))
+        problem = block_means(problem, *columns)
     diagnosis = diagnose(problem, is_premixed=settings.ignition == "spark" or bool(settings.gas))
     if diagnosis is None:
         return []
