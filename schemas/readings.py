@@ -71,12 +71,10 @@ def screening_schema(kind: Kind) -> pa.DataFrameSchema:
 
 
 def _is_within(channel: Channel, values: pl.Series, kind: Kind) -> bool:
-    least, most = (
-        values.min(),
-        values.nan_max() if values.has_nulls() else values.to_numpy().max(initial=channel.low),
-    )
-    if not isinstance(least, float) or not isinstance(most, float):
-        return True
-    return most <= channel.high and (
-        least >= max(channel.low, 0) or least >= lowest(channel, values, kind)
+    numbers = (values.drop_nulls() if values.has_nulls() else values).to_numpy()
+    least, most = numbers.min(initial=channel.high), numbers.max(initial=channel.low)
+    # NaN fails every comparison.
+    return bool(
+        most <= channel.high
+        and (least >= max(channel.low, 0) or least >= lowest(channel, values, kind))
     )

@@ -24,8 +24,6 @@ class ReadSettings(Section):
     """Zone of stamps that name none, such as `"Europe/Berlin"`."""
     clock_offset: str | None = None
     """Added to this file's times to bring them onto the test's clock, such as `"-2.5 s"`."""
-    start_time: bool = True
-    """Whether an LVM, TDMS or MDF file's times count from the start time that it records."""
     mode_numbers: dict[str, int] = {}
     """Numbers for modes or sheets that have names, such as `{ idle = 1, rated = 2 }`."""
     not_available: list[float | str] = []

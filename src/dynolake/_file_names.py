@@ -6,7 +6,7 @@ _NEVER_LOGS = frozenset({
     "jpg", "jpeg", "png", "gif", "bmp", "tif", "tiff", "heic", "webp", "svg",
     "mp4", "mov", "avi", "mkv", "mp3", "wav",
     "pdf", "doc", "docx", "odt", "rtf", "ppt", "pptx", "odp", "md", "html", "htm", "msg", "eml",
-    "toml", "ini", "py", "ipynb", "exe", "dll", "tdms_index",
+    "toml", "ini", "json", "yaml", "yml", "py", "ipynb", "exe", "dll", "tdms_index",
 })
 # fmt: on
 

@@ -4,7 +4,7 @@ import re
 import threading
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal
 
 Dimension = Literal[
@@ -32,7 +32,10 @@ _GALLON_M3 = 3.785411784e-3
 
 @dataclass(frozen=True)
 class Unit:
-    """reading x scale + offset is in s, rpm, N m, kW, g/kWh, kg/h, m3/h, kmol/h, ppm, g/kg, K, kPa."""
+    """reading x scale + offset is in the dimension's base unit.
+
+    Those are s, rpm, N m, kW, g/kWh, kg/h, m3/h, kmol/h, ppm, g/kg, K and kPa.
+    """
 
     dimension: Dimension
     scale: float = 1.0
@@ -95,6 +98,7 @@ _FOR_PINT: dict[Dimension, str] = {
 _PINT_LOCK = threading.Lock()
 
 
+@lru_cache(maxsize=4096)
 def listed_unit(text: str) -> Unit | None:
     return next((unit for key in _keys(text) if (unit := _listed().get(key))), None)
 
@@ -141,7 +145,7 @@ def _flows() -> dict[str, Unit]:
         amounts.append((name, Unit("volume_flow", scale, gas_volume="normal")))
     for name, scale in _each({"sm3": 1.0, "sl ls": 1e-3, "scf": _FOOT_M**3}):
         amounts.append((name, Unit("volume_flow", scale, gas_volume="standard")))
-    flows = {}
+    flows: dict[str, Unit] = {}
     for name, amount in amounts:
         for period, length in _each(_SECONDS):
             unit = Unit(amount.dimension, amount.scale * 3600 / length, 0, None, amount.gas_volume)

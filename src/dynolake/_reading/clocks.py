@@ -3,11 +3,12 @@
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import polars as pl
 
 from dynolake._reading.stamps import DAY_S
 from dynolake._reading.table import Context, Question, Table
-from dynolake._reading.times import Times, past_midnight
+from dynolake._reading.times import Times, usual_step
 from dynolake._units import seconds
 from dynolake.schemas.findings import refusal
 
@@ -15,15 +16,15 @@ _HOUR_S = 3600.0
 
 
 def on_test_clock(times: Times, table: Table, lines: pl.Series, context: Context) -> Times:
-    if times.clock == "elapsed" and table.start and context.options.start_time:
+    if times.clock == "elapsed" and table.start:
         times = replace(times, seconds=times.seconds + table.start[1], clock=table.start[0])
-    if times.clock == "time_of_day":
-        times = replace(times, seconds=past_midnight(times.seconds))
-    if times.clock in ("time_of_day", "local"):
+    on_wall = times.clock in ("time_of_day", "local")
+    jumps = on_wall and bool((np.abs(np.diff(times.seconds.to_numpy())) > _HOUR_S - 120).any())
+    if jumps:
         _refuse_half_days(times.seconds, lines, context)
     if times.clock == "local" and context.options.timezone:
         times = replace(times, seconds=_to_utc(times.seconds, lines, context), clock="utc")
-    elif times.clock == "local":
+    elif times.clock == "local" and jumps:
         _look_for_clock_change(times.seconds, lines, context)
     if offset := context.options.clock_offset:
         times = replace(times, seconds=times.seconds + seconds(offset))
@@ -32,8 +33,6 @@ def on_test_clock(times: Times, table: Table, lines: pl.Series, context: Context
 
 def _refuse_half_days(wall: pl.Series, lines: pl.Series, context: Context) -> None:
     steps = wall.diff()
-    if (steps.min() or 0) > 600 - DAY_S / 2:  # type: ignore[operator]
-        return
     wrapped = steps.is_between(-DAY_S / 2, 600 - DAY_S / 2) & (wall % DAY_S < _HOUR_S + 600)
     if wrapped.any():
         message = (
@@ -45,11 +44,9 @@ def _refuse_half_days(wall: pl.Series, lines: pl.Series, context: Context) -> No
 
 def _look_for_clock_change(wall: pl.Series, lines: pl.Series, context: Context) -> None:
     steps = wall.diff()
-    if (steps.abs().max() or 0) < _HOUR_S - 120:  # type: ignore[operator]
-        return
-    usual = steps.median()
+    usual = usual_step(wall)
     at_night = wall % DAY_S <= 4 * _HOUR_S + 120
-    if not isinstance(usual, float) or not 0 <= usual <= 120:
+    if usual > 120:
         return
     back, forth = (
         lines.filter(at_night & ((steps - usual - jump).abs() <= max(usual, 2.0)))

@@ -9,9 +9,9 @@ from dynolake._reading.headers import Header
 from dynolake._reading.layout import is_called
 from dynolake._reading.table import Context, Question, Table, matches_file
 from dynolake._unit_spellings import Unit, listed_unit, parse_unit
-from dynolake._units import Conversion, conversion, suits, usual_units
+from dynolake._units import Conversion, conversion, setting_name, suits, usual_units
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS, Basis
-from dynolake.schemas.findings import InputError
+from dynolake.schemas.findings import InputError, refusal
 from dynolake.schemas.settings.channel import ChannelSettings
 
 UNIT_IN_CELL = r"^[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?\s*([^\d\s.,eE].*)$"
@@ -51,10 +51,12 @@ def channel_settings(channel: str, context: Context) -> ChannelSettings:
 def find_candidates(table: Table, context: Context) -> Candidates:
     stated: dict[str, list[int]] = {}
     for channel in context.settings.channels:
+        if channel != setting_name(channel):
+            message = f"Write [channels.{setting_name(channel)}]: its unit says how it is metered."
+            raise refusal("bad_setting", message)
         entry = channel_settings(channel, context)
-        if entry.column is not None and not entry.ignore:
-            if positions := _stated_positions(table, channel, entry, context):
-                stated[channel] = positions
+        if not entry.ignore and (positions := _stated_positions(table, channel, entry, context)):
+            stated[channel] = positions
     found = Candidates(dict(stated), {})
     taken = {position for positions in stated.values() for position in positions}
     for position, header in enumerate(table.headers):
@@ -129,7 +131,7 @@ def which_column(table: Table, channel: str, positions: list[int], context: Cont
 
 
 def header_line(table: Table) -> int | None:
-    return table.heading[0][0] if table.heading else None
+    return table.facts.get("header_line") or None
 
 
 def unit_in_cells(channel: str, cells: pl.Series) -> str | None:

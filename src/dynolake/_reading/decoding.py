@@ -1,6 +1,7 @@
 """From bytes to lines of text."""
 
 import codecs
+import re
 
 from dynolake._reading.table import Context
 from dynolake.schemas.findings import refusal
@@ -12,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD_BYTES = 100_000
+_CODE_PAGES = ("cp1252", "cp1251", "cp850", "mac_roman", "cp932", "gbk", "cp949", "big5")
+_SIGNS = re.compile(r"(?<=[\s(\[,;_])(?:[°º] ?[CF]|℃|[µμ]mol)|m³|[Вв]ремя|Дата|时间|時間|時刻")
 _CONTROL = bytes(set(range(32)) - set(b"\t\n\r\f\x1a\x1b"))
 
 
@@ -34,10 +38,10 @@ def is_text(head: bytes) -> bool:
 
 
 def to_utf8(data: bytes, context: Context) -> bytes:
-    """UTF-8 with line feeds. A character cut off at the end is dropped."""
+    """UTF-8 with line feeds."""
     encoding = marked_encoding(data[:2000]) or context.options.encoding
     if encoding or not data.isascii():
-        text, encoding = _decode(data, encoding, context)
+        text, encoding = _decode(data, encoding)
         data = text.replace("\ufeff", "").encode(errors="replace")
     context.facts["encoding"] = encoding or "utf-8"
     if b"\r" in data:
@@ -46,16 +50,25 @@ def to_utf8(data: bytes, context: Context) -> bytes:
     return data.rstrip(b"\0\x1a")
 
 
-def _decode(data: bytes, encoding: str | None, context: Context) -> tuple[str, str]:
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            "".encode(candidate)  # refuses codecs that are not text encodings, such as zlib
-            return codecs.getincrementaldecoder(candidate)().decode(data), candidate
-        except (LookupError, ValueError) as error:
-            if encoding:
-                raise refusal(
-                    "bad_encoding",
-                    f'It cannot be read as "{encoding}" ({error}). Name its code page, as in '
-                    f'[{context.own_table}] encoding = "cp1252".',
-                ) from None
-    return data.decode("cp1252", errors="replace"), "cp1252"
+def _decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+    encoding = encoding or _likeliest_encoding(data[:_HEAD_BYTES])
+    try:
+        "".encode(encoding)  # refuses codecs that are not text encodings, such as zlib
+        return data.decode(encoding, errors="replace"), encoding
+    except (LookupError, ValueError):
+        raise refusal(
+            "bad_setting",
+            f'"{encoding}" is no code page. Write it like encoding = "cp1252".',
+        ) from None
+
+
+def _likeliest_encoding(head: bytes) -> str:
+    """UTF-8 if it mostly is; else the code page in which signs such as °C come out, or cp1252.
+
+    Digits are the same in all of them, so that a wrong one costs a name, and never a number.
+    """
+    text = head.decode(errors="replace")
+    undecoded = text.count("\ufffd")
+    if 2 * undecoded <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8"
+    return max(_CODE_PAGES, key=lambda page: len(_SIGNS.findall(head.decode(page, "replace"))))

@@ -9,10 +9,12 @@ import polars as pl
 
 from dynolake._file_names import could_be_log
 from dynolake._logs import Log, Reading, Source
+from dynolake._reading import vocabulary
 from dynolake._reading.columns import Candidates, find_candidates, header_line
 from dynolake._reading.formats import format_of, is_named_as_log, tables_in
 from dynolake._reading.headers import parse_header
 from dynolake._reading.interpretation import interpret, unused_columns
+from dynolake._reading.layout import is_value
 from dynolake._reading.modes import numbered_by_sheet
 from dynolake._reading.preamble import preamble_constants
 from dynolake._reading.table import Context, Table, quoted
@@ -82,12 +84,14 @@ def _read(source: Source, context: Context) -> Reading:
     constants: list[dict[str, float]] = []
     described: list[dict[str, Any]] = context.facts.setdefault("tables", [])
     unknown: list[Table] = []
+    may_be_notes = found_format == "text" and not is_named_as_log(source.name)
     for table in tables_in(source, found_format, context):
         context.sheet = table.sheet if described else None
         found = find_candidates(table, context)
         entry = {"sheet": table.sheet, **table.facts, "columns": unused_columns(table, found)}
         described.append(entry)
-        result = interpret(table, found, context) if found.measured else None
+        is_note = may_be_notes and len(table.sample) < 3 and len(found.positions) < 2
+        result = interpret(table, found, context) if found.measured and not is_note else None
         entry["columns"] = result.columns if result else entry["columns"]
         if result is None or result.log is None:
             unknown.append(table)
@@ -107,11 +111,8 @@ def _read(source: Source, context: Context) -> Reading:
 
 def _with_constants(reading: Reading, constants: list[dict[str, float]]) -> Reading:
     """Constants that differ from sheet to sheet become columns."""
-    stating = [own for own in constants if own]
-    if all(own == stating[0] for own in stating) and len(stating) in (0, 1, len(constants)):
-        is_shared = len(stating) != 1 or not any("mode" in log.frame for log in reading.logs[1:])
-        if is_shared:
-            return replace(reading, constants=stating[0] if stating else {})
+    if all(own == constants[0] for own in constants):
+        return replace(reading, constants=constants[0])
     logs = tuple(
         replace(
             log,
@@ -127,8 +128,20 @@ def _with_constants(reading: Reading, constants: list[dict[str, float]]) -> Read
 
 def _note_passed_over(table: Table, found: Candidates, context: Context) -> None:
     """A column that looks like a channel which the table otherwise lacks."""
+    has_flow = any(
+        name.endswith("_flow") for name in (*found.positions, *context.settings.channels)
+    )
     for position, reason in found.unused.items():
         header = table.headers[position]
+        if vocabulary.key(header.name) in vocabulary.keys("vague_flows") and not has_flow:
+            message = (
+                f'"{header.text}" does not say what flows, and is not read. Name its channel, as '
+                f"in [channels.fuel_flow] column = {quoted(header.text)}, with its unit."
+            )
+            context.note("warning", "unused_column", message, header_line(table))
+            context.needs["channels.fuel_flow"] = {
+                "column": f"{quoted(header.text)}  # or under air_flow, exhaust_flow, gas_flow"
+            } | ({} if header.unit else {"unit": '"kg/h"  # or "g/s", "lb/h"'})
         beside = position in table.beside and header.unit is not None
         channel = header.channel if beside else header.resembles
         if channel and channel not in found.positions and channel not in context.settings.channels:
@@ -152,7 +165,11 @@ def _without_logs(source: Source, found: str, tables: list[Table], context: Cont
             context.note("error", "unsupported_format", message)
         return Reading(source.name, is_data=named_as_log)
     if found == "text" and not named_as_log:  # notes may well hold a line or two of numbers
-        tables = [table for table in tables if len(table.sample) > 2 and len(table.headers) > 1]
+        tables = [
+            table
+            for table in tables
+            if sum(sum(map(is_value, cells)) > 1 for cells in table.sample) > 2
+        ]
     if tables:
         _note_unknown_columns(tables, context)
     elif found == "text" and not named_as_log and not _starts_like_log(source):
@@ -184,10 +201,10 @@ def _starts_like_log(source: Source) -> bool:
 def _note_unknown_columns(tables: list[Table], context: Context) -> None:
     names = list(dict.fromkeys(h.text for table in tables for h in table.headers if h.text))
     if names:
+        listed = ", ".join(map(quoted, names[:8])) + " and more" * (len(names) > 8)
         cause = (
-            f"No column holds readings of a known channel; it has {', '.join(map(quoted, names[:8]))}"
-            f"{' and more' * (len(names) > 8)}. A log needs a column for each quantity, not for each "
-            'fuel or run. Name the columns, as in [channels.nox] column = "CLD 1"'
+            f"No column holds readings of a known channel; it has {listed}. Name the columns, as "
+            f"in [channels.nox] column = {quoted(names[-1])}"
         )
     else:
         blank = quoted([""] * len(tables[0].headers))

@@ -58,8 +58,9 @@ def _holds_workbook(source: Source, container: Format) -> bool:
 def tables_in(
     source: Source, found: Format, context: Context, *, head_only: bool = False
 ) -> Iterator[Table]:
-    require_within(source.path.stat().st_size, MAX_FILE_BYTES, "bytes")
     context.facts["format"] = found
+    if found not in ("other", "markup"):
+        require_within(source.path.stat().st_size, MAX_FILE_BYTES, "bytes")
     if found == "text":
         with source.path.open("rb") as file:
             data = decoding.to_utf8(file.read(HEAD_BYTES // 8 if head_only else -1), context)

@@ -1,6 +1,6 @@
 """Tables made from cells that are already in memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import polars as pl
 
@@ -11,9 +11,9 @@ from dynolake._reading.table import Context, Row, Table, cell_column
 def table_of(
     sheet: str | None,
     layout: Layout,
-    load: Callable[[Mapping[int, type[pl.DataType]]], pl.DataFrame],
+    load: Callable[[Sequence[int]], pl.DataFrame],
 ) -> Table:
-    facts = {"header_line": layout.heading[0][0] if layout.heading else 0}
+    facts = {"header_line": layout.header[0] if layout.header else 0}
     sample = [cells for _, cells in layout.data]
     return Table(
         sheet,
@@ -27,7 +27,7 @@ def table_of(
     )
 
 
-def frame_of(rows: list[Row], positions: Mapping[int, object]) -> pl.DataFrame:
+def frame_of(rows: list[Row], positions: Sequence[int]) -> pl.DataFrame:
     columns = [
         pl.Series(cell_column(at), [c[at] if at < len(c) else None for _, c in rows], pl.String)
         for at in positions

@@ -64,14 +64,11 @@ def parse_header(text: str) -> Header:
     )
 
 
+@lru_cache(maxsize=8192)
 def is_unit(text: str) -> bool:
     """Whether a cell holds nothing but a unit, a basis, or both."""
-    bare, basis = _without_basis(text.strip("[]{} "))
-    return len(text) < 40 and (listed_unit(bare) is not None or bool(basis and not words_in(bare)))
-
-
-def words_in(text: str) -> bool:
-    return any(character.isalnum() for character in text)
+    bare, basis = _without_basis(text[:_LONGEST].strip("[]{} "))
+    return listed_unit(bare) is not None or bool(basis and not vocabulary.key(bare))
 
 
 def basis_in(text: str) -> Basis | None:
@@ -120,7 +117,7 @@ def _meanings(name: str) -> list[tuple[str, Strength]]:
     words = [word for word in words if word not in vocabulary.keys("fillers")]
     if found := names.get("".join(words)):
         return found
-    if len(words) > 1 and words[-1].isdigit():
+    if len(words) > 1 and words[-1].isdigit() and len(words[-1]) < 3:
         words.pop()
         found = names.get("".join(words), [])
         if numbered := [m for m in found if m[1] == "names" and m[0] not in ("mode", "date")]:

@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 
 from dynolake._logs import REJECTED, Log
-from dynolake._reading import columns, modes, numbers, rows
-from dynolake._reading.clocks import on_test_clock
+from dynolake._reading import columns, numbers, rows
 from dynolake._reading.columns import Candidates, header_line, label
-from dynolake._reading.table import Context, Question, Table, cell_column, exact_column
-from dynolake._reading.times import TimeColumns, Times
+from dynolake._reading.indices import holds_numbers, read_index
+from dynolake._reading.table import Context, Table, cell_column, exact_column
+from dynolake._reading.times import TimeColumns
 from dynolake._unit_spellings import parse_unit
 from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS, Basis
 
-_SHORTEST_STEP_OF_MODES_S = 10.0
+_NONE_REJECTED = REJECTED.to_frame()
 
 
 @dataclass(frozen=True)
@@ -28,22 +28,25 @@ class Interpretation:
 def interpret(table: Table, found: Candidates, context: Context) -> Interpretation:
     """A clean series is read once, typed. Anything amiss has it read again, cell by cell."""
     positions = {at: name for name, candidates in found.positions.items() for at in candidates}
-    if table.sample and "time" in found.positions and "delimiter" in context.facts:
+    if table.load_typed and "time" in found.positions:
         hints = {at: _expected_type(table, name, at) for at, name in positions.items()}
-        frame = table.load(hints)
-        if "width" not in frame.columns and "transposed" not in table.facts:
+        frame = table.load_typed(hints)
+        if frame is not None:
             before = len(context.findings)
+            if any(hints[at] == pl.String for at in found.positions.get("mode", [])):
+                frame = rows.tidied(frame)
             copy = Candidates(dict(found.positions), dict(found.unused))
             reader = _Reader(table, rows.Body(frame), copy, context)
             result = reader.read()
-            if reader.is_clean and len(context.findings) == before:
+            is_series = result.log is not None and result.log.kind == "series"
+            if is_series and not reader.rejected and len(context.findings) == before:
                 return result
             del context.findings[before:]
             context.needs.clear()
     if not table.sample:
-        body = rows.Body(table.load(dict.fromkeys(positions, pl.String)))
+        body = rows.Body(rows.tidied(table.load(list(positions))))
     else:
-        frame = table.load(dict.fromkeys({*positions, *rows.label_positions(table)}, pl.String))
+        frame = table.load(sorted({*positions, *rows.label_positions(table)}))
         body = rows.data_rows(frame, table, found, context)
     return _Reader(table, body, found, context).read()
 
@@ -72,7 +75,7 @@ class _Reader:
     body: rows.Body
     found: Candidates
     context: Context
-    is_clean: bool = True
+
     used: dict[int, dict[str, Any]] = field(default_factory=dict)
     rejected: list[pl.DataFrame] = field(default_factory=list)
     values: dict[int, pl.Series] = field(default_factory=dict)
@@ -94,9 +97,15 @@ class _Reader:
         mode_at = positions.pop("mode", None)
         if not positions:
             return None
-        lines = self.body.frame["line"]
-        index, kind, times = self._index(mode_at)
-        output, headers, basis = [lines, *index], {}, {}
+        cells = TimeColumns(self.table, self.body.frame, self.values, self.context)
+        index = read_index(cells, self.found, mode_at)
+        times = index.times
+        self.used |= index.used
+        headers: dict[str, str] = {}
+        basis: dict[str, Basis] = {}
+        output = [self.body.frame["line"]]
+        output += [] if index.mode is None else [index.mode.alias("mode")]
+        output += [times.seconds.alias("time_s")] if times else []
         for name, position in positions.items():
             if read := self._channel(name, position):
                 channel, values, own_basis = read
@@ -104,17 +113,13 @@ class _Reader:
                 headers[channel] = label(self.table, position)
                 basis |= {channel: own_basis} if own_basis else {}
         frame = pl.DataFrame(output)
-        if kind == "series" and times:
-            frame = self._without_unplaced(frame, "time_s", times.position, "no readable time")
-        elif mode_at is not None and "mode" in frame.columns:
-            frame = self._without_unplaced(frame, "mode", mode_at, "no mode")
-        elif not index:
-            self._warn_of_unlabelled_summary(frame)
-        rejected = pl.concat(self.rejected).sort("line") if self.rejected else REJECTED.to_frame()
-        clock = times.clock if times else None
-        return Log(
-            self.context.file, self.table.sheet, kind, clock, frame, headers, basis, rejected
-        )
+        if index.kind == "series" and times:
+            frame = self._without_untimed(frame, times.position)
+        elif index.mode is None and not times:
+            rows.warn_of_unlabelled_summary(frame, self.context)
+        rejected = pl.concat(self.rejected).sort("line") if self.rejected else _NONE_REJECTED
+        file, clock = self.context.file, times.clock if times else None
+        return Log(file, self.table.sheet, index.kind, clock, frame, headers, basis, rejected)
 
     def _cells(self, position: int) -> pl.Series:
         return self.body.frame[cell_column(position)]
@@ -124,10 +129,10 @@ class _Reader:
         for name, candidates in self.found.positions.items():
             for at in candidates:
                 cells = self._cells(at)
-                if name in INDEX_CHANNELS and not _holds_numbers(cells):
+                if name in INDEX_CHANNELS and not holds_numbers(cells):
                     continue
                 positions.append(at)
-                if unit := columns.unit_in_cells(name, cells):
+                if name in CHANNELS and (unit := columns.unit_in_cells(name, cells)):
                     self.typed_units[at] = unit
                     frame = frame.with_columns(cells.str.strip_suffix(unit).str.strip_chars())
         self.values = numbers.read_numbers(frame, positions, self.table, self.context)
@@ -159,58 +164,6 @@ class _Reader:
     def _has_unit(self, channel: str, position: int) -> bool:
         stated = columns.channel_settings(channel, self.context)
         return bool(self.table.headers[position].unit or stated.unit or stated.column)
-
-    def _index(self, mode_at: int | None) -> tuple[list[pl.Series], modes.Kind, Times | None]:
-        frame, context = self.body.frame, self.context
-        times, doubt = None, None
-        filled = {
-            name: [at for at in self.found.positions.get(name, []) if self._cells(at).count()]
-            for name in ("time", "date")
-        }
-        try:
-            reader = TimeColumns(self.table, frame, self.values, context)
-            times = reader.read(filled["time"], filled["date"])
-        except Question as question:
-            doubt = question
-        mode = None if mode_at is None else self._modes(mode_at, times, doubt)
-        stated = context.settings.kind
-        if doubt and (
-            stated == "series" or not (stated or modes.is_row_per_mode(mode) or frame.height == 1)
-        ):
-            context.ask(doubt)
-            kind: modes.Kind = "series"
-        else:
-            kind = modes.decide_kind(frame.height, times.seconds if times else None, mode, context)
-        reason = "its time is unclear" if doubt else "is not needed for the time"
-        for at in (*filled["time"], *filled["date"]):
-            self.found.unused[at] = reason
-        index = [] if mode is None else [mode.alias("mode")]
-        if times:
-            times = on_test_clock(times, self.table, frame["line"], context)
-            index.append(times.seconds.alias("time_s"))
-            dated = filled["date"][:1] if times.clock in ("local", "utc") else []
-            self.used |= {at: {"channel": "date"} for at in dated}
-            self.used[times.position] = {"channel": "time", "clock": times.clock}
-        return index, kind, times
-
-    def _modes(
-        self, position: int, times: Times | None, doubt: Question | None
-    ) -> pl.Series | None:
-        cells, values = self._cells(position), self.values.get(position)
-        stated = columns.channel_settings("mode", self.context).column is not None
-        if self.table.headers[position].fallback and not stated:
-            steps = times.seconds.diff().median() if times else None
-            quick = isinstance(steps, float) and steps < _SHORTEST_STEP_OF_MODES_S
-            counts = cells.n_unique() == len(cells) and (quick or (doubt and len(cells) > 50))
-            # The number of the whole test stands in every row.
-            if counts or values is None or (cells.n_unique() == 1 < len(cells)):
-                self.found.unused[position] = "does not number operating points"
-                return None
-        self.used[position] = {"channel": "mode"}
-        self.is_clean &= (
-            cells.dtype != pl.String or self._cells(position).str.contains(r"^\S.*\S$|^\S$").all()
-        )
-        return modes.mode_numbers(cells, values, self.body.frame["line"], self.context)
 
     def _channel(self, name: str, position: int) -> tuple[str, pl.Series, Basis | None] | None:
         header, line = self.table.headers[position], header_line(self.table)
@@ -257,41 +210,22 @@ class _Reader:
         return values
 
     def _reject(self, which: pl.Series, position: int, channel: str, rule: pl.Expr) -> None:
-        self.is_clean = False
+
         cells = self.body.frame.filter(which).select(
             "line", text=cell_text(self.body.frame, position)
         )
         named = {"column": pl.lit(label(self.table, position)), "channel": pl.lit(channel)}
         self.rejected.append(cells.with_columns(rule=rule, **named).select(REJECTED.names()))
 
-    def _without_unplaced(
-        self, frame: pl.DataFrame, index: str, position: int, rule: str
-    ) -> pl.DataFrame:
-        if not frame[index].null_count():
+    def _without_untimed(self, frame: pl.DataFrame, position: int) -> pl.DataFrame:
+        if not frame["time_s"].has_nulls():
             return frame
-        unplaced = frame[index].is_null()
+        untimed = frame["time_s"].is_null()
         readings = frame.drop("line", "mode", "time_s", strict=False)
-        lost = (
-            unplaced & readings.select(pl.any_horizontal(pl.all().is_not_null(), False)).to_series()
-        )
-        self._reject(lost, position, index.removesuffix("_s"), pl.lit(f"the row has {rule}"))
-        return frame.filter(~unplaced)
-
-    def _warn_of_unlabelled_summary(self, frame: pl.DataFrame) -> None:
-        values = frame.drop("line").to_numpy()
-        if frame.height < 4 or values.size == 0:
-            return
-        above, last = values[:-1], values[-1]
-        with np.errstate(all="ignore"):
-            varied = np.ptp(above, axis=0) > 0.05 * np.abs(last)
-            sums = (above.mean(axis=0), above.sum(axis=0))
-            matches = any(np.allclose(last[varied], total[varied], rtol=2e-3) for total in sums)
-        if varied.sum() > 1 and matches:
-            message = (
-                "The last row is the average or the sum of those above, but is read as a mode. "
-                'If it is none, label it "average" or "total", or delete it.'
-            )
-            self.context.note("warning", "summary_row", message, frame["line"][-1])
+        if readings.width:
+            lost = untimed & readings.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+            self._reject(lost, position, "time", pl.lit("the row has no readable time"))
+        return frame.filter(~untimed)
 
 
 def cell_text(frame: pl.DataFrame, position: int) -> pl.Expr:
@@ -301,13 +235,3 @@ def cell_text(frame: pl.DataFrame, position: int) -> pl.Expr:
         return text
     exact = pl.col(exact_column(position))
     return pl.when(exact.abs() > 1e15).then(exact.cast(pl.String)).otherwise(text)
-
-
-def _holds_numbers(cells: pl.Series) -> bool:
-    if cells.dtype != pl.String:
-        return cells.dtype == pl.Float64
-    head = cells.drop_nulls().head(50)
-    numeric = head.str.contains(
-        r"^'?[-+−]?(?:\d+|\d{1,3}(?:[.,'’\s]\d{3})+)?(?:[.,]\d*)?(?:[eE][-+]?\d+)?(?: ?m?s)?$"
-    )
-    return 2 * numeric.sum() > len(head)

@@ -32,6 +32,8 @@ class Layout:
     """The first data rows."""
     first_line: int
     beside: frozenset[int] = frozenset()
+    header: Row | None = None
+    """The row of names."""
     named: int = 0
     """How many columns name a channel."""
 
@@ -46,13 +48,13 @@ def mode_in_label(label: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def find_layout(rows: list[Row], context: Context) -> Layout | None:
+def find_layout(rows: list[Row], context: Context, *, headed: bool = True) -> Layout | None:
     """None when the rows hold no table of numbers."""
     rows = [row for row in rows if any(row[1])]
     if not rows:
         return None
     require_within(max(len(cells) for _, cells in rows), MAX_COLUMNS, "columns")
-    stated = context.options.header_line
+    stated = context.options.header_line if headed else 0
     if stated is None:
         at = _best_header(rows, context)
     else:
@@ -72,7 +74,7 @@ def find_layout(rows: list[Row], context: Context) -> Layout | None:
             return _below_header(rows, named[-1], context)
     data = rows[first : first + SAMPLE_ROWS]
     width = max(len(_trimmed(cells)) for _, cells in data)
-    return _finish([""] * width, [], rows[:first], data, data[0][0], context)
+    return _finish([""] * width, [], rows[:first], data, context)
 
 
 def transposed(rows: list[Row], layout: Layout | None, context: Context) -> list[Row] | None:
@@ -194,13 +196,15 @@ def _below_header(rows: list[Row], at: int, context: Context) -> Layout | None:
     texts, heading, first = list(names), [rows[at]], at + 1
     for row in rows[at + 1 : at + 1 + _ROWS_BEFORE_DATA]:
         cells = row[1]
+        if all(map(is_value, cells)) and not is_unit(cells[0]):
+            break
         units = sum(map(is_unit, cells))
         values = sum(is_value(cell) and not is_unit(cell) for cell in cells)
         if values and values >= units:
             break
         if units and (context.facts.get("delimiter") != "space" or len(cells) == len(names)):
             texts = _with_units(texts, cells)
-        elif any(cell.casefold() in vocabulary.spellings("not_available") for cell in cells[1:]):
+        elif _is_row_of_codes(cells):
             break
         heading.append(row)
         first += 1
@@ -212,7 +216,16 @@ def _below_header(rows: list[Row], at: int, context: Context) -> Layout | None:
         elif len(above) == len(names):
             texts = _with_groups(texts, above)
     data = rows[first : first + SAMPLE_ROWS]
-    return _finish(texts, heading, preamble, data, heading[-1][0] + 1, context) if data else None
+    if not data:
+        return None
+    layout = _finish(texts, heading, preamble, data, context)
+    return replace(layout, header=rows[at])
+
+
+def _is_row_of_codes(cells: list[str]) -> bool:
+    """Dashes alone are the units of columns that have none."""
+    codes = vocabulary.spellings("not_available") + vocabulary.spellings("over_range")
+    return any(map(vocabulary.key, cells)) and any(cell.casefold() in codes for cell in cells)
 
 
 def _with_units(texts: list[str], units: list[str]) -> list[str]:
@@ -241,14 +254,13 @@ def _finish(
     heading: list[Row],
     preamble: list[Row],
     data: list[Row],
-    first_line: int,
     context: Context,
 ) -> Layout:
     if (stated := context.options.columns) is not None:
         texts = stated + [""] * (len(texts) - len(stated))
     headers = [parse_header(text) for text in texts]
     named = sum(names_channel(header.text, context) for header in headers)
-    layout = Layout(headers, heading, preamble, data, first_line, named=named)
+    layout = Layout(headers, heading, preamble, data, data[0][0], named=named)
     return replace(layout, beside=_side_tables(layout)) if not all(texts) and heading else layout
 
 

@@ -1,5 +1,6 @@
 """Mode numbers, from a column's cells or from sheets' names; and whether rows are modes at all."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
@@ -9,6 +10,7 @@ from dynolake._logs import Log
 from dynolake._reading import vocabulary
 from dynolake._reading.layout import mode_in_label
 from dynolake._reading.table import TOP_LEVEL, Context, Question, quoted
+from dynolake._reading.times import usual_step
 
 Kind = Literal["modes", "series"]
 
@@ -34,7 +36,7 @@ def mode_numbers(
     known: dict[str, int | None] = {}
     spelled: dict[int, str] = {}
     for text in labels[:_MOST_LABELS]:
-        number = _number_in(text)
+        number = number_in(text)
         letters = "".join(filter(str.isalpha, text.casefold()))
         if text.casefold() in stated:
             known[text] = stated[text.casefold()]
@@ -57,7 +59,7 @@ def mode_numbers(
     return texts.replace_strict(known, default=None, return_dtype=pl.Int64)
 
 
-def _number_in(text: str) -> int | None:
+def number_in(text: str) -> int | None:
     digits = text.lstrip("#'").removesuffix(".").removesuffix(".0").removesuffix(",0")
     return int(digits) if digits.isdecimal() and len(digits) < 10 else mode_in_label(text)
 
@@ -86,9 +88,9 @@ def decide_kind(
         return stated
     if rows == 1 or is_row_per_mode(modes):
         return "modes"
-    steps = seconds.drop_nulls().diff().abs().drop_nulls()
-    step = steps.median()
-    if modes is None and isinstance(step, float) and step >= _SHORTEST_MODE_S:
+    step = usual_step(seconds)
+    if modes is None and _SHORTEST_MODE_S <= step < math.inf:
+        steps = seconds.drop_nulls().diff().abs().drop_nulls()
         regular = ((steps - step).abs() <= 0.05 * step).sum() >= 0.9 * len(steps)
         if rows <= _MOST_MODES_IN_A_CYCLE or not regular:
             cause = f"Its {rows} rows, about {step:.0f} s apart, could be modes or a time series."
@@ -116,7 +118,7 @@ def numbered_by_sheet(logs: list[Log], context: Context) -> list[Log]:
 def _sheet_numbers(logs: list[Log], context: Context) -> list[int]:
     names = [log.sheet or "" for log in logs]
     stated = {name.casefold(): mode for name, mode in context.options.mode_numbers.items()}
-    numbers = [stated.get(name.casefold(), _number_in(name)) for name in names]
+    numbers = [stated.get(name.casefold(), number_in(name)) for name in names]
     known = [number for number in numbers if number is not None]
     if len(logs) == 1:
         is_mode = names[0].casefold().startswith("mode") or names[0].casefold() in stated

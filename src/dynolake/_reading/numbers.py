@@ -13,7 +13,8 @@ NOT_AVAILABLE = "not-available code"
 OVER_RANGE = "over-range mark"
 NOT_A_NUMBER = "not a number"
 LOOKS_NUMERIC = (
-    r"^(?:'|=\"|\()?[-+−–]?\s?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?(?:[\")]|\s*[^\d:/\s-][^:]{0,8})?$"
+    r"^(?:'|=\"|\()?[-+−–]?\s?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?"
+    r"(?:[\")-]|\s*[^\d:/\s-][^:]{0,8})?$"
 )
 
 _SURE_CODES = (-9999.0, -99999.0, -9999.9, -9999.99, -999.25, -32768.0, -32767.0)
@@ -54,8 +55,10 @@ def _read_both_ways(cells: pl.Series) -> _Readings:
         return pl.when(cell.str.contains(pattern)).then(plain.cast(pl.Float64, strict=False))
 
     frame = cells.alias("cell").to_frame()
-    if cells.str.contains(r"['’=(−–\s]").any():
-        typed = cell.str.replace(r"^'|^=\"(.*)\"$", "$1").str.replace(r"^\((.*)\)$", "-$1")
+    if cells.str.contains(r"['’=(−–\s]|-$").any():
+        typed = cell.str.replace(r"^'|^=\"(.*)\"$", "$1").str.replace(
+            r"^\((.*)\)$|^(.*\d)-$", "-$1$2"
+        )
         frame = frame.select(typed.str.replace(r"^[−–-]\s?", "-")).select(
             pl.when(cell.str.contains(_GROUPED_BY_SPACES))
             .then(cell.str.replace_all(r"[\s'’]", ""))
@@ -102,7 +105,7 @@ def _doubtful_mark(
     table: Table,
     context: Context,
 ) -> str | None:
-    """The decimal mark for cells such as 1.500: the column's, else the file's, else the format's."""
+    """The mark in cells such as 1.500: the column's, else the file's, else the format's."""
     if not readings.doubtful.any():
         return None
     doubtful = frame.filter(readings.doubtful)
@@ -156,7 +159,8 @@ def coded_rows(values: pl.Series, channel: str, own_codes: Sequence[float | str]
     numbers = values.to_numpy()
     low, high = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
     coded = np.abs(numbers) >= _HUGE if max(-low, high) >= _HUGE else np.zeros(len(numbers), bool)
-    coded |= values.is_nan().fill_null(False).to_numpy()
+    if np.count_nonzero(np.isnan(numbers)) > values.null_count():
+        coded |= values.is_nan().fill_null(False).to_numpy()
     own = [read_number(code, ".") if isinstance(code, str) else code for code in own_codes]
     for code in (*_SURE_CODES, *own):
         if code is not None and low <= code <= high:

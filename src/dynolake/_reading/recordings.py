@@ -1,6 +1,6 @@
 """Binary recordings: TDMS, ASAM MDF and Parquet. Each time base is a table of its own."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC
 from importlib import import_module
 from pathlib import Path
@@ -44,7 +44,7 @@ def _table(
 ) -> Table:
     require_within(len(columns), MAX_COLUMNS, "columns")
 
-    def load(wanted: Mapping[int, object]) -> pl.DataFrame:
+    def load(wanted: Sequence[int]) -> pl.DataFrame:
         require_within(rows, MAX_ROWS, "rows")
         require_within(rows * len(wanted), MAX_VALUES, "values")
         frame = pl.DataFrame({cell_column(at): _plain(columns[at][1]()) for at in wanted})

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from dynolake._reading import vocabulary
@@ -11,8 +12,10 @@ from dynolake._reading.headers import is_unit, parse_header
 from dynolake._reading.numbers import LOOKS_NUMERIC, NOT_A_NUMBER, text_rule
 from dynolake._reading.table import Context, Question, Table, cell_column
 
+_PADDING = " \t\0\u00a0\u202f\u3000\u200b\ufeff\f\x1a"
 _LABEL_COLUMNS = 30
 _ROWS_COMPARED = 20
+_MOST_LABELS = 5000
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,18 @@ def label_positions(table: Table) -> list[int]:
     return sorted({*own[:_LABEL_COLUMNS], *own[-1:]})
 
 
+def tidied(frame: pl.DataFrame) -> pl.DataFrame:
+    """Text without padding, and null where nothing is left."""
+    texts = [name for name, kind in frame.schema.items() if kind == pl.String and name != "surplus"]
+    cells = pl.col(texts).str.strip_chars(_PADDING)
+    cells = cells.str.replace_many(
+        list("０１２３４５６７８９．，－＋：／"), list("0123456789.,-+:/")
+    )
+    return frame.with_columns(pl.when(cells != "").then(cells).name.keep()) if texts else frame
+
+
 def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Context) -> Body:
-    cells = pl.col("^cell_.*$").str.strip_chars(" \t\0\u00a0\u202f\u200b\ufeff\f\x1a")
-    frame = frame.with_columns(pl.when(cells != "").then(cells).name.keep())
+    frame = tidied(frame)
     readings = [cell_column(at) for positions in found.measured.values() for at in positions]
     indices = [cell_column(at) for name in ("time", "mode") for at in found.positions.get(name, [])]
     frame = _without_cut_off_line(frame, table, context)
@@ -40,7 +52,7 @@ def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Con
         indexed=_any(indices, r"^[-+'.,]?\d[\d\s.,:/TZ+-]*(?:[eE].\d+)?\s?\w{0,4}$|\d:\d\d"),
     )
     frame = _without_comments(frame, table, context)
-    frame = _before_next_table(frame, table, context)
+    frame = _before_next_table(frame, table, found, context)
     frame = _without_summaries(frame, context)
     is_code = [
         text_rule(context.options.not_available, pl.col(name)).ne(NOT_A_NUMBER) for name in readings
@@ -101,7 +113,9 @@ def _without_cut_off_line(frame: pl.DataFrame, table: Table, context: Context) -
     return frame[:-1]
 
 
-def _before_next_table(frame: pl.DataFrame, table: Table, context: Context) -> pl.DataFrame:
+def _before_next_table(
+    frame: pl.DataFrame, table: Table, found: Candidates, context: Context
+) -> pl.DataFrame:
     """A repeated header is harmless, but under a different one the columns mean something else."""
     positions = [at for at in range(len(table.headers)) if cell_column(at) in frame.columns]
     names = [cell_column(at) for at in positions]
@@ -114,19 +128,28 @@ def _before_next_table(frame: pl.DataFrame, table: Table, context: Context) -> p
         for _, cells in [*table.heading, *table.preamble]
         for at, cell in enumerate(cells)
     }
+    measured = {at for candidates in found.measured.values() for at in candidates}
+    codes = {*vocabulary.spellings("not_available"), *vocabulary.spellings("over_range")}
     distinct = wordy.unique(names, keep="first", maintain_order=True).head(1000)
     for line, *cells in distinct.select("line", *names).iter_rows():
-        filled = [(at, cell) for at, cell in zip(positions, cells, strict=True) if cell]
-        if len(filled) < 2 or not any(
-            (parse_header(cell).channel or is_unit(cell))
-            and (at, " ".join(cell.split()).casefold()) not in known
-            for at, cell in filled
+        filled = {at: cell for at, cell in zip(positions, cells, strict=True) if cell}
+        new = [
+            cell
+            for at, cell in filled.items()
+            if (at, " ".join(cell.split()).casefold()) not in known
+            and cell.casefold() not in codes
+            and vocabulary.key(cell)
+        ]
+        names_anew = filled.keys() >= measured and len(set(new)) >= max(len(measured), 2)
+        if len(filled) < 2 or not (
+            names_anew or any(parse_header(c).channel or is_unit(c) for c in new)
         ):
             continue
         if context.options.header_line is None:
             cause = (
-                "A second table with other columns or units starts here. "
-                "Save it as a file of its own, or choose one table."
+                "It holds stacked blocks with different headers, and the next starts here. A log "
+                "is one table with a column for each quantity: save each block as a file of its "
+                "own, or choose one."
             )
             choices = {"header_line": [table.facts.get("header_line", 0), line]}
             context.ask(Question("stacked_tables", cause, choices, line=line))
@@ -138,32 +161,51 @@ def _before_next_table(frame: pl.DataFrame, table: Table, context: Context) -> p
 
 def _without_summaries(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
     unplaced = frame.filter(~pl.col("indexed"))
-    sure, doubtful = set(), set()
+    sure: set[int] = set()
+    doubtful: set[int] = set()
     for name in unplaced.select("^cell_.*$").columns:
-        texts = unplaced.select("line", name).filter(pl.col(name).str.contains(r"^\W*\p{L}"))
-        labels = texts[name].unique().head(5000)
-        kinds = {text: _summary_kind(text) for text in labels}
-        named = {k: [t for t, kind in kinds.items() if kind == k] for k in ("sure", "doubtful")}
-        if not any(named.values()):
-            continue
-        lines = {k: set(texts.filter(pl.col(name).is_in(v))["line"]) for k, v in named.items() if v}
-        if len(lines.get("sure", ())) >= frame["numeric"].sum():
-            continue  # every row is an average
-        sure |= lines.get("sure", set())
+        labelled = unplaced.filter(pl.col(name).str.contains(r"^\W*\p{L}"))
+        texts = labelled[name].unique(maintain_order=True).head(_MOST_LABELS)
+        kinds = (
+            labelled[name].replace_strict(
+                {text: _summary_kind(text) for text in texts},
+                default="point",
+                return_dtype=pl.String,
+            )
+            if len(texts)
+            else labelled[name]
+        )
+        summaries, extremes = (labelled["line"].filter(kinds == k) for k in ("sure", "doubtful"))
+        if len(summaries) < frame["numeric"].sum():  # else every row is an average
+            sure.update(summaries)
         # "Max" among numbers sums up; among "Idle" and "Rated" it is an operating point.
-        points = texts.filter(pl.col(name).is_in([t for t, kind in kinds.items() if not kind]))
-        is_point = frame.filter(pl.col("line").is_in(points["line"].to_list()))["numeric"].any()
-        (doubtful if is_point else sure).update(lines.get("doubtful", ()))
-    beside_sure = {line for line in doubtful if sure & {line - 2, line - 1} or line + 1 in sure}
-    if len(doubtful) < 2:
-        beside_sure = {line for line in doubtful if line - 1 in sure}
-    skipped = list(sure | beside_sure)
-    return (
-        _skip(frame, pl.col("line").is_in(skipped), "summary row(s)", context) if skipped else frame
-    )
+        has_points = labelled["numeric"].filter(kinds == "point").any()
+        (doubtful if has_points else sure).update(extremes)
+    for line in (*sorted(doubtful), *sorted(doubtful, reverse=True)):
+        if line - 1 in sure or (line + 1 in sure and len(doubtful) > 1):
+            sure.add(line)
+    return _skip(frame, pl.col("line").is_in(list(sure)), "summary row(s)", context)
 
 
-def _summary_kind(text: str) -> str | None:
+def warn_of_unlabelled_summary(log: pl.DataFrame, context: Context) -> None:
+    """For a table with neither times nor modes, where nothing else marks such a row."""
+    values = log.drop("line").to_numpy()
+    if log.height < 4 or values.size == 0:
+        return
+    above, last = values[:-1], values[-1]
+    with np.errstate(all="ignore"):
+        varied = np.ptp(above, axis=0) > 0.05 * np.abs(last)
+        totals = (above.mean(axis=0), above.sum(axis=0))
+        matches = any(np.allclose(last[varied], total[varied], rtol=2e-3) for total in totals)
+    if varied.sum() > 1 and matches:
+        message = (
+            "The last row is the average or the sum of those above, but is read as a mode. "
+            'If it is none, label it "average" or "total", or delete it.'
+        )
+        context.note("warning", "summary_row", message, log["line"][-1])
+
+
+def _summary_kind(text: str) -> str:
     words = vocabulary.words(re.sub(r"\(.*\)", "", text))
     if "".join(words) in vocabulary.keys("doubtful_summaries"):
         return "doubtful"
@@ -171,7 +213,7 @@ def _summary_kind(text: str) -> str | None:
     is_summary = "".join(words) in summaries or (
         0 < len(words) <= 4 and {words[0], words[-1]} & {"average", "avg", "total", "mean", "sum"}
     )
-    return "sure" if is_summary else None
+    return "sure" if is_summary else "point"
 
 
 def _misplaced(

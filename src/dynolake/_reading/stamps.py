@@ -10,7 +10,7 @@ from dynolake._reading.table import Question
 
 DAY_S = 86_400.0
 _EPOCH = date(1970, 1, 1).toordinal()
-_EXCEL_ZERO = date(1899, 12, 31).toordinal()
+_EXCEL_ZEROS = (date(1899, 12, 31).toordinal(), date(1904, 1, 1).toordinal())
 _MAX_DATES = 20_000
 _CLOCK = (
     r"(?i)^(?<date>.*?)(?:^|[\sT_,;-]+)(?<hour>\d{1,4}):(?<minute>\d\d?)(?::(?<second>\d\d?))?"
@@ -103,9 +103,12 @@ def midnights(dates: pl.Series, order: str | None, lines: pl.Series) -> pl.Serie
 
 
 def excel_days(midnight: pl.Series) -> pl.Series:
-    """A workbook gives a bare time, or a duration, a date around 1900: the seconds it stands for."""
-    since = midnight - (_EXCEL_ZERO - _EPOCH) * DAY_S
-    return since.clip(0).set((since > 60 * DAY_S).fill_null(True), None)
+    """The seconds in the date that a workbook gives to a bare time or a duration; else null."""
+    day = pl.first() / DAY_S + _EPOCH
+    days = pl.coalesce(
+        pl.when((day - zero).is_between(-1, 58)).then((day - zero).clip(0)) for zero in _EXCEL_ZEROS
+    )
+    return midnight.to_frame().select(days.round() * DAY_S).to_series()
 
 
 def _ordinal(text: str, order: str) -> int | None:
@@ -123,7 +126,7 @@ def _ordinal(text: str, order: str) -> int | None:
     if months and len(numbers) == 2:
         year_first = len(numbers[0]) == 4
         numbers, order = [numbers[0], str(months[-1]), numbers[1]], "ymd" if year_first else "dmy"
-    if len(numbers) != 3:
+    if len(numbers) != 3 or any(len(number) > 4 for number in numbers):
         return None
     fields = dict(zip("ymd" if len(numbers[0]) == 4 else order, numbers, strict=True))
     year = int(fields["y"])
@@ -132,5 +135,5 @@ def _ordinal(text: str, order: str) -> int | None:
     try:
         valid = 1899 <= year < 2200
         return date(year, int(fields["m"]), int(fields["d"])).toordinal() if valid else None
-    except (ValueError, OverflowError):
+    except ValueError:
         return None

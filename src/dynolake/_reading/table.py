@@ -32,14 +32,13 @@ def exact_column(position: int) -> str:
 class Table:
     """`load` gives `line` and the `cell_column` of each position asked for.
 
-    It may take the types asked for as a hint, where every row fits them; else it gives the
-    format's own types. Text may come with `width`, the number of cells in the line; `surplus`,
-    the text beyond the header's columns; and `unfinished`, true for a last line without its end.
+    Lines of text come with `width`, their number of cells; `surplus`, the text beyond the
+    header's columns; and `unfinished`, true for a last line that lacks its end.
     """
 
     sheet: str | None
     headers: list[Header]
-    load: Callable[[Mapping[int, type[pl.DataType]]], pl.DataFrame]
+    load: Callable[[Sequence[int]], pl.DataFrame]
     sample: list[list[str]] = field(default_factory=list)
     """The first data rows."""
     heading: list[Row] = field(default_factory=list)
@@ -52,6 +51,8 @@ class Table:
     start: tuple[Clock, float] | None = None
     """The moment that the elapsed times count from."""
     facts: dict[str, Any] = field(default_factory=dict)
+    load_typed: Callable[[Mapping[int, type[pl.DataType]]], pl.DataFrame | None] | None = None
+    """A quicker `load`, which gives None unless every row fits the types."""
 
 
 @dataclass

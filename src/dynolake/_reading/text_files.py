@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import polars as pl
 
 from dynolake._reading.grids import table_from_rows, table_of
@@ -16,6 +17,7 @@ from dynolake.schemas.findings import refusal
 
 HEAD_BYTES = 1_000_000
 _QUICK_ROWS = 8
+_SURE_POINT = re.compile(r"-?(?:\d+\.(?:\d\d?|\d{4,})|0\.\d+)(?:[eE].*)?")
 _NAMES = {"\t": "tab", " ": "space"}
 _WORD = r'"[^"\n]*"|\S*?[\[(][^\[\]()\n]{0,40}[\])]\S*|\S+'
 _AFTER_WORD = r"(?: ?\[[^\]\n]{0,40}\]| \([^)\n]{0,40}\)| [AP]M\b)?"
@@ -56,7 +58,9 @@ def text_tables(data: bytes, context: Context) -> list[Table]:
         return table_from_rows(None, turned, context, decimal=decimal)
     if layout is None:
         return []
-    table = table_of(None, layout, partial(_load, data, dialect, layout, context))
+    table = table_of(None, layout, partial(_line_by_line, data, dialect, layout))
+    if not dialect.cell and context.options.decimal != ",":
+        table.load_typed = partial(_typed, data, dialect.delimiter, layout)
     table.decimal = decimal
     return [table]
 
@@ -67,8 +71,8 @@ def _dialects(lines: list[str], context: Context) -> list[_Dialect]:
     if stated is not None and (len(stated.encode()) != 1 or stated in '"\r\n'):
         raise refusal("bad_setting", 'delimiter must be one character, "tab" or "space".')
     text = "".join(lines)
-    present = [stated] if stated else [mark for mark in "\t;,| " if mark in text] or [","]
-    marked = [_Dialect(mark) for mark in present if mark != " "]
+    present = [stated] if stated else [mark for mark in "\t;,| " if mark in text]
+    marked = [_Dialect(mark) for mark in present if mark != " "] or [_Dialect(",")] * (not stated)
     return marked + [_Dialect(" ", cell) for cell in _SPACED_CELLS if " " in present]
 
 
@@ -97,6 +101,8 @@ def _find_table(data: bytes, context: Context) -> tuple[_Dialect, list[Row], Lay
         if dialect.cell and any(len(cells) > MAX_COLUMNS for _, cells in rows):
             continue
         layout = find_layout(rows, context)
+        if dialect.cell and layout and not _fits(layout):  # names with spaces in them
+            layout = find_layout(rows, context, headed=False)
         turned = None if dialect.cell else transposed(rows, layout, context)
         rank = _rank(find_layout(turned, context) if turned else layout, dialect)
         if rank and (best is None or rank > best[0]):
@@ -118,14 +124,18 @@ def _rank(layout: Layout | None, dialect: _Dialect) -> tuple[int, bool, float] |
     """The right delimiter gives named channels, rows as wide as the header, and numbers."""
     if layout is None:
         return None
-    rows = [cells for _, cells in layout.data]
-    filled = [cell for cells in rows for cell in cells if cell]
+    filled = [cell for _, cells in layout.data for cell in cells if cell]
     numbers = sum(is_value(cell) and cell.count(",") < 2 for cell in filled) / len(filled)
-    width = len(layout.heading[0][1]) if layout.heading else len(rows[0])
-    fits = 2 * sum(len(cells) == width for cells in rows) >= len(rows) and width > 1
-    if dialect.cell and not (fits and numbers >= 0.5):
+    if dialect.cell and not (_fits(layout) and numbers >= 0.5):
         return None
-    return layout.named, fits, round(numbers, 1)
+    return layout.named, _fits(layout), round(numbers, 1)
+
+
+def _fits(layout: Layout) -> bool:
+    width = len((layout.header or layout.data[0])[1])
+    return width > 1 and 2 * sum(len(cells) == width for _, cells in layout.data) >= len(
+        layout.data
+    )
 
 
 def _records(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
@@ -156,48 +166,27 @@ def _records(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
     return records
 
 
-def _load(
-    data: bytes,
-    dialect: _Dialect,
-    layout: Layout,
-    context: Context,
-    wanted: Mapping[int, type[pl.DataType]],
-) -> pl.DataFrame:
+def _body(data: bytes, layout: Layout, columns: int) -> bytes:
     start = 0
     for _ in range(layout.first_line - 1):
         start = data.find(b"\n", start) + 1
-    body = data[start:]
-    if pl.Float64 in wanted.values() and not dialect.cell and context.options.decimal != ",":
-        typed = _typed(body, dialect.delimiter, layout, wanted)
-        if typed is not None:
-            return typed
-    _require_size(body.count(b"\n"), len(wanted))
-    return _line_by_line(body, dialect, layout, list(wanted))
-
-
-def _require_size(rows: int, columns: int) -> None:
-    require_within(rows, MAX_ROWS, "rows")
-    require_within(rows * columns, MAX_VALUES, "values")
+    if len(data) > min(MAX_ROWS, MAX_VALUES // columns):
+        rows = data.count(b"\n", start)
+        require_within(rows, MAX_ROWS, "rows")
+        require_within(rows * columns, MAX_VALUES, "values")
+    return data[start:]
 
 
 def _typed(
-    body: bytes, delimiter: str, layout: Layout, wanted: Mapping[int, type[pl.DataType]]
+    data: bytes, delimiter: str, layout: Layout, wanted: Mapping[int, type[pl.DataType]]
 ) -> pl.DataFrame | None:
     """None unless every line has the same cells and every number is plain."""
     width, cells = len(layout.headers), layout.data[0][1]
-    if delimiter != "," and not any(re.search(r"\.(\d\d?|\d{4,})$|^0\.", cell) for cell in cells):
+    if delimiter != "," and not any(_SURE_POINT.fullmatch(cell) for cell in cells):
         return None  # 1.500 may be fifteen hundred
-    if not body.endswith(b"\n") or len(cells) != width:
+    if not data.endswith(b"\n") or len(cells) != width:
         return None
-    # polars does not notice ragged lines when it skips columns, so compare their punctuation.
-    skeleton = body.translate(None, bytes(set(range(256)) - set(f'{delimiter}"\n'.encode())))
-    first = skeleton[: skeleton.index(b"\n") + 1]
-    count = len(skeleton) // len(first)
-    if first.replace(b'""', b"") != (delimiter * (width - 1) + "\n").encode():
-        return None
-    if skeleton != first * count:
-        return None
-    _require_size(count, len(wanted))
+    body = _body(data, layout, len(wanted))
     try:
         frame = pl.read_csv(
             body,
@@ -205,17 +194,21 @@ def _typed(
             separator=delimiter,
             schema={cell_column(at): wanted.get(at, pl.String) for at in range(width)},
             columns=sorted(wanted) if len(wanted) < width else None,
-        )
+        ).rechunk()
     except pl.exceptions.PolarsError:
         return None
-    first_line = layout.first_line
-    lines = pl.int_range(first_line, first_line + count, dtype=pl.Int64, eager=True).alias("line")
-    return frame.hstack([lines]) if frame.height == count else None
+    # polars fills a short line with nulls, and overlooks a long one when it skips columns.
+    if len(wanted) < width or b'"' in body or any(column.has_nulls() for column in frame):
+        marks = body.translate(None, bytes(set(range(256)) - set(f'{delimiter}"\n'.encode())))
+        if marks.replace(b'""', b"") != (delimiter * (width - 1) + "\n").encode() * frame.height:
+            return None
+    return frame.hstack([pl.Series("line", np.arange(frame.height) + layout.first_line, pl.Int64)])
 
 
 def _line_by_line(
-    body: bytes, dialect: _Dialect, layout: Layout, positions: list[int]
+    data: bytes, dialect: _Dialect, layout: Layout, positions: Sequence[int]
 ) -> pl.DataFrame:
+    body = _body(data, layout, len(positions))
     width = len(layout.headers)
     parts, line, start = [], layout.first_line, 0
     while start < len(body):

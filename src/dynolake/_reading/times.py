@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from dynolake._logs import Clock
@@ -14,10 +15,13 @@ from dynolake._unit_spellings import listed_unit
 
 _EXCEL_DAYS = (30_000, 70_000)
 _EXCEL_1970 = 25_569
+_LONGEST_STEP_DAYS = 0.002  # three minutes; as seconds, that would be 500 Hz
 _UNIX_SECONDS = (9e8, 2.8e9)
 _LABVIEW_SECONDS = (3e9, 4.8e9)
 _LABVIEW_1970 = 2_082_844_800
 _AGREEMENT_S = 2.0
+_PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
+_COUNTS_UP = re.compile(r"elapsed|rel|run|test", re.I)
 _RANK: tuple[Clock, ...] = ("utc", "local", "time_of_day", "elapsed")
 
 
@@ -45,7 +49,7 @@ class TimeColumns:
         readings, questions = [], []
         for position in times:
             try:
-                readings.append(self._with_date(self._column(position), dates))
+                readings.append(self._with_date(self._column(position, bool(dates)), dates))
             except Question as question:
                 questions.append(question)
         if questions and not any(found.clock != "elapsed" for found in readings):
@@ -56,24 +60,17 @@ class TimeColumns:
         """Columns that tell the same time are no question: a stamp, and seconds beside it."""
         best, *others = sorted(readings, key=lambda found: _RANK.index(found.clock))
         for other in others:
-            apart = (best.seconds - other.seconds).drop_nulls()
-            if best.clock in ("utc", "local"):
-                apart = (
-                    (apart - apart.first() + 1800) % 3600 + (apart.first() - 1800)
-                    if len(apart)
-                    else apart
-                )  # type: ignore[operator]
-            spread = apart.max() - apart.min() if len(apart) else None  # type: ignore[operator]
-            rivals = other.clock == best.clock and not (apart.abs() <= _AGREEMENT_S).all()
-            if spread is None or spread > max(_AGREEMENT_S, _resolution(best)) or rivals:  # type: ignore[operator]
+            apart = (best.seconds - other.seconds).drop_nulls().to_numpy()
+            drifts = not len(apart) or np.ptp(apart) > max(_AGREEMENT_S, _resolution(best))
+            if drifts or (other.clock == best.clock and np.abs(apart).max() > _AGREEMENT_S):
                 positions = [found.position for found in readings]
                 raise which_column(self.table, "time", positions, self.context)
             if other.seconds.n_unique() > best.seconds.n_unique():  # the stamps are cut to seconds
-                origin = (best.seconds - other.seconds).head(1000).max()
+                origin = float(apart[:1000].max())
                 best = Times(other.seconds + origin, best.clock, best.position)
         return best
 
-    def _column(self, position: int) -> Times:
+    def _column(self, position: int, beside_date: bool = False) -> Times:
         cells = self.frame[cell_column(position)]
         if position in self.numbers:
             return self._from_numbers(position)
@@ -81,10 +78,13 @@ class TimeColumns:
             return Times(cells.dt.total_microseconds() / 1e6, "elapsed", position)
         moments = cells if cells.dtype == pl.Datetime else stamps.iso_stamps(cells)
         if moments is None:
-            found = self._from_text(cells, position)
+            found = self._from_text(cells, position, beside_date)
         else:
             aware = moments.dtype.time_zone is not None  # type: ignore[attr-defined]
-            found = Times(moments.dt.epoch("us") / 1e6, "utc" if aware else "local", position)
+            per_second = _PER_SECOND[moments.dtype.time_unit]  # type: ignore[attr-defined]
+            whole, part = np.divmod(moments.to_physical().to_numpy(), per_second)
+            seconds = pl.Series(whole + part / per_second, nan_to_null=moments.has_nulls())
+            found = Times(seconds, "utc" if aware else "local", position)
         if 2 * found.seconds.count() < max(cells.count(), 1):
             unread = self.frame.filter(found.seconds.is_null() & cells.is_not_null())
             line, text = unread.select("line", cells.name).row(0) if unread.height else (None, "")
@@ -103,17 +103,17 @@ class TimeColumns:
 
     def _from_numbers(self, position: int) -> Times:
         values, header = self.numbers[position], self.table.headers[position]
-        if not (values.abs() < 1e20).all():
-            values = values.set((values.abs() < 1e20).not_().fill_null(False), None)
+        usable = np.abs(values.to_numpy()) < 1e20
+        if not usable.all():
+            values = values.set(pl.Series(~usable), None)
         text = unit_of("time", header, self.context, header_line(self.table)) or ""
         unit = listed_unit(text)
         scale = unit.scale if unit and unit.dimension == "time" else None
-        first = values.drop_nulls().first()
-        first = first if isinstance(first, float) else 0.0
+        first = values[int(usable.argmax())] or 0.0
         if 1.97e13 < first < 2.2e13 or re.fullmatch(r"(?i)hhmmss(\.s+)?", text):
             digits = values.floor().cast(pl.Int64, strict=False).cast(pl.String).str.zfill(6)
             found = self._from_text(
-                digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3"), position
+                digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3"), position, True
             )
             return Times(found.seconds + values % 1, found.clock, position)
         for factor in [scale] if scale else [1.0, 1e-3, 1e-6, 1e-9]:
@@ -123,7 +123,8 @@ class TimeColumns:
             return Times(values - _LABVIEW_1970, "utc", position)
         is_serial = _EXCEL_DAYS[0] < first < _EXCEL_DAYS[1]
         if text.lower() == "excel" or (
-            is_serial and (scale == DAY_S or (not scale and _steps_of_a_day(values)))
+            is_serial
+            and (scale == DAY_S or (not scale and usual_step(values) < _LONGEST_STEP_DAYS))
         ):
             seconds = ((values - _EXCEL_1970 * is_serial) * DAY_S).round(3)
             return Times(seconds, "local" if is_serial else "time_of_day", position)
@@ -133,18 +134,18 @@ class TimeColumns:
             raise Question("missing_unit", cause, choices, "channels.time", header_line(self.table))
         return Times(values if scale == 1 else values * scale, "elapsed", position)
 
-    def _from_text(self, cells: pl.Series, position: int) -> Times:
+    def _from_text(self, cells: pl.Series, position: int, beside_date: bool) -> Times:
         parts = stamps.split_stamps(cells, dotted_times=True)
         midnight = self._midnights(parts["date"], position)
         in_excel = stamps.excel_days(midnight)
         dated = 2 * (midnight.count() - in_excel.count()) > cells.count()
-        minutes_first = not dated and self._minutes_first(parts, position)
+        minutes_first = not dated and self._minutes_first(parts, position, beside_date)
         seconds = stamps.time_of_day(parts, minutes_first=minutes_first)
         if not dated:
             seconds = seconds.set(parts["date"].is_not_null() & in_excel.is_null(), None)
             seconds += in_excel.fill_null(0)
-            named = re.search(r"elapsed|rel|run|test|dur", self.table.headers[position].name, re.I)
-            from_zero = (seconds.min() or 0) < 60 and seconds.drop_nulls().arg_min() == 0  # type: ignore[operator]
+            named = _COUNTS_UP.search(self.table.headers[position].name)
+            from_zero = not beside_date and (seconds.drop_nulls().head(1) < 60).any()
             counts = (named or from_zero or minutes_first) and not parts["half"].count()
             return Times(seconds, "elapsed" if counts else "time_of_day", position)
         # A spreadsheet writes midnight as the date alone.
@@ -155,7 +156,7 @@ class TimeColumns:
         offsets = parts["zone"].replace_strict(zones, default=None, return_dtype=pl.Float64)
         return Times(seconds - offsets, "utc", position)
 
-    def _minutes_first(self, parts: pl.DataFrame, position: int) -> bool:
+    def _minutes_first(self, parts: pl.DataFrame, position: int, beside_date: bool) -> bool:
         """Whether 12:30 is minutes and seconds."""
         if parts["second"].count() or parts["half"].count() or not parts["hour"].count():
             return False
@@ -165,6 +166,8 @@ class TimeColumns:
             return "h:m" not in spelled
         if parts["fraction"].count() or (parts["hour"].cast(pl.Int64, strict=False) > 24).any():
             return True
+        if beside_date:
+            return False
         cause = f'"{parts["text"][0]}" could be hours and minutes, or minutes and seconds.'
         choices = {"unit": ["hh:mm", "mm:ss"]}
         raise Question("ambiguous_time", cause, choices, "channels.time", self.frame["line"][0])
@@ -187,18 +190,12 @@ class TimeColumns:
         return self._midnights(parts["date"], position)
 
     def _with_date(self, found: Times, dates: list[int]) -> Times:
-        is_clock = found.clock == "time_of_day" or (
-            found.clock == "elapsed"
-            and self.frame[cell_column(found.position)].dtype == pl.String
-            and found.position not in self.numbers
-            and not re.search(
-                r"elapsed|rel|run|test|dur", self.table.headers[found.position].name, re.I
-            )
-        )
-        columns = {at: self._date_column(at) for at in dates if is_clock}
+        if found.clock != "time_of_day":
+            return found
+        columns = {at: self._date_column(at) for at in dates}
         days = [days for days in columns.values() if days.count()]
         if not days:
-            return found
+            return Times(past_midnight(found.seconds), found.clock, found.position)
         if not all(other.equals(days[0], check_names=False) for other in days):
             raise which_column(self.table, "date", list(columns), self.context)
         midnight = days[0].fill_null(strategy="forward").fill_null(strategy="backward")
@@ -224,10 +221,11 @@ def past_midnight(seconds: pl.Series) -> pl.Series:
     return seconds + (direction * steps < -DAY_S / 2).cum_sum() * (direction * DAY_S)
 
 
-def _steps_of_a_day(values: pl.Series) -> bool:
-    """Steps under three minutes as days would be over 500 Hz as seconds."""
-    step = values.diff().abs().median()
-    return isinstance(step, float) and step < 0.002
+def usual_step(values: pl.Series) -> float:
+    """Infinite where there is no step. The first thousand tell it well enough."""
+    steps = np.abs(np.diff(values[:1000].to_numpy()))
+    steps = steps[~np.isnan(steps)]
+    return float(np.median(steps)) if len(steps) else np.inf
 
 
 def _resolution(times: Times) -> float:

@@ -1,6 +1,7 @@
 """pandera's judgement of a reading, and the quarantine."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -23,28 +24,19 @@ _PANDERA = threading.Lock()
 def validate(reading: Reading, source: Source, settings: Settings) -> Reading:
     """Nulls each impossible reading and adds it to its log's `rejected`."""
     findings = list(reading.findings)
-    logs = []
-    tables: list[Table] | None = None
-    read_tables = [
-        (index, entry)
-        for index, entry in enumerate(reading.read_as.get("tables", []))
-        if "rows" in entry
-    ]
-    for number, log in enumerate(reading.logs):
+    logs = list(reading.logs)
+    failed: dict[int, pl.DataFrame] = {}
+    for number, log in enumerate(logs):
         with _PANDERA:
             fault, failures = _judge(log)
         if fault:
             findings.append(Finding("error", "bad_structure", fault, log.file))
         if failures is not None:
-            if tables is None:
-                context = Context(source.name, settings)
-                tables = list(tables_in(source, format_of(source), context))
-            index, entry = read_tables[number]
-            positions = {
-                c["channel"]: c["position"] - 1 for c in entry["columns"] if "channel" in c
-            }
-            log = _quarantine(log, failures, tables[index], positions)
-        logs.append(log)
+            failed[number] = failures
+    if failed:
+        for number, (table, positions) in enumerate(_tables_again(reading, source, settings)):
+            if number in failed:
+                logs[number] = _quarantine(logs[number], failed[number], table, positions)
     constants = {}
     for name, value in reading.constants.items():
         channel = CHANNELS[name]
@@ -58,6 +50,17 @@ def validate(reading: Reading, source: Source, settings: Settings) -> Reading:
             findings.append(Finding("warning", "quarantined", message, reading.file))
     findings += _summaries(logs)
     return replace(reading, logs=tuple(logs), constants=constants, findings=tuple(findings))
+
+
+def _tables_again(
+    reading: Reading, source: Source, settings: Settings
+) -> Iterator[tuple[Table, dict[str, int]]]:
+    """Each log's table and its channels' positions, for the text that a log does not keep."""
+    tables = tables_in(source, format_of(source), Context(source.name, settings))
+    for table, entry in zip(tables, reading.read_as["tables"], strict=True):
+        if "rows" in entry:
+            used = (column for column in entry["columns"] if "channel" in column)
+            yield table, {column["channel"]: column["position"] - 1 for column in used}
 
 
 def _judge(log: Log) -> tuple[str | None, pl.DataFrame | None]:
@@ -102,7 +105,7 @@ def _quarantine(log: Log, failures: pl.DataFrame, table: Table, positions: dict[
     by_column = failures.partition_by("column", "check", as_dict=True)
     names = {column: CHANNEL_OF_COLUMN[str(column)].name for column, _ in by_column}
     wanted = {positions[own] for name in names.values() if (own := setting_name(name)) in positions}
-    cells = table.load(dict.fromkeys(wanted, pl.String)) if wanted else pl.DataFrame()
+    cells = table.load(sorted(wanted)) if wanted else pl.DataFrame()
     for (column, rule), cases in by_column.items():
         name, rows = names[column], cases["index"]
         bad = frame[rows].select("line", text=pl.col(str(column)).cast(pl.String))

@@ -1,6 +1,6 @@
 """A look into a workbook before it is opened.
 
-The spreadsheet library lays each sheet out in full, so that one far-away cell would fill the memory;
+The spreadsheet library lays each sheet out in full, so one far-away cell would fill the memory;
 and it does not tell that a cell which shows 5 % holds 0.05.
 """
 
@@ -122,6 +122,7 @@ def _column_index(letters: str) -> int:
 
 class XlsScan:
     _SHEET, _FORMAT, _STYLE, _END, _SIZE, _RUN_OF_NUMBERS = 0x85, 0x41E, 0xE0, 0x0A, 0x200, 0xBD
+    _TEXTS = 0xFC
     _CELLS = frozenset({0x203, 0x27E, 0xFD, 0x204, 0x205, 0x06, 0xD6})
 
     def __init__(self, data: bytes) -> None:
@@ -133,6 +134,9 @@ class XlsScan:
             elif kind == self._FORMAT:
                 if _shows_percent(record[3:].replace(b"\0", b"").decode("latin-1")):
                     formats.add(struct.unpack_from("<H", record)[0])
+            elif kind == self._TEXTS:
+                if struct.unpack_from("<I", record, 4)[0] > len(self._stream):
+                    raise ValueError("it declares more texts than it has room for")
             elif kind == self._STYLE:
                 self._percent_styles.append(struct.unpack_from("<H", record, 2)[0] in formats)
         require_within(len(offsets), MAX_SHEETS, "sheets")

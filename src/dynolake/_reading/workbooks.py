@@ -1,7 +1,7 @@
 """xlsx and xls workbooks: a table per sheet."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -85,11 +85,16 @@ def _sheet_tables(book: Any, sheet: Any, extent: Extent, context: Context) -> li
     if layout is None:
         return []
 
-    def load(wanted: Mapping[int, object]) -> pl.DataFrame:
+    def load(wanted: Sequence[int]) -> pl.DataFrame:
         grid = _with_numbers(book, sheet.name, positions, texts, extent)
-        names = [name(at) for at in wanted for name in (cell_column, exact_column)]
+        names = [
+            name(at) for at in wanted for name in (cell_column, exact_column) if at < texts.width
+        ]
+        beyond = [
+            pl.lit(None, pl.String).alias(cell_column(at)) for at in wanted if at >= texts.width
+        ]
         lines = pl.int_range(1, pl.len() + 1, dtype=pl.Int64).alias("line")
-        return grid.select(lines, *names).slice(layout.first_line - 1)
+        return grid.select(lines, *names, *beyond).slice(layout.first_line - 1)
 
     return [table_of(sheet.name, layout, load)]
 

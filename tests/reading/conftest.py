@@ -1,0 +1,11 @@
+import pytest
+
+from tests.reading.support import read_source, source_of
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, toml="", name="log.csv"):
+        return read_source(source_of(tmp_path, content, name), toml)
+
+    return read
