@@ -2,7 +2,7 @@ import dagster as dg
 from pydantic import Field
 
 from dynolake._lake.layout import Lake
-from dynolake.assets.session import Check, explained, markdown_table, name_some
+from dynolake.assets.session import Check, Materialized, explained, markdown_table, name_some
 
 _CHECK = Check("every_report_is_drawn", "No report failed to be drawn.")
 
@@ -20,7 +20,7 @@ class ReportsConfig(dg.Config):
     kinds={"matplotlib"},
     check_specs=[_CHECK.spec("reports")],
 )
-def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> dg.MaterializeResult[None]:
+def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> Materialized:
     """An HTML report for each test that lacks a current one, and the lab overview, `index.html`."""
     from dynolake._report.destinations import overview_path, report_path
     from dynolake._report.shelf import draw_reports
@@ -30,7 +30,7 @@ def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> dg.Mate
         drawing = draw_reports(lake, config.tests, force=config.force, tell=context.log.info)
     failed = drawing.failed
     files = ((test_id, report_path(lake, test_id).name) for test_id in drawing.drawn)
-    return dg.MaterializeResult(
+    yield dg.MaterializeResult(
         metadata={
             "overview": dg.MetadataValue.path(overview_path(lake)),
             "reports_drawn": len(drawing.drawn),

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from dynolake._lake.layout import Lake, LakeError
 from dynolake._lake.state import Published
 from dynolake._stages.access import Calculations, connect
 from dynolake._stages.run import Selection
+from dynolake.schemas.findings import Finding
 
 if TYPE_CHECKING:
     from dynolake._measurements import Measurements
@@ -125,7 +126,7 @@ class Record:
 
     def require_results(self) -> None:
         if self.is_held:
-            causes = [row["message"] for row in self.findings if row["severity"] == "error"]
+            causes = [told(row) for row in self.findings if row["severity"] == "error"]
             raise LakeError(f"{self.test_id} is held, so it has no results. {' '.join(causes)}")
 
 
@@ -136,3 +137,20 @@ def tags_of(test: Mapping[str, Any]) -> Row:
 
 def is_simulated(test: Mapping[str, Any]) -> bool:
     return str(tags_of(test).get("simulated")).lower() in ("true", "yes", "1")
+
+
+def told(finding: Mapping[str, Any]) -> str:
+    """A row of `findings` as a sentence, after its file, line and mode."""
+    return str(Finding(**{field.name: finding[field.name] for field in fields(Finding)}))
+
+
+def fuels_of(settings: Mapping[str, Any]) -> str:
+    return " + ".join(_fuel_name(settings[key]) for key in ("fuel", "gas") if key in settings)
+
+
+def _fuel_name(fuel: object) -> str:
+    if not isinstance(fuel, dict):
+        return str(fuel)
+    if "h_c" in fuel:
+        return f"CH{fuel['h_c']}" + (f"O{fuel['o_c']}" if fuel.get("o_c") else "")
+    return str(fuel.get("preset") or fuel.get("formula") or "by analysis")

@@ -1,0 +1,158 @@
+"""What all plots share. Users' text goes into captions and legends on the page, never a plot."""
+
+import io
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Panel = Callable[[Axes], None]
+
+INK, GREY, BLUE, ORANGE, RED, SHADE = (
+    "#1c2530",
+    "#66717e",
+    "#1f5f99",
+    "#c26a00",
+    "#b3261e",
+    "#dfe9f3",
+)
+SERIES_COLOURS = (BLUE, ORANGE, "#2e7d5b", "#8a4f9e", "#8c6d46", "#4d4d4d")
+SERIES_MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
+
+_WIDTH_IN = 8.4
+_WIDE_SPAN = 25
+_STYLE: dict[str, Any] = {
+    "font.size": 8,
+    "text.color": INK,
+    "text.parse_math": False,
+    "axes.titlesize": 8.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titlepad": 4,
+    "axes.labelcolor": GREY,
+    "axes.edgecolor": "#aab3bd",
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 9),
+    "grid.color": "#e6e9ed",
+    "grid.linewidth": 0.6,
+    "xtick.color": "#aab3bd",
+    "ytick.color": "#aab3bd",
+    "xtick.labelcolor": GREY,
+    "ytick.labelcolor": GREY,
+    "ytick.major.size": 0,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 3.4,
+    "path.simplify": False,
+    "svg.fonttype": "none",
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    """An entry of a legend."""
+
+    symbol: str
+    colour: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    svg: Markup
+    keys: Sequence[Key] = ()
+
+
+def chart(
+    title: str,
+    panels: Sequence[Panel],
+    keys: Sequence[Key] = (),
+    *,
+    columns: int = 2,
+    height_in: float = 1.75,
+    x_label: str = "",
+    share_x: bool = False,
+) -> Chart | None:
+    if not panels:
+        return None
+    columns = min(columns, len(panels))
+    rows = math.ceil(len(panels) / columns)
+    # Ids must differ between the plots of a page, and be the same each time it is drawn.
+    with matplotlib.style.context(["default", _STYLE | {"svg.hashsalt": title}]):
+        figure = Figure(figsize=(_WIDTH_IN, rows * height_in + 0.25), layout="constrained")
+        first = None
+        for at, panel in enumerate(panels):
+            axes = figure.add_subplot(rows, columns, at + 1, sharex=first if share_x else None)
+            first = first or axes
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            panel(axes)
+            if at + columns >= len(panels):
+                axes.set_xlabel(axes.get_xlabel() or x_label)
+            elif share_x:
+                axes.tick_params(labelbottom=False)
+        text = io.StringIO()
+        figure.savefig(text, format="svg", transparent=True)
+    return Chart(title, _inline(text.getvalue()), keys)
+
+
+def _inline(svg: str) -> Markup:
+    svg = svg[svg.index("<svg") :]
+    svg = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", svg, flags=re.DOTALL)
+    svg = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"| font-family: [^;"]*;?', "", svg)
+    svg = re.sub(r' (?:d|x|y)="[^"]*"', lambda at: re.sub(r"(\.\d\d)\d+", r"\1", at[0]), svg)
+    return Markup(re.sub(r"\s+", " ", svg))
+
+
+def floats(values: Iterable[float | None]) -> Floats:
+    """With NaN for null, which matplotlib leaves undrawn."""
+    return np.array(list(values), dtype=np.float64)
+
+
+def error_bars(
+    axes: Axes, x: Any, y: Floats, u95: Floats | None, colour: str = BLUE, marker: str = "o"
+) -> None:
+    size = 3.4 if len(y) <= 60 else 1.8
+    axes.errorbar(
+        x, y, u95, fmt=marker, color=colour, markersize=size, elinewidth=0.8, capsize=size * 0.8
+    )
+
+
+def whole_number_ticks(axes: Axes, numbers: Floats) -> None:
+    low, high = float(numbers.min()), float(numbers.max())
+    margin = max(0.6, 0.02 * (high - low))
+    axes.set_xlim(low - margin, high + margin)
+    if high - low < 16:
+        axes.set_xticks(np.unique(numbers))
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+
+
+def scale_to_fit(axes: Axes, title: str, values: Floats) -> None:
+    """From zero, or logarithmic where a point near idle would flatten all the others."""
+    known = values[np.isfinite(values)]
+    if known.min() > 0 and known.max() > _WIDE_SPAN * np.quantile(known, 0.25):
+        axes.set_yscale("log")
+        few_decades = known.max() < 300 * known.min()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if few_decades else (1,), numticks=8))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        title += " (log scale)"
+    elif known.min() >= 0 and known.max() > 0:
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.08 * known.max()))
+    axes.set_title(title)

@@ -1,0 +1,101 @@
+"""Numbers and names as an engineer reads them."""
+
+import math
+from datetime import datetime
+from decimal import Decimal
+
+from dynolake.schemas.channels import SPECIES
+
+UNKNOWN = "—"
+_SPECIES = SPECIES | {"o2": "O2", "h2o": "H2O", "nox": "NOx"}
+_GASES = ("co2", "o2", "h2o", "co", "hc", "ch4", "nox", "no", "no2", "so2", "nmhc", "pm")
+SPECIES_ORDER = ("nox", "co", "hc", "co2", "so2")
+
+
+def _decimals(value: float, digits: int) -> int:
+    """The decimal place of the last significant digit, once rounding has carried over."""
+    return digits - 1 - Decimal(f"{value:.{digits - 1}e}").adjusted()
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{round(value, decimals):z.{max(decimals, 0)}f}"
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """To so many significant digits, but whole numbers are kept whole."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    if value == 0:
+        return "0"
+    if not 1e-6 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}"
+    return _fixed(value, max(_decimals(value, digits), 0))
+
+
+def short(value: float | None, digits: int = 7) -> str:
+    """Without trailing zeros, for a value that was set or is shown in full."""
+    return UNKNOWN if value is None else f"{value:z.{digits}g}"
+
+
+def signed(value: float | None, decimals: int = 1) -> str:
+    return UNKNOWN if value is None else f"{value:+z.{decimals}f}"
+
+
+def with_uncertainty(
+    value: float | None, u95: float | None, *, limit: float | None = None
+) -> tuple[str, str]:
+    """The uncertainty to two digits and the value to the same place (GUM 7.2.6).
+
+    Digits are added while rounding would put the value on or across its `limit`.
+    """
+    if value is None:
+        return UNKNOWN, ""
+    if not u95 and limit is None:
+        return figure(value), ""
+    decimals = _decimals(u95, 2) if u95 else max(_decimals(value, 4), 0)
+    if value:  # An uncertainty of mere rounding noise must not ask for sixteen digits.
+        decimals = min(decimals, _decimals(value, 7))
+    if decimals > 12:
+        return figure(value, 2), f"± {figure(u95, 2)}" if u95 else ""
+    while limit is not None and value != limit and decimals < 15:
+        if (round(value, decimals) - limit) * (value - limit) > 0:
+            break
+        decimals += 1
+    return _fixed(value, decimals), f"± {_fixed(u95, decimals)}" if u95 else ""
+
+
+def moment(when: datetime | None) -> str:
+    return UNKNOWN if when is None else when.isoformat(" ", "minutes").removesuffix(" 00:00")
+
+
+def utc(when: datetime) -> str:
+    return f"{when.isoformat(' ', 'minutes')} UTC"
+
+
+def name_of(key: str) -> str:
+    """Of a species, a sum of species or a channel."""
+    parts = key.replace("+", "_").split("_")
+    if all(part in _GASES for part in parts):
+        return " + ".join(_SPECIES.get(part, part.upper()) for part in parts)
+    return key.replace("_", " ").capitalize()
+
+
+def species_rank(key: str) -> int:
+    return SPECIES_ORDER.index(key) if key in SPECIES_ORDER else len(SPECIES_ORDER)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_ranges(numbers: list[int]) -> str:
+    """Such as `1 to 13, 15`."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
+    )

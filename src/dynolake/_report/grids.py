@@ -1,0 +1,73 @@
+"""A table that is ready to be shown, on a page or in the terminal."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from dynolake._report.formatting import UNKNOWN, figure, with_uncertainty
+from dynolake._report.records import Row
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    aside: str = ""
+    """Follows the text in a lighter type, as an uncertainty does."""
+    style: str = ""
+    """A class of the style sheet."""
+    link: str = ""
+    bar_pct: float | None = None
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.aside}".strip()
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column: its heading, and how a row gives its cell."""
+
+    title: str
+    unit: str
+    cell: Callable[[Row], Cell]
+    is_text: bool = False
+
+
+@dataclass(frozen=True)
+class Grid:
+    fields: list[Field]
+    rows: list[list[Cell]]
+
+    def __bool__(self) -> bool:
+        return bool(self.rows) and len(self.fields) > 1
+
+
+def grid(rows: Sequence[Row], fields: Iterable[Field]) -> Grid:
+    """Without the columns that are unknown in every row."""
+    columns = [(field, [field.cell(row) for row in rows]) for field in fields]
+    known = [column for column in columns if any(cell.text != UNKNOWN for cell in column[1])]
+    lines = zip(*(cells for _, cells in known), strict=True)
+    return Grid([field for field, _ in known], [list(line) for line in lines])
+
+
+def words(title: str, key: str, show: Callable[[str], str] = str, style: str = "") -> Field:
+    def cell(row: Row) -> Cell:
+        return Cell(UNKNOWN) if row[key] is None else Cell(show(row[key]), style=style)
+
+    return Field(title, "", cell, is_text=True)
+
+
+def number(title: str, unit: str, key: str, show: Callable[[float], str] = figure) -> Field:
+    return Field(title, unit, lambda row: Cell(UNKNOWN if row[key] is None else show(row[key])))
+
+
+def uncertain(title: str, unit: str, key: str, u95_key: str) -> Field:
+    return Field(title, unit, lambda row: Cell(*with_uncertainty(row[key], row[u95_key])))
+
+
+def state(title: str, key: str) -> Field:
+    """A status, verdict or outcome, in its colour."""
+
+    def cell(row: Row) -> Cell:
+        word = row[key]
+        return Cell(word.replace("_", " "), style=f"state {word}") if word else Cell(UNKNOWN)
+
+    return Field(title, "", cell, is_text=True)
