@@ -1,6 +1,5 @@
 """Conversion of readings and settings to each channel's one unit."""
 
-import math
 import re
 from dataclasses import dataclass
 
@@ -119,7 +118,7 @@ def seconds(text: str) -> float:
 
 def _split(text: str, example: str) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(text)
-    if match is None or not math.isfinite(float(match[1])):
+    if match is None or abs(float(match[1])) > 1e30:
         raise refusal(
             "bad_quantity", f'"{text}" is not a number with a unit. Write it like "{example}".'
         )

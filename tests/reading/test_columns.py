@@ -44,6 +44,7 @@ def test_spellings(text, channel, unit, basis):
     [
         *("Dyno_Speed", "Vehicle speed", "Speed [km/h]", "p_man [bar]", "exh.press [kPa]"),
         *("CO2 Rate [g/s]", "CO2 [g/s]", "NOx [g/kWh]", "NOx (corrected) [ppm]", "CO2 intake [%]"),
+        *("CO/10 [ppm]", "NOx@15%O2 [ppm]", "O2 ref [%]", "NOx max [ppm]"),
         *("Q CO2gd(ln/min)", "Fuel", "Load [%]", "Torque [%]", "P [bar]", "Rated power [kW]"),
     ],
 )
@@ -97,6 +98,7 @@ def test_two_candidates_are_a_question(read, names, choice):
         ("hc [ppm dry]", 'hc.unit = "ppmC6"', []),
         ("CLD 1 [V dry]", 'nox = { column = "CLD 1", unit = "ppm" }', ["unit_conflict"]),
         ("co [ppm dry]", 'nox = { column = 2, unit = "ppm" }', ["column_conflict"]),
+        ("speed [x1000 rpm]", 'speed.unit = "rpm"', ["unit_conflict"]),
         ("air_flow [kg/h dry]", "", ["dry_flow"]),
     ],
 )

@@ -57,6 +57,7 @@ FORMS = {
     "stray quotes": HEADER.replace("\n", ",note\n") + ROWS.replace("5\n", '5,"\n'),
     "summaries": CLEAN + "Average,1433,25,6.83\nMax,2200,30,9.75\nEnd of test\n",
     "copied column": "".join(f"{line},{line.split(',')[1]}\n" for line in CLEAN.splitlines()),
+    "comma in a unit": CLEAN.replace("% dry", "%, dry"),
     "upper case": CLEAN.upper(),
 }
 
@@ -243,3 +244,25 @@ def test_names_that_cannot_be_logs():
 )
 def test_an_analyzer_log_holds_a_concentration(tmp_path, content, expected):
     assert is_analyzer_log(source_of(tmp_path, content), settings_of()) is expected
+
+
+def test_a_list_of_names_values_and_units_is_one_point(read):
+    text = "quantity,value,unit\nspeed,2000,rpm\nco2,5,% dry\nco,100,ppm dry\n"
+    assert values(read(text)) == {"speed_rpm": [2000], "co2_pct": [5], "co_ppm": [100]}
+
+
+def test_logs_pasted_together_with_their_preambles(read):
+    assert len(values(read(2 * f"Operator,7\n{SERIES}"))["time_s"]) == 24
+
+
+def test_a_named_value_under_the_table_is_no_mode(read):
+    assert values(read("speed [rpm],torque [Nm]\n600,5\n\nBarometer,101\n"))["torque_nm"] == [5]
+
+
+def test_a_single_column(read):
+    assert values(read("speed [rpm]\n600\n700\n")) == {"speed_rpm": [600, 700]}
+
+
+def test_a_heading_can_put_a_gas_elsewhere(read):
+    text = ",Intake,Exhaust\nmode,CO2 [% dry],CO2 [% dry]\n1,1.1,9\n"
+    assert values(read(text))["co2_pct"] == [9]

@@ -145,10 +145,23 @@ def test_seconds_refine_the_stamps_beside_them(timed):
 
 
 def test_time_columns_that_disagree_are_a_question(timed):
-    assert codes(timed("time [s];t [s]", "0;0", "1;5", "2;10")) == ["ambiguous_column"]
+    assert codes(timed("time [s];t [s]", "0;1.5", "1;2.5", "2;3.5")) == ["ambiguous_column"]
 
 
 def test_a_row_without_a_time_is_quarantined(timed):
     log = timed("time", "14:05:06", "14:65:07", "14:05:08").logs[0]
     assert log.frame["line"].to_list() == [2, 4]
     assert log.rejected.select("line", "text").rows() == [(3, "14:65:07")]
+
+
+def test_side_by_side_channels_keep_their_own_times(read):
+    reading = read("time [s],speed [rpm],time [s],o2 [% dry]\n0,600,0,5\n1,700,2,99\n2,800,,\n")
+    assert [columns(log) for log in reading.logs] == [
+        {"time_s": [0, 1, 2], "speed_rpm": [600, 700, 800]},
+        {"time_s": [0, 2], "o2_pct": [5, None]},
+    ]
+    assert reading.logs[1].rejected["text"].to_list() == ["99"]
+
+
+def test_minutes_go_on_past_the_hour(timed):
+    assert times(timed("time", "59:59.5", "00:00.5"))[1] == [3599.5, 3600.5]

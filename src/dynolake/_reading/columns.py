@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import polars as pl
 
@@ -15,6 +16,7 @@ from dynolake.schemas.findings import InputError, refusal
 from dynolake.schemas.settings.channel import ChannelSettings
 
 UNIT_IN_CELL = r"^[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?\s*([^\d\s.,eE].*)$"
+_MULTIPLIER = re.compile(r"(?<![\d.])10+(?![\d.])")
 _RENAME = "If the header is wrong, name the columns anew with columns = [...] under [{}]."
 
 
@@ -72,6 +74,30 @@ def find_candidates(table: Table, context: Context) -> Candidates:
             for position in weak:
                 found.leave_out(channel, position, f"another column is named for {channel}")
     return found
+
+
+def by_time_base(table: Table, found: Candidates) -> list[Candidates]:
+    """Channels logged side by side, each after a time column of its own, are separate logs."""
+    times = found.positions.get("time", [])
+    names = {re.sub(r"[\W\d_]", "", table.headers[at].name.casefold()) for at in times}
+    if len(times) < 2 or len(names) > 1:
+        return [found]
+    starts = [at - (at - 1 in found.positions.get("date", [])) for at in times[1:]]
+    parts = []
+    for start, end in pairwise([0, *starts, len(table.headers)]):
+        inside = {
+            name: [at for at in ats if start <= at < end] for name, ats in found.positions.items()
+        }
+        others = {
+            at: "has another time column"
+            for ats in found.positions.values()
+            for at in ats
+            if not start <= at < end
+        }
+        parts.append(
+            Candidates({name: ats for name, ats in inside.items() if ats}, found.unused | others)
+        )
+    return [part for part in parts if part.measured] or [found]
 
 
 def _stated_positions(
@@ -158,6 +184,8 @@ def unit_of(channel: str, header: Header, context: Context, line: int | None) ->
     """The unit by header and settings, which must agree."""
     stated = channel_settings(channel, context).unit
     written = parse_unit(header.unit) if header.unit and stated else None
+    if stated and not written and _MULTIPLIER.search(header.unit or ""):
+        written = Unit("other")
     if stated is None or written is None:
         return stated or header.unit
     wanted = parse_unit(stated)

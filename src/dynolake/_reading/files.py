@@ -10,8 +10,8 @@ import polars as pl
 from dynolake._file_names import could_be_log
 from dynolake._logs import Log, Reading, Source
 from dynolake._reading import vocabulary
-from dynolake._reading.columns import Candidates, find_candidates, header_line
-from dynolake._reading.formats import format_of, is_named_as_log, tables_in
+from dynolake._reading.columns import Candidates, by_time_base, find_candidates, header_line
+from dynolake._reading.formats import Format, format_of, is_named_as_log, tables_in
 from dynolake._reading.headers import parse_header
 from dynolake._reading.interpretation import interpret, unused_columns
 from dynolake._reading.layout import is_value
@@ -85,10 +85,13 @@ def _read(source: Source, context: Context) -> Reading:
     described: list[dict[str, Any]] = context.facts.setdefault("tables", [])
     unknown: list[Table] = []
     may_be_notes = found_format == "text" and not is_named_as_log(source.name)
-    for table in tables_in(source, found_format, context):
-        context.sheet = table.sheet if described else None
-        found = find_candidates(table, context)
-        entry = {"sheet": table.sheet, **table.facts, "columns": unused_columns(table, found)}
+    for index, table, found in _candidates(source, found_format, context):
+        entry = {
+            "index": index,
+            "sheet": table.sheet,
+            **table.facts,
+            "columns": unused_columns(table, found),
+        }
         described.append(entry)
         is_note = may_be_notes and len(table.sample) < 3 and len(found.positions) < 2
         result = interpret(table, found, context) if found.measured and not is_note else None
@@ -106,7 +109,22 @@ def _read(source: Source, context: Context) -> Reading:
         return _without_logs(source, found_format, unknown, context)
     if found_format in ("xlsx", "xls"):
         logs = numbered_by_sheet(logs, context)
+        sheets = list(dict.fromkeys(log.sheet for log in logs))
+        if context.errors() and len(sheets) > 1 and context.options.sheet is None:
+            message = (
+                f"To read some sheets only, set [{context.own_table}] sheet, from {quoted(sheets)}."
+            )
+            context.note("info", "several_sheets", message)
     return _with_constants(Reading(source.name, tuple(logs)), constants)
+
+
+def _candidates(
+    source: Source, found: Format, context: Context
+) -> Iterator[tuple[int, Table, Candidates]]:
+    for index, table in enumerate(tables_in(source, found, context)):
+        context.sheet = table.sheet if index else None
+        for candidates in by_time_base(table, find_candidates(table, context)):
+            yield index, table, candidates
 
 
 def _with_constants(reading: Reading, constants: list[dict[str, float]]) -> Reading:
@@ -142,6 +160,9 @@ def _note_passed_over(table: Table, found: Candidates, context: Context) -> None
             context.needs["channels.fuel_flow"] = {
                 "column": f"{quoted(header.text)}  # or under air_flow, exhaust_flow, gas_flow"
             } | ({} if header.unit else {"unit": '"kg/h"  # or "g/s", "lb/h"'})
+        if reason == "is empty" and header.channel not in (None, "mode", *found.positions):
+            message = f'"{header.text}" is empty. (So is a formula that was never calculated.)'
+            context.note("info", "unused_column", message, header_line(table))
         beside = position in table.beside and header.unit is not None
         channel = header.channel if beside else header.resembles
         if channel and channel not in found.positions and channel not in context.settings.channels:

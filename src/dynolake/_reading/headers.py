@@ -16,6 +16,7 @@ _NO_UNIT = re.compile(r"[-–—#/\s]*|units?|[\d.]+\s*(?:,|-|\.\.|to)\s*[\d.]+(
 _FTIR_CELL_TEMPERATURE = re.compile(r"\s1\d\d ?C\b")
 _CARBONS = re.compile(r"(?<![^\W_])(?:as )?(c1|c3|c6|c3h8|c6h14|propane|hexane)(?![^\W_])", re.I)
 _BEFORE_UNIT = re.compile(r"(?:[\s_,;:/.-]+(?:in\s+)?)|(?=%|ppm)", re.I)
+_NUMBERED = re.compile(r"\w[\s_.#-]+\d\d?$")
 _UNIT_FIRST = re.compile(r"(%|ppm)\s*(.+)", re.I)
 _UNIT_IN_NAME = {"rpm": "rpm", "enginerpm": "rpm", "seconds": "s"}
 
@@ -117,7 +118,7 @@ def _meanings(name: str) -> list[tuple[str, Strength]]:
     words = [word for word in words if word not in vocabulary.keys("fillers")]
     if found := names.get("".join(words)):
         return found
-    if len(words) > 1 and words[-1].isdigit() and len(words[-1]) < 3:
+    if len(words) > 1 and words[-1].isdigit() and _NUMBERED.search(name):
         words.pop()
         found = names.get("".join(words), [])
         if numbered := [m for m in found if m[1] == "names" and m[0] not in ("mode", "date")]:

@@ -80,6 +80,8 @@ def _numbers_modes(cells: TimeColumns, position: int, times: Times | None, timed
         usual_step(times.seconds) < _SHORTEST_STEP_OF_MODES_S if times else timed and distinct > 50
     )
     counts_samples = distinct == len(column) and quick
+    if cells.table.headers[position].text == "No" and position in cells.numbers:  # or a gas
+        return not counts_samples and cells.numbers[position].min() in (0, 1)
     is_numbered = position in cells.numbers or all(
         modes.number_in(text) is not None for text in column.drop_nulls().head(30)
     )

@@ -102,8 +102,12 @@ def transposed(rows: list[Row], layout: Layout | None, context: Context) -> list
         block = [cells[position:] for _, cells in rows if sum(map(bool, cells[position:])) > 1]
         if not any(header.channel == "mode" for header in headers):
             _name_the_modes(block)
-        turned = zip_longest(*block, fillvalue="")
-        return [(position + index + 1, list(cells)) for index, cells in enumerate(turned)]
+        if {"zero", "span"} & {vocabulary.key(cell) for cell in block[0]}:
+            return None  # a calibration record
+        turned = [list(cells) for cells in zip_longest(*block, fillvalue="")]
+        if len(turned) > 2 and _mostly_units(turned[-1]):  # name, value, unit
+            turned[0] = _with_units(turned[0], turned.pop())
+        return list(enumerate(turned, position + 1))
     return None
 
 
@@ -236,12 +240,16 @@ def _with_units(texts: list[str], units: list[str]) -> list[str]:
 
 
 def _with_groups(texts: list[str], groups: list[str]) -> list[str]:
-    """A heading above the names may give a basis, or the first half of a name."""
-    result, basis = [], None
+    """A heading above the names may give a basis, a place, or the first half of a name."""
+    result, spanning = [], ""
     for text, group in zip(texts, groups, strict=True):
-        basis = basis_in(group) if group else basis
-        header = parse_header(text)
-        if basis and header.channel in GASES and not header.basis:
+        spanning = group or spanning
+        header, basis = parse_header(text), basis_in(spanning)
+        is_elsewhere = not vocabulary.keys("other_places").isdisjoint(vocabulary.words(spanning))
+        is_bare = header.channel in GASES or vocabulary.key(header.name) in ("speed", "pressure")
+        if is_elsewhere and is_bare and any(groups[1:]):
+            text = f"{spanning} {text}"
+        elif basis and header.channel in GASES and not header.basis:
             text = f"{text} [{basis}]"
         elif group and not header.channel and parse_header(f"{group} {text}").channel:
             text = f"{group} {text}"

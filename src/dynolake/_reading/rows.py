@@ -54,6 +54,8 @@ def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Con
     frame = _without_comments(frame, table, context)
     frame = _before_next_table(frame, table, found, context)
     frame = _without_summaries(frame, context)
+    if 0 in found.positions.get("time", []) or cell_column(0) in readings:
+        frame = _without_named_values(frame, table, context)
     is_code = [
         text_rule(context.options.not_available, pl.col(name)).ne(NOT_A_NUMBER) for name in readings
     ]
@@ -157,6 +159,23 @@ def _before_next_table(
             context.note("info", "skipped_rows", "Reading stops at this other table.", line)
         return frame.filter(pl.col("line") < line)
     return frame
+
+
+def _without_named_values(frame: pl.DataFrame, table: Table, context: Context) -> pl.DataFrame:
+    """Rows like a preamble's, such as `Barometer,99.1`, where a number or a time belongs."""
+    first = pl.col(cell_column(0))
+    texts = frame.filter("numeric", first.str.contains(r"^\p{L}"))[cell_column(0)].unique()
+    known = {cells[0] for _, cells in table.preamble}
+    names = [
+        text
+        for text in texts.head(_MOST_LABELS)
+        if text in known or text.endswith(":") or parse_header(text).channel
+    ]
+    if not names:
+        return frame
+    return _skip(
+        frame, first.is_in(names).fill_null(False), "row(s) of a name and a value", context
+    )
 
 
 def _without_summaries(frame: pl.DataFrame, context: Context) -> pl.DataFrame:

@@ -18,6 +18,8 @@ from dynolake.schemas.findings import refusal
 HEAD_BYTES = 1_000_000
 _QUICK_ROWS = 8
 _SURE_POINT = re.compile(r"-?(?:\d+\.(?:\d\d?|\d{4,})|0\.\d+)(?:[eE].*)?")
+_OPEN = re.compile(r"[\[(][^\])]*$")
+_CLOSED = re.compile(r"[^\[(]*[\])]")
 _NAMES = {"\t": "tab", " ": "space"}
 _WORD = r'"[^"\n]*"|\S*?[\[(][^\[\]()\n]{0,40}[\])]\S*|\S+'
 _AFTER_WORD = r"(?: ?\[[^\]\n]{0,40}\]| \([^)\n]{0,40}\)| [AP]M\b)?"
@@ -41,7 +43,17 @@ class _Dialect:
             split: Iterable[Row] = enumerate(([c.strip('"') for c in row] for row in found), 1)
         else:
             split = _records(lines, self.delimiter, 1)
-        return [(line, [cell.strip() for cell in cells]) for line, cells in split]
+        return [(line, self._whole_cells(cells)) for line, cells in split]
+
+    def _whole_cells(self, cells: list[str]) -> list[str]:
+        """A delimiter inside brackets, as in an unquoted `co2 [%, dry]`, ends no cell."""
+        whole: list[str] = []
+        for cell in cells:
+            if whole and _OPEN.search(whole[-1][-60:]) and _CLOSED.match(cell):
+                whole[-1] += self.delimiter + cell.rstrip()
+            else:
+                whole.append(cell.strip())
+        return whole
 
 
 def text_tables(data: bytes, context: Context) -> list[Table]:

@@ -20,6 +20,7 @@ _UNIX_SECONDS = (9e8, 2.8e9)
 _LABVIEW_SECONDS = (3e9, 4.8e9)
 _LABVIEW_1970 = 2_082_844_800
 _AGREEMENT_S = 2.0
+_SAME_S = 0.01
 _PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 _COUNTS_UP = re.compile(r"elapsed|rel|run|test", re.I)
 _RANK: tuple[Clock, ...] = ("utc", "local", "time_of_day", "elapsed")
@@ -62,7 +63,7 @@ class TimeColumns:
         for other in others:
             apart = (best.seconds - other.seconds).drop_nulls().to_numpy()
             drifts = not len(apart) or np.ptp(apart) > max(_AGREEMENT_S, _resolution(best))
-            if drifts or (other.clock == best.clock and np.abs(apart).max() > _AGREEMENT_S):
+            if drifts or (other.clock == best.clock and np.abs(apart).max() > _SAME_S):
                 positions = [found.position for found in readings]
                 raise which_column(self.table, "time", positions, self.context)
             if other.seconds.n_unique() > best.seconds.n_unique():  # the stamps are cut to seconds
@@ -144,6 +145,8 @@ class TimeColumns:
         if not dated:
             seconds = seconds.set(parts["date"].is_not_null() & in_excel.is_null(), None)
             seconds += in_excel.fill_null(0)
+            if minutes_first and (seconds < 3600).all():  # a spreadsheet has dropped the hours
+                seconds = unwrapped(seconds, 3600.0)
             named = _COUNTS_UP.search(self.table.headers[position].name)
             from_zero = not beside_date and (seconds.drop_nulls().head(1) < 60).any()
             counts = (named or from_zero or minutes_first) and not parts["half"].count()
@@ -195,12 +198,12 @@ class TimeColumns:
         columns = {at: self._date_column(at) for at in dates}
         days = [days for days in columns.values() if days.count()]
         if not days:
-            return Times(past_midnight(found.seconds), found.clock, found.position)
+            return Times(unwrapped(found.seconds), found.clock, found.position)
         if not all(other.equals(days[0], check_names=False) for other in days):
             raise which_column(self.table, "date", list(columns), self.context)
         midnight = days[0].fill_null(strategy="forward").fill_null(strategy="backward")
         if midnight.n_unique() == 1:  # the date of the start may stand in every row
-            found = Times(past_midnight(found.seconds), found.clock, found.position)
+            found = Times(unwrapped(found.seconds), found.clock, found.position)
         return self._in_header_zone(Times(midnight + found.seconds, "local", found.position))
 
     def _stamps_in_date_column(self, position: int) -> Times | None:
@@ -214,11 +217,11 @@ class TimeColumns:
         return self._column(position) if timed else None
 
 
-def past_midnight(seconds: pl.Series) -> pl.Series:
-    """Times of day that go on counting on the next day, in a log of either direction."""
+def unwrapped(seconds: pl.Series, period: float = DAY_S) -> pl.Series:
+    """Times that go on counting past midnight, in a log of either direction."""
     steps = seconds.fill_null(strategy="forward").diff().fill_null(0)
     direction = -1 if (steps < 0).sum() > max((steps > 0).sum(), 1) else 1
-    return seconds + (direction * steps < -DAY_S / 2).cum_sum() * (direction * DAY_S)
+    return seconds + (direction * steps < -period / 2).cum_sum() * (direction * period)
 
 
 def usual_step(values: pl.Series) -> float:

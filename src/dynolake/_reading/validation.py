@@ -57,8 +57,9 @@ def _tables_again(
 ) -> Iterator[tuple[Table, dict[str, int]]]:
     """Each log's table and its channels' positions, for the text that a log does not keep."""
     tables = tables_in(source, format_of(source), Context(source.name, settings))
-    for table, entry in zip(tables, reading.read_as["tables"], strict=True):
-        if "rows" in entry:
+    read = [entry for entry in reading.read_as["tables"] if "rows" in entry]
+    for index, table in enumerate(tables):
+        for entry in (entry for entry in read if entry["index"] == index):
             used = (column for column in entry["columns"] if "channel" in column)
             yield table, {column["channel"]: column["position"] - 1 for column in used}
 
