@@ -38,7 +38,8 @@ _STYLE: dict[str, Any] = {
     "axes.titlesize": 8.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
-    "axes.titlepad": 4,
+    "axes.titlepad": 5,
+    "axes.titley": 1.0,
     "axes.labelcolor": GREY,
     "axes.edgecolor": "#aab3bd",
     "axes.linewidth": 0.6,
@@ -85,7 +86,7 @@ def chart(
     keys: Sequence[Key] = (),
     *,
     columns: int = 2,
-    height_in: float = 1.75,
+    height_in: float = 1.25,
     x_label: str = "",
     share_x: bool = False,
 ) -> Chart | None:
@@ -95,7 +96,7 @@ def chart(
     rows = math.ceil(len(panels) / columns)
     # Ids must differ between the plots of a page, and be the same each time it is drawn.
     with matplotlib.style.context(["default", _STYLE | {"svg.hashsalt": title}]):
-        figure = Figure(figsize=(_WIDTH_IN, rows * height_in + 0.25), layout="constrained")
+        figure = _figure(rows, columns, height_in, gap_in=0.3 if share_x else 0.48)
         first = None
         for at, panel in enumerate(panels):
             axes = figure.add_subplot(rows, columns, at + 1, sharex=first if share_x else None)
@@ -109,6 +110,23 @@ def chart(
         text = io.StringIO()
         figure.savefig(text, format="svg", transparent=True)
     return Chart(title, _inline(text.getvalue()), keys)
+
+
+def _figure(rows: int, columns: int, height_in: float, gap_in: float) -> Figure:
+    """Fixed margins line up the plots of a page, and save the trial drawing of a layout engine."""
+    left, right, top, bottom, between = 0.52, 0.12, 0.3, 0.4, 0.62
+    total = rows * height_in + (rows - 1) * gap_in + top + bottom
+    width = (_WIDTH_IN - left - right - (columns - 1) * between) / columns
+    figure = Figure(figsize=(_WIDTH_IN, total))
+    figure.subplots_adjust(
+        left=left / _WIDTH_IN,
+        right=1 - right / _WIDTH_IN,
+        top=1 - top / total,
+        bottom=bottom / total,
+        wspace=between / width,
+        hspace=gap_in / height_in,
+    )
+    return figure
 
 
 def _inline(svg: str) -> Markup:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -49,7 +50,8 @@ class Extract:
         order = "" if self.table in (SAMPLES, _COLUMNS) else "ORDER BY test_id, rowid"
         query = f"SELECT * FROM {self.source} {order}"
         result = self.warehouse.connection.execute(query, self.parameters)
-        for batch in result.to_arrow_reader(_BATCH_ROWS):
+        reader: Any = result.to_arrow_reader(_BATCH_ROWS)
+        for batch in reader:
             yield pl.DataFrame(batch).cast(schema_of(self.table))
 
 

@@ -1,13 +1,13 @@
 """Numbers and names as an engineer reads them."""
 
 import math
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 
 from dynolake.schemas.channels import SPECIES
 
 UNKNOWN = "—"
-_SPECIES = SPECIES | {"o2": "O2", "h2o": "H2O", "nox": "NOx"}
 _GASES = ("co2", "o2", "h2o", "co", "hc", "ch4", "nox", "no", "no2", "so2", "nmhc", "pm")
 SPECIES_ORDER = ("nox", "co", "hc", "co2", "so2")
 
@@ -30,6 +30,15 @@ def figure(value: float | None, digits: int = 4) -> str:
     if not 1e-6 <= abs(value) < 1e12:
         return f"{value:.{digits - 1}e}"
     return _fixed(value, max(_decimals(value, digits), 0))
+
+
+def alike(values: Iterable[float | None]) -> Callable[[float], str]:
+    """For a column: four digits of its largest value, and no fewer than two of any other."""
+    largest = max((abs(value) for value in values if value), default=1.0)
+    decimals = max(_decimals(largest, 4), 0)
+    return lambda value: (
+        figure(value, 2) if value and _decimals(value, 2) > decimals else _fixed(value, decimals)
+    )
 
 
 def short(value: float | None, digits: int = 7) -> str:
@@ -76,7 +85,7 @@ def name_of(key: str) -> str:
     """Of a species, a sum of species or a channel."""
     parts = key.replace("+", "_").split("_")
     if all(part in _GASES for part in parts):
-        return " + ".join(_SPECIES.get(part, part.upper()) for part in parts)
+        return " + ".join(SPECIES.get(part, part.upper()) for part in parts)
     return key.replace("_", " ").capitalize()
 
 

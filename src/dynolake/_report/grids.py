@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from dynolake._report.formatting import UNKNOWN, figure, with_uncertainty
 from dynolake._report.records import Row
@@ -38,6 +39,14 @@ class Grid:
 
     def __bool__(self) -> bool:
         return bool(self.rows) and len(self.fields) > 1
+
+    @cached_property
+    def aside_widths(self) -> list[int]:
+        """In characters, by column, so that numbers line up whatever follows them."""
+        return [
+            0 if field.is_text else max(len(row[at].aside) for row in self.rows)
+            for at, field in enumerate(self.fields)
+        ]
 
 
 def grid(rows: Sequence[Row], fields: Iterable[Field]) -> Grid:

@@ -107,7 +107,7 @@ def gas_chart(modes: Sequence[Row]) -> Chart | None:
     if np.isfinite(paper).any():
         keys.append(Key("×", ORANGE, "by the dual-fuel paper's Eq. 24"))
     title = "Solved against metered gas flow" if has_meter else "Gas flow solved from the exhaust"
-    return chart(title, panels, keys, height_in=2.1)
+    return chart(title, panels, keys, height_in=1.6)
 
 
 def balance_chart(modes: Sequence[Row]) -> Chart | None:

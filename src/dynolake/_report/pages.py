@@ -33,8 +33,6 @@ def _environment() -> Environment:
         loader=PackageLoader("dynolake._report", ""),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     for show in (formatting.counted, formatting.moment, formatting.short, formatting.utc):
         environment.filters[show.__name__] = show

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from dynolake._procedures import balance_summary
 from dynolake._report.formatting import (
     UNKNOWN,
     counted,
@@ -12,13 +13,14 @@ from dynolake._report.formatting import (
     in_ranges,
     name_of,
     short,
+    signed,
     species_rank,
     utc,
     with_uncertainty,
 )
 from dynolake._report.grids import Cell, Field, Grid, grid, number, state, words
 from dynolake._report.records import Record, Row
-from dynolake._report.result_tables import MODE, coverage
+from dynolake._report.result_tables import MODE, coverage, tenths
 from dynolake.schemas.channels import CHANNELS
 
 _MOST_QUARANTINE_ROWS = 100
@@ -30,6 +32,18 @@ def plausibility_table(checks: list[Row]) -> Grid:
 
     fields = (words("Expectation", "description"), state("Outcome", "outcome"))
     return grid(checks, (*fields, Field("Values failed", "", tally)))
+
+
+def transient_closure(record: Record) -> Grid | None:
+    if record.modes:
+        return None
+    fields = (
+        Field("Over", "", lambda _: Cell("the whole test"), is_text=True),
+        number("Carbon out less carbon in", "%", "carbon_balance_error_pct", signed),
+        number("O2 read less O2 expected", "% of intake O2", "oxygen_balance_error_pct", signed),
+        number("Brake efficiency", "%", "brake_efficiency_pct", tenths),
+    )
+    return grid(balance_summary(*record.calculation).to_dicts(), fields)
 
 
 def quarantine_table(record: Record) -> tuple[Grid, int]:
@@ -95,7 +109,7 @@ def files_of(record: Record) -> list[Row]:
 
 def _how_read(read_as: str | None) -> list[str]:
     """Each column that was used, once: a sheet per mode repeats them."""
-    used = {}
+    used: dict[str, None] = {}
     for table in json.loads(read_as or "{}").get("tables", []):
         for column in table.get("columns", []):
             if "unused" not in column:

@@ -9,8 +9,10 @@ from dynolake._report.formatting import counted, figure, moment, name_of, specie
 from dynolake._report.mode_charts import balance_chart, emissions_chart, gas_chart
 from dynolake._report.pages import Judgement, render, stamp
 from dynolake._report.records import Record, Row, fuels_of, tags_of
-from dynolake._report.sheet import DAGGER_NOTE, published_results, steps_of
+from dynolake._report.sheet import DAGGER_NOTE, published_results, steps_of, why_no_sheet
 from dynolake._report.traces import trace_charts
+
+_MOST_SHEETS = 1000
 
 
 def report_page(record: Record) -> str:
@@ -76,7 +78,11 @@ def _limits_judgement(record: Record) -> Judgement:
 def _data_judgement(record: Record, checks: list[Row], quarantined: int) -> Judgement:
     severity = "error" if record.is_held else "warning"
     count = sum(row["severity"] == severity for row in record.findings)
-    details = [] if record.is_held else [quality_tables.checks_sentence(checks)]
+    details = [
+        "Each gives its cause and remedy."
+        if record.is_held
+        else quality_tables.checks_sentence(checks)
+    ]
     if quarantined:
         details.append(f"{counted(quarantined, 'reading')} quarantined.")
     if solved := _solved_flows(record):
@@ -107,12 +113,16 @@ def _power_is_exact(record: Record) -> bool:
     return all(accuracy(channel, settings).is_exact for channel in channels)
 
 
+def _how_telling(mode: Row) -> tuple[int, float]:
+    return len(published_results(mode)), mode["power_kw"] or 0
+
+
 def _results(record: Record) -> Row:
     modes = record.modes
     budgets = defaultdict(list)
     for row in record.table("uncertainty_budget"):
         budgets[row["mode"]].append(row)
-    top = max(modes, key=lambda row: row["power_kw"] or 0)["mode"] if modes else None
+    top = max(modes, key=_how_telling)["mode"] if modes else None
     budget_mode = None if None in budgets else top
     sheets = [
         {
@@ -122,18 +132,18 @@ def _results(record: Record) -> Row:
             "published": published_results(row),
             "budget": result_tables.budget_table(budgets[row["mode"]]),
         }
-        for row in modes
+        for row in ([] if why_no_sheet(record) else modes[:_MOST_SHEETS])
     ]
     methods, methods_by_mode = result_tables.method_tables(record)
     return {
         "cycle": result_tables.cycle_table(record.cycle_results),
-        "is_weighted": bool(modes),
         "power_is_exact": _power_is_exact(record),
         "emissions_chart": emissions_chart(modes, record.cycle_results) if len(modes) > 1 else None,
         "mode_tables": result_tables.mode_tables(modes),
         "has_solved": bool(_solved_flows(record)),
         "gas_chart": gas_chart(modes),
         "balance_chart": balance_chart(modes),
+        "closure": quality_tables.transient_closure(record),
         "traces": trace_charts(record),
         "alignment": quality_tables.alignment_table(record),
         "stability": quality_tables.stability_table(record),
@@ -142,6 +152,7 @@ def _results(record: Record) -> Row:
         "budget": result_tables.budget_table(budgets[budget_mode]),
         "budget_mode": budget_mode,
         "sheets": sheets,
+        "why_no_sheet": why_no_sheet(record),
         "top_mode": top,
         "dagger_note": DAGGER_NOTE,
     }

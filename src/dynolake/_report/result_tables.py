@@ -8,6 +8,7 @@ from statistics import fmean
 from dynolake._report.formatting import (
     SPECIES_ORDER,
     UNKNOWN,
+    alike,
     counted,
     figure,
     name_of,
@@ -20,7 +21,6 @@ from dynolake._report.grids import Cell, Field, Grid, grid, number, state, uncer
 from dynolake._report.records import Record, Row
 
 MODE = number("Mode", "", "mode", str)
-_POWER = number("Power", "kW", "power_kw")
 
 
 def tenths(value: float) -> str:
@@ -58,13 +58,19 @@ def cycle_table(results: Sequence[Row]) -> Grid:
     )
 
 
-def _flow(title: str, key: str) -> Field:
+def _plain(modes: Sequence[Row], title: str, unit: str, key: str) -> Field:
+    return number(title, unit, key, alike(row[key] for row in modes))
+
+
+def _flow(modes: Sequence[Row], title: str, key: str) -> Field:
+    plain = _plain(modes, title, "kg/h", f"{key}_kg_h")
+
     def cell(row: Row) -> Cell:
         value = row[f"{key}_kg_h"]
         if value is None or row[f"{key}_source"] != "solved":
-            return Cell(figure(value))
+            return plain.cell(row)
         u95 = row["gas_solved_u95_kg_h"] if key == "gas" else None
-        text, aside = with_uncertainty(value, u95)
+        text, aside = with_uncertainty(value, u95) if u95 else (plain.cell(row).text, "")
         return Cell(f"{text}*", aside, "solved")
 
     return Field(title, "kg/h", cell)
@@ -76,30 +82,34 @@ def _emissions(modes: Sequence[Row], suffix: str, unit: str) -> Grid | None:
         for key in SPECIES_ORDER
     ]
     if suffix == "g_h":
-        fields += [number(name_of(key), unit, f"{key}_g_h") for key in ("nmhc", "ch4")]
-    return grid(modes, (MODE, _POWER, *fields)) if grid(modes, fields).fields else None
+        fields += [_plain(modes, name_of(key), unit, f"{key}_g_h") for key in ("nmhc", "ch4")]
+    return (
+        grid(modes, (MODE, _plain(modes, "Power", "kW", "power_kw"), *fields))
+        if grid(modes, fields).fields
+        else None
+    )
 
 
 def mode_tables(modes: Sequence[Row]) -> dict[str, Grid | None]:
     operating = (
         number("Speed", "rpm", "speed_rpm", "{:z.0f}".format),
-        number("Torque", "N m", "torque_nm"),
-        _POWER,
-        number("Fuel", "kg/h", "fuel_kg_h"),
-        _flow("Gas", "gas"),
-        _flow("Air", "air"),
-        number("Exhaust", "kg/h", "exhaust_kg_h"),
+        _plain(modes, "Torque", "N m", "torque_nm"),
+        _plain(modes, "Power", "kW", "power_kw"),
+        _plain(modes, "Fuel", "kg/h", "fuel_kg_h"),
+        _flow(modes, "Gas", "gas"),
+        _flow(modes, "Air", "air"),
+        _plain(modes, "Exhaust", "kg/h", "exhaust_kg_h"),
         number("Gas share", "% energy", "substitution_pct", tenths),
-        number("BSFC", "g/kWh", "bsfc_g_kwh"),
+        _plain(modes, "BSFC", "g/kWh", "bsfc_g_kwh"),
         number("Efficiency", "%", "brake_efficiency_pct", tenths),
     )
     concentrations = (
-        number("NOx", "ppm", "nox_wet_ppm"),
-        number("CO", "ppm", "co_wet_ppm"),
-        number("HC", "ppmC1", "hc_wet_ppmc1"),
-        number("CO2", "%", "co2_wet_pct"),
-        number("O2", "%", "o2_wet_pct"),
-        number("Humidity", "g/kg", "humidity_g_kg"),
+        _plain(modes, "NOx", "ppm", "nox_wet_ppm"),
+        _plain(modes, "CO", "ppm", "co_wet_ppm"),
+        _plain(modes, "HC", "ppmC1", "hc_wet_ppmc1"),
+        _plain(modes, "CO2", "%", "co2_wet_pct"),
+        _plain(modes, "O2", "%", "o2_wet_pct"),
+        _plain(modes, "Humidity", "g/kg", "humidity_g_kg"),
         number("Dry to wet", "kw", "kw", "{:.4f}".format),
         number("NOx factor", "kh", "kh", "{:.4f}".format),
     )

@@ -12,11 +12,23 @@ from dynolake._report.formatting import (
     with_uncertainty,
 )
 from dynolake._report.records import Record, Row, told
+from dynolake._version import CALCULATION_VERSION
 
 DAGGER_NOTE = (
     "† This formula was not read in the legal text. It is confirmed by reproducing a worked "
     "example, or by agreeing with an exact balance."
 )
+
+
+def why_no_sheet(record: Record) -> str:
+    """A sheet is the calculation run again, which only its own version can do."""
+    if (version := record.test["calculation_version"]) == CALCULATION_VERSION:
+        return ""
+    return (
+        f"These results are of calculation version {version}, and this dynolake has version "
+        f"{CALCULATION_VERSION}, so it cannot show their steps. `dynolake run INBOX` computes "
+        "them anew."
+    )
 
 
 def steps_of(record: Record, mode: int) -> list[Step]:
@@ -56,6 +68,8 @@ def _chosen_mode(record: Record, wanted: int | None) -> Row:
 
 def sheet_lines(record: Record, wanted: int | None) -> Iterator[str]:
     mode, test = _chosen_mode(record, wanted), record.test
+    if obstacle := why_no_sheet(record):
+        raise LakeError(obstacle)
     steps = steps_of(record, mode["mode"])
     yield f"{record.test_id}, mode {mode['mode']}, by the procedure {test['procedure']}"
     yield f"Revision {test['revision'][:12]}, calculation version {test['calculation_version']}"
@@ -71,9 +85,9 @@ def sheet_lines(record: Record, wanted: int | None) -> Iterator[str]:
             yield ""
         was_worked = bool(step.equation)
         if not step.equation:
-            yield f"{step.title}: {step.symbol} = {value}  [{step.source}]"
+            yield f"{step.title}: {step.symbol} = {value}  ({step.source})"
             continue
-        yield f"{step.title}  [{step.source}]"
+        yield f"{step.title}  ({step.source})"
         yield f"    {step.symbol} = {step.equation}"
         for side in filter(None, (step.substituted, value)):
             yield f"    {' ' * len(step.symbol)} = {side}"

@@ -20,7 +20,7 @@ _PANELS_A_CHART = 9
 
 
 def thinned(time: Floats, values: Floats, buckets: int = _BUCKETS) -> tuple[Floats, Floats]:
-    """The lowest and highest value in each bucket of time, with a NaN wherever a gap lies between."""
+    """The extremes of each bucket of time, with a NaN wherever a gap lies between two."""
     known = np.flatnonzero(np.isfinite(values))
     if not known.size:
         return np.array([]), np.array([])
@@ -49,11 +49,14 @@ def _column(samples: pl.DataFrame, name: str) -> Floats:
     return samples[name].cast(pl.Float64).to_numpy()
 
 
-def _is_solved(samples: pl.DataFrame, column: str) -> np.ndarray:
-    source = f"{column.removesuffix('_kg_h')}_source"
-    if source not in samples.columns:
-        return np.zeros(samples.height, bool)
-    return samples[source].cast(pl.String).eq_missing("solved").to_numpy()
+def _metered_and_solved(samples: pl.DataFrame, column: str) -> tuple[Floats, Floats]:
+    values, source = _column(samples, column), f"{column.removesuffix('_kg_h')}_source"
+    if source not in samples:
+        return values, np.full(len(values), np.nan)
+    is_solved = samples[source].cast(pl.String).eq_missing("solved").to_numpy()
+    has_cross_check = column == "gas_kg_h" and "gas_solved_kg_h" in samples
+    beside_meter = _column(samples, "gas_solved_kg_h") if has_cross_check else np.nan
+    return np.where(is_solved, np.nan, values), np.where(is_solved, values, beside_meter)
 
 
 def _titles(data: Measurements, samples: pl.DataFrame, marked: set[str]) -> dict[str, str]:
@@ -78,9 +81,9 @@ def trace_charts(record: Record) -> list[Chart]:
     marks = _quarantined(record, float(time[-1] - time[0]))
 
     def panel(column: str, title: str, is_first: bool, axes: Axes) -> None:
-        values, solved = _column(samples, column), _is_solved(samples, column)
-        _draw(axes, time, np.where(solved, np.nan, values), BLUE)
-        _draw(axes, time, np.where(solved, values, np.nan), ORANGE)
+        metered, solved = _metered_and_solved(samples, column)
+        _draw(axes, time, solved, ORANGE)
+        _draw(axes, time, metered, BLUE)
         _shade(axes, windows, named=is_first)
         if rejected := marks.get(column):
             floor = axes.get_xaxis_transform()
@@ -106,11 +109,11 @@ def trace_charts(record: Record) -> list[Chart]:
         keys = [Key("■", SHADE, "averaging window, under its mode")] if windows else []
         if any(column in marks for column, _ in shown):
             keys.append(Key("▲", RED, "quarantined reading"))
-        if any(_is_solved(samples, column).any() for column, _ in shown):
-            keys.append(Key("―", ORANGE, "solved, not metered"))
+        if any(np.isfinite(_metered_and_solved(samples, column)[1]).any() for column, _ in shown):
+            keys.append(Key("―", ORANGE, "solved from the exhaust"))
         panels = [partial(panel, *pair, at == 0) for at, pair in enumerate(shown)]
         charts.append(
-            chart(title, panels, keys, columns=1, height_in=0.92, x_label="time, s", share_x=True)
+            chart(title, panels, keys, columns=1, height_in=0.62, x_label="time, s", share_x=True)
         )
     return [drawn for drawn in charts if drawn]
 

@@ -120,7 +120,7 @@ def _trend(rows: list[Row]) -> Trend:
         f"Trend up to {last['test_id']}",
         [partial(panel, key) for key in species],
         keys,
-        height_in=1.4,
+        height_in=1.0,
         x_label="" if by_date else "test",
     )
     said = " ".join(remark for remark in remarks if remark)
