@@ -1,6 +1,7 @@
 """The `dynolake` command. A command imports what it needs only when it runs."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -40,6 +41,15 @@ def build_parser() -> argparse.ArgumentParser:
     for module in (demo, run, sql, ui, inspect, report, export, verify):
         module.register(add_command)
     return parser
+
+
+def console() -> None:
+    """The installed command. Importing Dagster makes a million objects and almost no garbage, so
+    looking for it often, and once more on the way out, would cost a quarter of a quiet night."""
+    gc.set_threshold(200_000, 20, 100)
+    code = main()
+    gc.freeze()
+    sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,6 +7,7 @@ import dagster as dg
 
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._stages.summary import RunSummary
+from dynolake.pipelines.event_log import open_instance
 from dynolake.pipelines.jobs import PIPELINE, emissions_job
 from dynolake.pipelines.resources import LakeResource
 from dynolake.pipelines.run_log import dagster_home
@@ -20,7 +21,7 @@ def execute(lake: Lake, on_wait: Callable[[str], object], **config: Any) -> RunS
         resources={"lake": LakeResource.configure_at_launch()},
     ).resolve_job_def(emissions_job.name)
     with lake.create().locked(on_wait):
-        with dg.DagsterInstance.from_config(str(dagster_home(lake))) as instance:
+        with open_instance(dagster_home(lake)) as instance:
             result = job.execute_in_process(
                 {
                     "resources": {"lake": {"config": {"path": str(lake.root), **config}}},

@@ -42,7 +42,7 @@ def test_a_cluster_gives_the_same_results_and_a_killed_worker_loses_nothing(lab,
                     (worker for worker, tasks in client.processing().items() if tasks), None
                 )
             time.sleep(0.01)
-        assert busy is not None
+        assert busy is not None, process.communicate()[0]
         os.kill(pids[busy], signal.SIGKILL)
         printed = process.communicate()[0]
     assert process.returncode == 1, printed

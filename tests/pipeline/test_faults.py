@@ -56,7 +56,7 @@ def night(evening, tmp_path):
 def as_any_client_sees(lab):
     with duckdb.connect(lab.lake.warehouse, read_only=True) as client:
         query = f"SELECT ({NOX_READING}), (SELECT count(*) FROM tests), count(co2_g_h) FROM samples"
-        return client.sql(query).fetchone()
+        return client.execute(query).fetchone()
 
 
 BEFORE, AFTER = (519, 3, 200), (346, 4, 300)
@@ -179,11 +179,11 @@ def test_an_open_read_only_connection_keeps_its_view_and_stops_nothing(night, un
 @pytest.mark.parametrize("ending", ["stays", "closes", "is killed"])
 def test_a_read_write_connection_corrupts_nothing(night, undisturbed, analyst, writes, ending):
     process, ask = analyst("read-write")
-    assert ask("DELETE FROM modes" if writes == "before" else "SELECT 3") == "[(3,)]"
+    assert ask("DELETE FROM modes" if writes == "before" else "SELECT 2") == "[(2,)]"
     night.run()
     assert as_any_client_sees(night) == AFTER
     if writes == "after":
-        assert ask("DELETE FROM modes") == "[(3,)]"
+        assert ask("DELETE FROM modes") == "[(2,)]"
     if ending != "stays":
         if ending == "is killed":
             process.kill()
@@ -195,7 +195,7 @@ def test_a_read_write_connection_corrupts_nothing(night, undisturbed, analyst, w
 
 def test_sql_works_while_a_read_write_client_locks_the_file(night, analyst):
     _, ask = analyst("read-write")
-    assert ask("UPDATE modes SET nox_ppm = 1") == "[(3,)]"
+    assert ask("UPDATE modes SET nox_ppm = 1") == "[(2,)]"
     assert night.value(NOX_READING) == 519
 
 

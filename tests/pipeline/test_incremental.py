@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 
@@ -222,7 +223,7 @@ def test_a_fault_of_our_own_holds_only_the_test_that_met_it(lab, monkeypatch):
 def test_names_stay_text(tmp_path, name):
     from tests.support.lab import Lab
 
-    lab = Lab.within(tmp_path / name)
+    lab = Lab.within(tmp_path / re.sub(r"[\\%]", "", name))
     lab.add_transient(name, duration_s=20)
     lab.run()
     assert lab.run(name, force=True).computed == [name]

@@ -49,7 +49,7 @@ def flip_a_bit(path):
 def test_a_copied_lake_works_on_the_next_command_and_reads_its_own_files(copy, original, command):
     assert copy.cli(*command).code == 0
     with duckdb.connect(copy.lake.warehouse, read_only=True) as client:
-        (view,) = client.sql(
+        (view,) = client.execute(
             "SELECT sql FROM duckdb_views() WHERE view_name = 'samples'"
         ).fetchone()
     assert str(copy.lake.root) in view

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import stat
 import uuid
@@ -92,6 +93,11 @@ class Lake:
         """Make the lake, unless it is there."""
         ours = (self.derived, self.reports, self.dagster_home, self.warehouse, self.ledger)
         taken = [path.name for path in ours if path.exists()]
+        if os.name == "posix" and (marks := re.findall(r"[\\?]|%[0-9a-fA-F]{2}", str(self.root))):
+            raise LakeError(
+                f"DuckDB or Dagster would misread the {marks[0]} in {self.root}. Choose a --lake "
+                "whose path has none."
+            )
         if not self.exists:
             if taken:
                 raise LakeError(

@@ -41,6 +41,7 @@ def publish(
     lake = ledger.lake
     lake.discard_write_ahead_log()
     published = last
+    ready = [*ready, *_interrupted(ledger, last, {revision.test_id for revision in ready})]
     if ready or not last.is_in_place(lake):
         published = _build(ledger, last, ready, recompute, progress)
         published.write(lake)
@@ -48,6 +49,22 @@ def publish(
         (lake.reruns / revision.id).unlink(missing_ok=True)
     _remove_superseded(ledger, published)
     return published
+
+
+def _interrupted(ledger: Ledger, last: Published, ready: set[str]) -> list[Revision]:
+    """What a killed run entered in the ledger. It may have been seen, so it is never taken back."""
+    revisions = []
+    for test_id, (*_, newest) in ledger.publications.items():
+        shown = last.tests.get(test_id)
+        if test_id not in ready and (shown is None or shown.revision != newest.revision):
+            arrival = ledger.arrivals[newest.arrival_key]
+            revisions.append(Revision(ledger.lake, arrival, newest.calculation_version))
+            if shown is None and not revisions[-1].manifest().is_complete:
+                raise LakeError(
+                    f"The derived files of {test_id} are missing, so the warehouse was left as it "
+                    "is. Run `dynolake rebuild`."
+                )
+    return revisions
 
 
 def _build(
@@ -61,11 +78,6 @@ def _build(
 
     lake, tests = ledger.lake, dict(last.tests)
     replaced = {revision.test_id for revision in ready}
-    if lost := ledger.publications.keys() - tests.keys() - replaced:
-        raise LakeError(
-            f"The derived files of {len(lost)} published tests are missing, so the warehouse was "
-            "left as it is. Run `dynolake rebuild`."
-        )
     kept = [test.open(ledger) for test_id, test in tests.items() if test_id not in replaced]
     with draft_warehouse(lake, last if kept else None) as draft:
         if draft.is_copy:

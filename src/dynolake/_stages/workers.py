@@ -50,7 +50,7 @@ class Cluster:
             for revision in revisions
         ]
         revision_of = dict(zip(futures, revisions, strict=True))
-        pending = as_completed(futures)
+        pending = as_completed(futures, loop=self.client.loop)
         try:
             for _ in futures:
                 future = self._next_done(pending)
