@@ -98,7 +98,7 @@ def main(tests: int = 100) -> None:
         clean = 10 * tests
         tidy, untidy = (false_alarms(setup, clean, untidy=untidy) for untidy in (False, True))
         print(f"\n{title}: false alarms {tidy} of {clean} clean tests, {untidy} of {clean} untidy")
-        print(f"{'Fault':24}{'Detected %':>12}{'Named %':>10}{'First %':>10}{'Suspects':>10}")
+        print(f"{'Fault':24}{'Detected %':>12}{'Named %':>10}{'Suspects':>10}")
         for name, fault in FAULTS.items():
             if fault.column in setup.drop:
                 continue
@@ -107,11 +107,10 @@ def main(tests: int = 100) -> None:
                 causes = [text.split("; or ") for text in found]
                 count = max(len(found), 1)
                 named = sum(fault.phrase in text for text in found) / count
-                first = sum(fault.phrase in each[0] for each in causes) / count
                 label = f"{name} {size:.0%}" if size else name
                 print(
                     f"{label:24}{100 * len(found) / tests:12.0f}{100 * named:10.0f}"
-                    f"{100 * first:10.0f}{sum(map(len, causes)) / count:10.1f}"
+                    f"{sum(map(len, causes)) / count:10.1f}"
                 )
 
 

@@ -122,3 +122,19 @@ def test_the_worksheets_o2_does_not_fit_its_co2():
     for o2, expected in ((12.06, {"readings_disagree"}), (13.8, set())):
         outcome = solve_flows(rig.modes(frame.with_columns(o2_used_pct=o2)), settings)
         assert rig.warning_codes(outcome) == expected
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"), [(3.6, "260 % high"), (1 / 3.6, "72 % low"), (1e-3, "99.9 % low")]
+)
+def test_a_wrong_unit_is_one_fault(factor, words):
+    (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "fuel_kg_h", factor))
+    assert f"the fuel meter (reading about {words})" in finding.message
+    assert "no single fault" not in finding.message
+
+
+def test_a_wild_mode_is_not_blamed_on_the_whole_test():
+    frame = rig.changed(rig.changed(DIESEL, "co2_used_pct", 0.0, [4]), "o2_used_pct", 0.0, [4])
+    (finding,) = warnings_of(SINGLE, frame)
+    assert finding.mode == 4
+    assert "Readings disagree in mode 4." in finding.message

@@ -21,10 +21,12 @@ from dynolake._solver.linear import (
 )
 from dynolake._solver.problem import Index, Problem
 
-MOST_INDEPENDENT_MODES = 50
+_MOST_INDEPENDENT_MODES = 50
 """Real errors are not wholly gains and noise, so more modes than this teach nothing further."""
 _OUTLIER = 25.0
-_MOST_ITERATIONS = 30
+_NO_FIT = 1e9
+"""The misfit of a row whose figures are not finite."""
+_MOST_ITERATIONS = 25
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,7 @@ class Calibration:
     """Each row's residuals if there were no shared errors: (row, equation)."""
     information: Array
     evidence: Array
-    is_sound: bool = True
-    """False if some row had to be left out, as its figures were not finite."""
+    converged: bool
 
     @property
     def belief(self) -> Belief:
@@ -99,19 +100,20 @@ def calibrate(
 
     With `robust`, a mode that misses by far more than the others loses its say.
     """
-    names, count = problem.instruments.names, len(problem.instruments.shared)
-    information = np.tile(np.eye(count), (replicates, 1, 1))
+    count = len(problem.instruments.shared)
     errors: Array = np.zeros((replicates, count))
-    evidence = errors
     if not len(problem):
-        none = np.zeros(0)
-        loads, targets = np.zeros((0, 0, count)), np.zeros((0, 0))
-        return Calibration(problem.row, none, none, loads, targets, information, evidence)
+        none, loads, targets = np.zeros(0), np.zeros((0, 0, count)), np.zeros((0, 0))
+        prior = np.tile(np.eye(count), (replicates, 1, 1))
+        return Calibration(problem.row, none, none, loads, targets, prior, errors, converged=True)
 
+    gains = np.array([error.size * error.is_gain for error in problem.instruments.shared])
     kind = 2 * problem.replicate + problem.lacks("gas")
-    full_weight = np.minimum(1, MOST_INDEPENDENT_MODES / np.bincount(kind)[kind])
-    weight, state = full_weight, problem.first_guess()
-    readings = state.copy()
+    full_weight = np.minimum(1, _MOST_INDEPENDENT_MODES / np.bincount(kind)[kind])
+    # `readings` are less the shared errors, and `state` is less each reading's own error as well.
+    # Slopes taken at the readings would share their noise, and bias the fit.
+    weight, as_read = full_weight, problem.first_guess()
+    readings = state = as_read.copy()
     for _ in range(_MOST_ITERATIONS):
         slopes, own = derivatives(problem, state), scatter(problem, state)
         inputs, sizes = shared_sizes(problem, state)
@@ -122,42 +124,40 @@ def calibrate(
 
         loads, targets = fit.leftover(effects).transpose(2, 0, 1), fit.leftover(gaps).T
         sound = np.isfinite(loads.sum(axis=(1, 2)) + targets.sum(axis=1)) & ~fit.indistinct
-        loads, targets = (
-            np.where(sound[:, None, None], loads, 0),
-            np.where(sound[:, None], targets, 0),
-        )
-        information, evidence = (
-            _sum_by(problem.replicate, share, replicates)
-            for share in _shares(loads, targets, weight)
-        )
+        loads = np.where(sound[:, None, None], loads, 0)
+        targets = np.where(sound[:, None], targets, 0)
+        shares = _shares(loads, targets, weight)
+        information, evidence = (_sum_by(problem.replicate, each, replicates) for each in shares)
         information += np.eye(count)
-        earlier, errors = errors, Belief.of(information, evidence).mean
+        change = Belief.of(information, evidence).mean - errors
+        change /= abs(change * gains).max(axis=1, keepdims=True, initial=1)  # by e times at most
+        errors = errors + change
 
         gaps -= np.einsum("ipn,np->in", effects, errors[problem.replicate])
         residuals = np.where(sound, fit.leftover(gaps), 0.0)
-        misfit, used_weight = dot(residuals, residuals), weight
+        moved = _move_unknowns(problem, as_read, fit.steps(gaps), sound)
+        readings = corrected(problem, as_read, errors[problem.replicate].T)
+        state = readings - own**2 * np.einsum("ikn,in->kn", fit.weigh(slopes), residuals)
+
+        misfit, used = np.where(sound, dot(residuals, residuals), _NO_FIT), weight
         if robust:
             weight = full_weight * _trust(misfit, weight, problem.replicate)
-
-        readings = corrected(problem, readings, (errors - earlier)[problem.replicate].T)
-        moved = 0.0
-        for name, step in zip(("gas", "air"), fit.steps(gaps), strict=True):
-            if name in names:
-                readings[names.index(name)] += np.where(sound, step, 0.0)
-                moved = max(
-                    moved, np.max(abs(step) / state[names.index("air")], where=sound, initial=0)
-                )
-        state = readings - own**2 * np.einsum("ikn,in->kn", fit.weigh(slopes), residuals)
-        changes = (
-            100 * moved,
-            np.max(abs(errors - earlier), initial=0),
-            np.max(abs(weight - used_weight)),
-        )
-        if max(changes) < tolerance:
+        reweighed, relative = abs(weight - used).max(), abs(change * np.maximum(1, 100 * gains))
+        if converged := bool(max(moved, reweighed, relative.max(initial=0)) < tolerance):
             break
-    return Calibration(
-        problem.row, used_weight, misfit, loads, targets, information, evidence, bool(sound.all())
-    )
+    return Calibration(problem.row, used, misfit, loads, targets, information, evidence, converged)
+
+
+def _move_unknowns(
+    problem: Problem, readings: Array, steps: tuple[Array, Array], sound: Mask
+) -> float:
+    """Gives the largest step, in % of the air flow."""
+    values = problem.values(readings)
+    gas, air = (np.where(sound, step, 0.0) for step in steps)
+    values["air"] += air
+    if "gas" in values:
+        values["gas"] += gas
+    return float(100 * np.max((abs(gas) + abs(air)) / abs(values["air"]), where=sound, initial=0))
 
 
 def _shares(loads: Array, targets: Array, weight: Array) -> tuple[Array, Array]:

@@ -23,26 +23,26 @@ def disagreement(rows: Rows, diagnosis: Diagnosis, read_wet: frozenset[str]) -> 
     causes = [_cause(rows, suspect, read_wet) for suspect in diagnosis.suspects]
     listed = "; or ".join(causes)
     text = "The flows and the exhaust's composition disagree by more than the instruments' accuracy"
-    is_explained = diagnosis.is_explained and bool(causes)
-    if is_explained and len(causes) == 1:
+    if diagnosis.is_explained and len(causes) == 1:
         text += f". The likely cause is {listed}."
-    elif is_explained:
-        text += f". These causes cannot be told apart, the likeliest first: {listed}."
+    elif diagnosis.is_explained:
+        text += f". These causes cannot be told apart: {listed}."
     else:
         text += ", and no single fault explains it all."
         if causes:
             text += f" The nearest is {listed}."
         if diagnosis.unexplained_rows and rows.are_modes:
-            text += f" Readings still disagree in {rows.name(diagnosis.unexplained_rows)}."
+            text += " Even so, readings" if causes else " Readings"
+            text += f" disagree in {rows.name(diagnosis.unexplained_rows)}."
     text += " Check the instruments"
     text += "" if rows.are_modes else " and each analyzer's delay"
     text += "; if they are known to be less accurate, say so in [uncertainty]."
-    confined = is_explained and rows.are_modes and diagnosis.suspects[0].only_rows
+    confined = diagnosis.suspects[0].only_rows if diagnosis.suspects else diagnosis.unexplained_rows
     return Finding("warning", "readings_disagree", text, mode=rows.only_mode(confined or ()))
 
 
 def _cause(rows: Rows, suspect: Suspect, read_wet: frozenset[str]) -> str:
-    amount = f"about {100 * abs(suspect.size):.0f} %"
+    amount = f"about {100 * abs(suspect.size):.{int(suspect.size < -0.99)}f} %"
     match suspect.kind:
         case "gain":
             direction = "high" if suspect.size > 0 else "low"

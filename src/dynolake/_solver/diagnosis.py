@@ -19,6 +19,8 @@ _AS_LIKELY = 6.0
 """In twice the log of the odds: a fault 20 times less likely than the best is left out."""
 _TELLING = 4.0
 _FAULT_SIZE = 0.15
+"""Half of all faults are taken to be smaller, and some, such as a wrong unit, far larger."""
+_FREEDOM = 10.0
 _TOLERANCE = 0.05
 
 # Standard errors that sound tests have, though no setting states them.
@@ -69,17 +71,29 @@ def diagnose(problem: Problem, *, is_premixed: bool) -> Diagnosis | None:
     if not outliers and not _is_strained(sound):
         return None
 
-    worst = sound.rows[sound.misfit > sound.misfit.max() / 3].tolist()
-    places = [None, tuple(worst)] if outliers and len(worst) < len(problem) / 2 else [None]
-    trials = _likeliest(problem, sound, places)
+    isolated = _isolated(problem) if outliers else ()
+    trials = _likeliest(problem, sound, [None, isolated] if isolated else [None])
     best = trials[0].fit if trials else sound
     left = _outliers(problem, best)
-    is_explained = not left and not _is_strained(best, len(problem.instruments.shared))
+    is_explained = bool(trials) and not (
+        left or _is_strained(best, len(problem.instruments.shared))
+    )
+    # A row that is off tenfold is no measurement, and any of its readings could be blamed.
+    is_wild = any(t.suspect.kind == "gain" and not -0.9 < t.suspect.size < 9 for t in trials)
+    if isolated and (is_wild or not is_explained):
+        return Diagnosis((), isolated, is_explained=False)
     if not is_explained and (spread := _spread(problem, best)) > 1:
         # A fault fitted to scatter says nothing, so the rows get the weight that they have earned.
         problem = _noisier(problem, math.sqrt(spread))
         trials = _likeliest(problem, _fit(problem), [None])
     return Diagnosis(tuple(trial.suspect for trial in trials), left, is_explained)
+
+
+def _isolated(problem: Problem) -> tuple[int, ...]:
+    """The few rows that miss, if all the others agree."""
+    fit = calibrate(problem, 1, tolerance=_TOLERANCE / 10)
+    rows = _outliers(problem, fit)
+    return rows if len(rows) < len(problem) / 2 and not _is_strained(fit) else ()
 
 
 def _likeliest(
@@ -159,9 +173,6 @@ def _spread(problem: Problem, fit: Calibration) -> float:
 
 
 def _is_telling(problem: Problem, trial: _Trial, sound: Calibration) -> bool:
-    """A fault in a few rows is named only if all others agree: some rows are always the worst."""
-    if trial.suspect.only_rows and _outliers(problem, trial.fit):
-        return False
     return _chi_square(sound) - _chi_square(trial.fit) > _TELLING * _spread(problem, trial.fit)
 
 
@@ -197,7 +208,7 @@ def _suspects(problem: Problem, rows: tuple[int, ...] | None) -> Iterator[Suspec
 
 
 def _try(problem: Problem, suspect: Suspect) -> _Trial | None:
-    instruments = problem.instruments
+    instruments, cost = problem.instruments, 0.0
     if suspect.kind == "basis":
         wet, flipped = instruments.balance.read_wet, set(suspect.names)
         if "co2" in flipped and ("co" in wet) == ("co2" in wet):
@@ -207,11 +218,10 @@ def _try(problem: Problem, suspect: Suspect) -> _Trial | None:
         )
         fit = _fit(replace(problem, instruments=instruments))
     else:
-        scale = _FAULT_SIZE
+        usual = _FAULT_SIZE * (2 if suspect.only_rows else 1)
         if suspect.kind == "gas_on":
-            scale = float(np.mean(problem.reading("fuel"))) / 2
-        elif suspect.only_rows:
-            scale *= 2
+            usual = float(np.mean(problem.reading("fuel"))) / 2
+        scale = usual * _FREEDOM
         fault = SharedError(suspect.names[0], scale, suspect.kind == "gain", suspect.only_rows)
         instruments = replace(instruments, shared=(*instruments.shared, fault))
         fit = _fit(replace(problem, instruments=instruments))
@@ -221,7 +231,9 @@ def _try(problem: Problem, suspect: Suspect) -> _Trial | None:
         if suspect.kind in ("leak", "gas_on") and size <= 0:
             return None
         suspect = replace(suspect, size=size)
-    cost = _chi_square(fit) + float(np.linalg.slogdet(fit.information[0]).logabsdet)
+        # The fit left the fault all but free; its size is now judged by a Cauchy distribution.
+        cost = 2 * math.log((1 + (error / usual) ** 2) / _FREEDOM) - (error / scale) ** 2
+    cost += _chi_square(fit) + float(np.linalg.slogdet(fit.information[0]).logabsdet)
     if suspect.only_rows:
         cost += 2 * len(suspect.only_rows) * math.log(len(problem))
-    return _Trial(suspect, fit, cost) if math.isfinite(cost) and fit.is_sound else None
+    return _Trial(suspect, fit, cost) if math.isfinite(cost) and fit.converged else None
