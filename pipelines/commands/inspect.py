@@ -16,14 +16,15 @@ def register(add_command: AddCommand) -> None:
 
 
 def _inspect(_: Lake, arguments: Namespace) -> int:
+    from dynolake._calculation import read_sources
     from dynolake._inbox import load_test
     from dynolake._procedures import prepare
-    from dynolake._reading import describe, read_file, validate
+    from dynolake._reading import describe
     from dynolake._series import align
 
     path = Path(arguments.path)
     sources, settings = load_test(path)
-    readings = [validate(read_file(source, settings), source, settings) for source in sources]
+    readings = read_sources(sources, settings)
     lines = describe(readings, settings).splitlines()
     if not any(f.severity == "error" for reading in readings for f in reading.findings):
         lines.append("")

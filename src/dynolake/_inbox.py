@@ -91,7 +91,9 @@ def scan_inbox(inbox: Path) -> Scan:
     return scan
 
 
-def load_test(path: Path) -> "tuple[list[Source], Settings]":
+def load_test(
+    path: Path, overrides: dict[str, Any] | None = None
+) -> "tuple[list[Source], Settings]":
     """The logs and settings of one file, or of one test's folder, outside any lake."""
     from dynolake._logs import Source
 
@@ -111,7 +113,7 @@ def load_test(path: Path) -> "tuple[list[Source], Settings]":
     test = tests[0]
     if errors := [problem for problem in test.problems if problem.severity == "error"]:
         raise InputError(*errors)
-    settings = parse_settings(merge_settings(test.settings_files), test.settings_files)
+    settings = parse_settings(merge_settings(test.settings_files, overrides), test.settings_files)
     return [Source(name, log) for name, log in test.logs.items()], settings
 
 

@@ -78,12 +78,14 @@ class SettingsFile:
         return best
 
 
-def merge_settings(files: Sequence[SettingsFile]) -> dict[str, Any]:
-    """Resolve files given from farthest to nearest."""
+def merge_settings(
+    files: Sequence[SettingsFile], nearest: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Resolve files given from farthest to nearest, and then values that override them all."""
     merged: dict[str, Any] = {}
     for file in files:
         merged = _override(merged, file.values)
-    return merged
+    return _override(merged, nearest) if nearest else merged
 
 
 def parse_settings(values: Mapping[str, Any], files: Sequence[SettingsFile] = ()) -> Settings:
@@ -126,7 +128,7 @@ def _unknown_channels(values: Mapping[str, Any]) -> Iterator[tuple[KeyPath, str]
         table = values.get(section)
         for name in table if isinstance(table, dict) else ():
             if name not in known:
-                advice = _misplaced(name) or _suggest(name, known)
+                advice = _misplaced(name) or suggest(name, known)
                 yield (section, name), f"[{section}] names an unknown channel, {name}. {advice}"
 
 
@@ -153,7 +155,7 @@ def _explain(path: KeyPath, detail: Mapping[str, Any]) -> str:
     shown = f"{key} = {json.dumps(given, default=str, ensure_ascii=False)[:80]}"
     if detail["type"] == "literal_error":
         choices = [choice.strip("'") for choice in re.split(r", | or ", detail["ctx"]["expected"])]
-        return f"{shown} is not a known value. {_suggest(str(given), choices)}"
+        return f"{shown} is not a known value. {suggest(str(given), choices)}"
     if detail["type"] == "string_type" and isinstance(given, int | float):
         return f'{shown} must be text. Put it in quotes, with its unit if it has one: "{given} …".'
     if detail["type"] in ("model_type", "dict_type"):
@@ -180,7 +182,7 @@ def _advise_on_key(path: KeyPath) -> str:
                 return f"It belongs under [{name}]."
         if key in CHANNELS:
             return "A channel's fixed value belongs under [constants]."
-    return _suggest(key, [*model.model_fields])
+    return suggest(key, [*model.model_fields])
 
 
 def _misplaced(key: str) -> str | None:
@@ -196,7 +198,7 @@ def section_model(annotation: Any) -> Any:
     return next(filter(None, map(section_model, typing.get_args(annotation))), None)
 
 
-def _suggest(given: str, known: list[str]) -> str:
+def suggest(given: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(given.lower(), known, n=1, cutoff=0.5)
     return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}."
 
