@@ -266,3 +266,8 @@ def test_a_single_column(read):
 def test_a_heading_can_put_a_gas_elsewhere(read):
     text = ",Intake,Exhaust\nmode,CO2 [% dry],CO2 [% dry]\n1,1.1,9\n"
     assert values(read(text))["co2_pct"] == [9]
+
+
+def test_a_word_among_modes_across_the_columns_costs_one_reading(read):
+    log = read("Parameter,Unit,M1,M2\nspeed,rpm,about 600,900\ntorque,Nm,5,6\n").logs[0]
+    assert columns(log) == {"mode": [1, 2], "speed_rpm": [None, 900], "torque_nm": [5, 6]}

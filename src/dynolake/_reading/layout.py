@@ -35,7 +35,7 @@ class Layout:
     header: Row | None = None
     """The row of names."""
     named: int = 0
-    """How many columns name a channel."""
+    """How many channels the columns name."""
 
 
 def is_value(cell: str) -> bool:
@@ -267,7 +267,7 @@ def _finish(
     if (stated := context.options.columns) is not None:
         texts = stated + [""] * (len(texts) - len(stated))
     headers = [parse_header(text) for text in texts]
-    named = sum(names_channel(header.text, context) for header in headers)
+    named = len({h.channel or h.text for h in headers if names_channel(h.text, context)})
     layout = Layout(headers, heading, preamble, data, data[0][0], named=named)
     return replace(layout, beside=_side_tables(layout)) if not all(texts) and heading else layout
 
