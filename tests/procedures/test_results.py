@@ -87,7 +87,8 @@ def test_a_missing_minor_reading_costs_only_its_own_result(procedure, column, sp
 
 def test_leaving_out_much_hc_is_a_warning_and_gives_no_balance_error():
     data = changed(simulated(dual=True)[0], "hc_ppmc1", 2, None)
-    outcome = calculate(data, settings_of(procedure="cfr1065", **DUAL))
+    assert not codes(calculate(data, settings_of(procedure="cfr1065", **DUAL)), "warning")
+    outcome = calculate(data, settings_of(procedure="eu_spark", **DUAL))
     assert codes(outcome, "warning") == {"species_left_out"}
     assert outcome.data.modes["carbon_balance_error_pct"].is_null().to_list() == [
         False,

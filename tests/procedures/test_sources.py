@@ -53,6 +53,7 @@ def test_the_worksheet():
     }
     for column, figure in printed.items():
         assert row[column] == as_printed(figure), column
+    assert row["carbon_hc_g_h"] == as_printed("1.323")  # independent: 1.517 x 12.01/13.774
     # Independent: the worksheet's own KH comes from a unit slip, and its NOx follows from that.
     assert row["kh"] == as_printed("0.79838")
     assert row["nox_g_h"] == as_printed("116.633")

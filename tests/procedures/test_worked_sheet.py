@@ -85,13 +85,16 @@ def test_values_are_those_that_the_calculation_left():
 
 def test_solved_flows_are_marked():
     def solver(frame):
-        return frame.with_columns(gas_kg_h=pl.lit(9.0), gas_source=pl.lit("solved"))
+        return frame.with_columns(
+            gas_kg_h=9.0, gas_solved_u95_kg_h=0.5, gas_source=pl.lit("solved")
+        )
 
     settings = settings_of(**DUAL)
     found = calculate(simulated(dual=True, without=["gas_kg_h"])[0], settings, solver).data
     steps = {step.symbol: step for step in worked_sheet(found, settings, 2)}
     assert (steps["G_gas"].value, steps["G_air"].source) == (9.0, "As read")
     assert steps["G_gas"].source.startswith("Solved")
+    assert steps["U_gas"].value == 0.5
 
 
 def test_so2_alone():

@@ -25,6 +25,11 @@ _RESULTS = {column.name for column in (*EMISSION_COLUMNS, *MODE_ONLY_COLUMNS)} |
     "carbon_exhaust_g_h",
     "carbon_fuel_g_h",
 }
+_SOLVED = {
+    "gas_solved_kg_h": "Weighted reconciliation of the readings, without the gas meter",
+    "gas_solved_u95_kg_h": "Propagated from the instruments' accuracy",
+    "gas_paper_kg_h": "Paper, Eq. 16 to 20, 22 and 24; for comparison only",
+}
 
 
 @cache
@@ -115,6 +120,13 @@ def worked_sheet(data: Measurements, settings: Settings, mode: int) -> list[Step
     sheet.run([lambda again: closure_steps(again, procedure)])
     stored = row.row(0, named=True)
     lines = _lines(sheet)
+    columns = [line.column for line in lines]
+    after_gas = columns.index("gas_kg_h") + 1 if "gas_kg_h" in columns else 0
+    lines[after_gas:after_gas] = [
+        Line(column, "", source, True)
+        for column, source in _SOLVED.items()
+        if stored.get(column) is not None
+    ]
     # A step that only hands a value on is not worth a line, unless it is a result.
     same_as = {
         line.column: match[1]

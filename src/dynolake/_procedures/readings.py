@@ -157,5 +157,4 @@ def find_chiller_water(sheet: Sheet) -> None:
         )
 
 
-UNDRIFTED_STEPS = (use_gases, find_power, find_fuel_flow, find_humidity, find_chiller_water)
-STEPS = (correct_drift, *UNDRIFTED_STEPS)
+STEPS = (correct_drift, use_gases, find_power, find_fuel_flow, find_humidity, find_chiller_water)

@@ -1,6 +1,6 @@
 """A finished test taken back to its inputs, to be calculated again in another way."""
 
-from collections.abc import Callable, Iterable
+from functools import partial
 
 import polars as pl
 
@@ -33,12 +33,7 @@ def inputs_of(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 
 def calculate_again(
-    inputs: pl.DataFrame,
-    basis: dict[str, Basis],
-    settings: Settings,
-    procedure: str,
-    first: Iterable[Callable[[Sheet], None]] = readings.STEPS,
+    inputs: pl.DataFrame, basis: dict[str, Basis], settings: Settings, procedure: str
 ) -> Sheet:
-    return Sheet(inputs, basis, settings).run(
-        (*first, lambda sheet: wet_steps(sheet, procedure), lambda s: mass_steps(s, procedure))
-    )
+    steps = (partial(step, procedure=procedure) for step in (wet_steps, mass_steps))
+    return Sheet(inputs, basis, settings).run((*readings.STEPS, *steps))

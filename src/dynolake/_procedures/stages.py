@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 
 from dynolake._measurements import Measurements, Outcome
-from dynolake._procedures import readings, remarks
+from dynolake._procedures import readings
 from dynolake._procedures.by_cfr1065 import BALANCE_COLUMNS
 from dynolake._procedures.catalog import choose_correction, choose_procedure
 from dynolake._procedures.closure import TOTALLED_COLUMNS, closure_steps
 from dynolake._procedures.drift import drift_findings
+from dynolake._procedures.input_findings import preparation_findings
 from dynolake._procedures.nox_humidity import CORRECTIONS
 from dynolake._procedures.requirements import check_inputs
+from dynolake._procedures.result_findings import mass_findings, wet_basis_findings
 from dynolake._procedures.results import mass_steps, wet_steps
 from dynolake._procedures.sheet import Sheet, gas_column, logged_marker
 from dynolake._procedures.suitability import fuel_findings
@@ -77,23 +79,21 @@ def prepare(data: Measurements, settings: Settings) -> Outcome:
     check_inputs(data, settings)
     procedure = procedure_name(data, settings)
     data, sheet = _run(data, settings, readings.STEPS)
-    findings = _findings(
-        fuel_findings(procedure, settings), remarks.preparation_findings(sheet, procedure)
-    )
+    findings = _findings(fuel_findings(procedure, settings), preparation_findings(sheet, procedure))
     return Outcome(data, findings, facts={"procedure": procedure})
 
 
 def wet_basis(data: Measurements, settings: Settings) -> Outcome:
     procedure = procedure_name(data, settings)
     data, sheet = _run(data, settings, [partial(wet_steps, procedure=procedure)])
-    return Outcome(data, _findings(remarks.wet_basis_findings(sheet, procedure)))
+    return Outcome(data, _findings(wet_basis_findings(sheet, procedure)))
 
 
 def mass_emissions(data: Measurements, settings: Settings) -> Outcome:
     procedure = procedure_name(data, settings)
     steps = [partial(step, procedure=procedure) for step in (mass_steps, closure_steps)]
     data, sheet = _run(data, settings, steps)
-    findings = _findings(remarks.mass_findings(sheet, procedure), drift_findings(sheet, procedure))
+    findings = _findings(mass_findings(sheet, procedure), drift_findings(data, settings, procedure))
     return Outcome(data, findings)
 
 

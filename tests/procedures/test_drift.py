@@ -1,0 +1,87 @@
+"""Drift correction and its validation. Expected values are independent unless said otherwise."""
+
+import pytest
+
+from dynolake._measurements import Measurements
+from dynolake._procedures import prepare
+from dynolake._solver import solve_flows
+from dynolake.schemas.findings import InputError
+from tests.procedures.bench import as_transient, calculate, codes, settings_of, simulated
+from tests.support.worked_examples import as_printed
+
+
+def span_reads(ppm, gas="nox", **keys):
+    checks = {"pre_span": f"{ppm} ppm", "post_span": f"{ppm} ppm", "post_zero": "0 ppm"}
+    return settings_of(channels={gas: {"drift": {"span_reference": "1000 ppm"} | checks}}, **keys)
+
+
+def zero_reads(ppm, **keys):
+    checks = dict.fromkeys(("pre_zero", "post_zero"), f"{ppm} ppm")
+    checks |= dict.fromkeys(("pre_span", "post_span"), f"{1000 + ppm} ppm")
+    return settings_of(channels={"nox": {"drift": {"span_reference": "1000 ppm"} | checks}}, **keys)
+
+
+def verdict(data, settings, solver=None):
+    (finding,) = (
+        f for f in calculate(data, settings, solver).findings if f.code.startswith("drift")
+    )
+    return finding
+
+
+def test_the_regulations_example_in_mixed_units():
+    """Published: 40 CFR 1065.672(d)(2)."""
+    drift = {"span_reference": "0.18 %", "pre_zero": "0.6 ppm", "pre_span": "1800.5 ppm"}
+    drift |= {"post_zero": "-5.2 ppm", "post_span": "1695.8 ppm"}
+    data = simulated(basis={"nox": "wet"}, nox_ppm=435.5)[0]
+    modes = calculate(data, settings_of(channels={"nox": {"drift": drift}})).data.modes
+    assert modes["nox_wet_ppm"][0] == as_printed("450.2")
+    assert modes["nox_ppm"][0] == 435.5
+
+
+@pytest.mark.parametrize("form", [lambda data: data, as_transient], ids=["modes", "transient"])
+def test_four_percent_of_the_uncorrected_result(form):
+    data = form(simulated()[0])
+    passed, failed = verdict(data, span_reads(963)), verdict(data, span_reads(960))
+    assert (passed.severity, passed.code) == ("info", "drift_passed")
+    assert "NOx by 3.8 %" in passed.message
+    assert (failed.severity, failed.code) == ("warning", "drift_failed")
+    assert "NOx by 4.2 %" in failed.message
+
+
+def test_a_limit_above_the_result_widens_the_allowance():
+    data = simulated()[0]  # 6 g/kWh of NOx
+    assert verdict(data, span_reads(940, limits={"nox": 7.0})).code == "drift_failed"
+    assert verdict(data, span_reads(940, limits={"nox": 12.0})).code == "drift_passed"
+    low = simulated(nox_ppm=20.0)[0]
+    assert verdict(low, span_reads(940)).code == "drift_failed"
+    assert verdict(low, span_reads(940, limits="euro-3")).code == "drift_passed"
+    assert verdict(low, span_reads(940, limits={"hc+nox": 4.0})).code == "drift_passed"
+
+
+def test_a_mode_may_fail_where_the_weighted_cycle_passes():
+    data = simulated(nox_ppm=[20.0, 400, 500])[0]
+    failed = verdict(data, zero_reads(2))
+    assert (failed.code, failed.mode) == ("drift_failed", 1)
+    assert verdict(data, zero_reads(2, weights=[0.2, 0.4, 0.4])).code == "drift_passed"
+    assert verdict(data, zero_reads(2, cycle="D1")).code == "drift_passed"
+    assert verdict(data, zero_reads(2, cycle="ESC")).code == "drift_failed"
+
+
+def test_a_flow_solved_from_a_drifted_gas_is_solved_again():
+    """With air from CO2 and the fuel flow, CO2's drift moves NOx and leaves CO2 where it was."""
+    data = simulated(without=["air_kg_h", "o2_pct", "co_ppm", "hc_ppmc1"])[0]
+    settings = span_reads(930, "co2", procedure="iso8178")
+
+    def solver(frame):
+        return solve_flows(Measurements(frame, None, data.basis), settings).data.modes
+
+    assert "moves NOx by" in verdict(data, settings, solver).message
+
+
+def test_drift_settings_are_never_ignored():
+    data = simulated()[0]
+    assert "drift_unused" in codes(prepare(data, span_reads(990, "ch4")), "warning")
+    with pytest.raises(InputError, match="gas analyzers only"):
+        prepare(data, span_reads(990, "fuel_flow"))
+    with pytest.raises(InputError, match="within a factor of 2"):
+        prepare(data, span_reads(0.1))
