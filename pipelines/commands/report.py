@@ -43,12 +43,11 @@ def _destination(lake: Lake, arguments: Namespace, default: Path) -> Path:
 
 def _report(lake: Lake, arguments: Namespace) -> int:
     from dynolake._report.records import open_warehouse
+    from dynolake._report.report import report_page
 
     with open_warehouse(lake, say) as warehouse:
         record = warehouse.record(arguments.test_id)
         path = _destination(lake, arguments, report_path(lake, record.test_id))
-        from dynolake._report.report import report_page
-
         print(write_page(path, report_page(record)))
     return 0
 
@@ -74,7 +73,7 @@ def _overview(lake: Lake, arguments: Namespace) -> int:
 
 
 def _compare(lake: Lake, arguments: Namespace) -> int:
-    from dynolake._report.comparison import Comparison, comparison_page
+    from dynolake._report.comparison import METHOD_NOTE, Comparison, comparison_page
     from dynolake._report.records import open_warehouse
 
     with open_warehouse(lake, say) as warehouse:
@@ -83,8 +82,9 @@ def _compare(lake: Lake, arguments: Namespace) -> int:
         comparison = Comparison.of(first, second)
         write_page(path, comparison_page(comparison))
         print(printable(f"A: {first.test_id}"), printable(f"B: {second.test_id}"), sep="\n")
-        for title, header, rows in comparison.text_tables():
+        for title, table in comparison.tables().items():
             print(f"\n{printable(title)}")
-            print_table(header, rows)
-        print("", *map(printable, comparison.cautions), path, sep="\n")
+            print_table(table.header, table.rows)
+        notes = filter(None, (METHOD_NOTE, comparison.simulation, *comparison.cautions()))
+        print("", *map(printable, notes), "", path, sep="\n")
     return 0

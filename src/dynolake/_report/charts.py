@@ -30,7 +30,7 @@ SERIES_COLOURS = (BLUE, ORANGE, "#2e7d5b", "#8a4f9e", "#8c6d46", "#4d4d4d")
 SERIES_MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
 
 _WIDTH_IN = 8.4
-_WIDE_SPAN = 25
+_WIDE_SPAN = 7
 _STYLE: dict[str, Any] = {
     "font.size": 8,
     "text.color": INK,
@@ -166,11 +166,12 @@ def scale_to_fit(axes: Axes, title: str, values: Floats) -> None:
     known = values[np.isfinite(values)]
     if known.min() > 0 and known.max() > _WIDE_SPAN * np.quantile(known, 0.25):
         axes.set_yscale("log")
-        few_decades = known.max() < 300 * known.min()
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if few_decades else (1,), numticks=8))
+        span = known.max() / known.min()
+        steps = (1, 2, 5) if span < 40 else (1, 3) if span < 300 else (1,)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps, numticks=8))
         axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.8g}"))
         title += " (log scale)"
     elif known.min() >= 0 and known.max() > 0:
-        axes.set_ylim(0, max(axes.get_ylim()[1], 1.08 * known.max()))
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1.12 * known.max()))
     axes.set_title(title)

@@ -49,7 +49,7 @@ class Extract:
         # Samples are stored in order, and sorting a night of them would take gigabytes.
         order = "" if self.table in (SAMPLES, _COLUMNS) else "ORDER BY test_id, rowid"
         query = f"SELECT * FROM {self.source} {order}"
-        result = self.warehouse.connection.execute(query, self.parameters)
+        result = self.warehouse.connection.sql(query, params=self.parameters)
         reader: Any = result.to_arrow_reader(_BATCH_ROWS)
         for batch in reader:
             yield pl.DataFrame(batch).cast(schema_of(self.table))

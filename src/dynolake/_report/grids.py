@@ -40,6 +40,10 @@ class Grid:
     def __bool__(self) -> bool:
         return bool(self.rows) and len(self.fields) > 1
 
+    @property
+    def header(self) -> list[str]:
+        return [field.title + f" [{field.unit}]" * bool(field.unit) for field in self.fields]
+
     @cached_property
     def aside_widths(self) -> list[int]:
         """In characters, by column, so that numbers line up whatever follows them."""

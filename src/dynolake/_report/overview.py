@@ -29,8 +29,9 @@ _AGEING = (
 )
 
 _TESTS = """
-    SELECT test_id, status, tests.verdict, procedure, engine, cell, tested_at, tags, revision,
-        published_at, g_kwh, u95_g_kwh, limit_g_kwh
+    SELECT test_id, status, engine, cell, tested_at, tags, revision, published_at,
+        if(json_exists(settings, 'limits'), tests.verdict, NULL) AS verdict,
+        g_kwh, u95_g_kwh, limit_g_kwh
     FROM tests LEFT JOIN (FROM cycle_results WHERE species = 'nox') USING (test_id)
     ORDER BY test_id"""
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dynolake._accuracy import accuracy
 from dynolake._report import quality_tables, result_tables
-from dynolake._report.formatting import counted, figure, moment, name_of, species_rank
+from dynolake._report.formatting import alike, counted, moment, name_of, species_rank
 from dynolake._report.mode_charts import balance_chart, emissions_chart, gas_chart
 from dynolake._report.pages import Judgement, render, stamp
 from dynolake._report.records import Record, Row, fuels_of, tags_of
@@ -124,10 +124,11 @@ def _results(record: Record) -> Row:
         budgets[row["mode"]].append(row)
     top = max(modes, key=_how_telling)["mode"] if modes else None
     budget_mode = None if None in budgets else top
+    show_power = alike(row["power_kw"] for row in modes)
     sheets = [
         {
             "mode": row["mode"],
-            "power": None if row["power_kw"] is None else figure(row["power_kw"]),
+            "power": None if row["power_kw"] is None else show_power(row["power_kw"]),
             "steps": steps_of(record, row["mode"]),
             "published": published_results(row),
             "budget": result_tables.budget_table(budgets[row["mode"]]),
@@ -136,7 +137,7 @@ def _results(record: Record) -> Row:
     ]
     methods, methods_by_mode = result_tables.method_tables(record)
     return {
-        "cycle": result_tables.cycle_table(record.cycle_results),
+        "cycle": result_tables.cycle_table(record),
         "power_is_exact": _power_is_exact(record),
         "emissions_chart": emissions_chart(modes, record.cycle_results) if len(modes) > 1 else None,
         "mode_tables": result_tables.mode_tables(modes),

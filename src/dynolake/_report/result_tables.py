@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
+from dynolake._procedures import compare_methods
 from dynolake._report.formatting import (
     SPECIES_ORDER,
     UNKNOWN,
@@ -19,6 +20,7 @@ from dynolake._report.formatting import (
 )
 from dynolake._report.grids import Cell, Field, Grid, grid, number, state, uncertain, words
 from dynolake._report.records import Record, Row
+from dynolake._report.sheet import why_no_sheet
 
 MODE = number("Mode", "", "mode", str)
 
@@ -32,7 +34,10 @@ def coverage(value: float) -> str:
     return "100" if value > 100 - 1e-6 else tenths(min(value, 99.9))
 
 
-def cycle_table(results: Sequence[Row]) -> Grid:
+def cycle_table(record: Record) -> Grid:
+    def order(row: Row) -> tuple[bool, int]:
+        return row["limit_g_kwh"] is None, species_rank(row["species"])
+
     def result(row: Row) -> Cell:
         shown = with_uncertainty(row["g_kwh"], row["u95_g_kwh"], limit=row["limit_g_kwh"])
         return Cell(*shown, style="strong")
@@ -43,8 +48,9 @@ def cycle_table(results: Sequence[Row]) -> Grid:
         close = "limit within the uncertainty" if row["limit_within_uncertainty"] else ""
         return replace(state("", "verdict").cell(row), aside=close)
 
+    covered = number("Time covered", "%", "coverage_pct", coverage)
     return grid(
-        sorted(results, key=lambda row: species_rank(row["species"])),
+        sorted(record.cycle_results, key=order),
         (
             words("Species", "species", name_of),
             Field("Result", "g/kWh", result),
@@ -53,7 +59,7 @@ def cycle_table(results: Sequence[Row]) -> Grid:
             Field("Verdict", "", verdict, is_text=True),
             number("Mass", "g", "mass_g"),
             number("Work", "kWh", "work_kwh"),
-            number("Time covered", "%", "coverage_pct", coverage),
+            *([covered] if record.test["kind"] == "series" else []),
         ),
     )
 
@@ -131,7 +137,9 @@ def budget_table(budget: Sequence[Row]) -> Grid:
         inputs.setdefault(row["input"], {"input": row["input"]})[row["result"]] = row
 
     def cell(result: str, line: Row) -> Cell:
-        if (row := line.get(result)) is None or row["share_pct"] is None:
+        if (row := line.get(result)) is None:
+            return Cell("")  # The result does not depend on this input.
+        if row["share_pct"] is None:
             return Cell(UNKNOWN)
         sensitivity = "" if row["sensitivity"] is None else f"({signed(row['sensitivity'], 2)})"
         return Cell(f"{row['share_pct']:z.1f} %", sensitivity, bar_pct=row["share_pct"])
@@ -148,10 +156,18 @@ def _result_rank(result: str) -> tuple[int, str]:
     return species_rank(result.rpartition("_g_")[0]), result
 
 
+def _method_rows(record: Record) -> list[Row]:
+    """A transient's are worked out here, as every procedure on every sample would slow the night."""
+    rows = record.table("method_comparison")
+    if rows or record.modes or why_no_sheet(record):
+        return rows
+    return compare_methods(*record.calculation).to_dicts()
+
+
 def method_tables(record: Record) -> tuple[Grid | None, dict[str, Grid]]:
     """The mean over the modes by procedure, and then each species by mode."""
     rates: dict[str, dict[str, dict[int | None, float]]] = {}
-    for row in record.table("method_comparison"):
+    for row in _method_rows(record):
         if row["g_h"] is not None and row["species"] != "so2":  # SO2 comes from the fuel alone
             by_procedure = rates.setdefault(row["species"], {})
             by_procedure.setdefault(row["procedure"], {})[row["mode"]] = row["g_h"]

@@ -1,0 +1,102 @@
+"""Exports, read back by other libraries than wrote them and held against the warehouse."""
+
+import csv
+
+import openpyxl
+import pyarrow.parquet as pq
+import pytest
+
+from dynolake._report import export, workbook
+from dynolake.schemas.tables import TABLES
+from tests.report.support import ODD_ID, ODD_LABEL
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def sheet_rows(sheet):
+    header, *rows = sheet.values
+    return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_workbook_has_units_provenance_and_findings(troubled, tmp_path):
+    assert troubled.cli("export", tmp_path / "r.xlsx").code == 0
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    assert {"tests", "modes", "samples", "findings", "files", "columns"} <= set(book.sheetnames)
+    (odd,) = (row for row in sheet_rows(book["modes"]) if row["test_id"] == ODD_ID)
+    assert odd["nox_g_h [g/h]"] == pytest.approx(116.633, abs=0.001)  # the corrected worksheet
+    assert odd["gas_solved_kg_h [kg/h]"] is None
+    assert book["samples"].max_row - 1 == troubled.value("SELECT count(*) FROM samples") == 180
+
+
+def test_text_in_a_workbook_stays_text(troubled, tmp_path):
+    troubled.cli("export", tmp_path / "r.xlsx", "--test", ODD_ID)
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    (test,) = sheet_rows(book["tests"])
+    assert (test["test_id"], test["engine"]) == (ODD_ID, ODD_LABEL)
+    assert test["cell"] == "<r><t>cell</t></r>"
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
+
+
+def test_samples_beyond_the_row_limit_are_left_out_aloud(troubled, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 179)
+    printed = troubled.cli("export", tmp_path / "r.xlsx", "--test", "steps")
+    book = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    assert "samples was left out: its 180 rows" in printed.err
+    assert "samples" not in book
+    assert "modes" in book
+    assert any(row[0] == "samples" and "LEFT OUT" in row[2] for row in book["about"].values)
+
+
+def test_csv_folder(troubled, tmp_path, monkeypatch):
+    monkeypatch.setattr(export, "_BATCH_ROWS", 50)
+    assert troubled.cli("export", tmp_path / "out", "--format", "csv").code == 0
+    tables = {path.stem: read_csv(path) for path in (tmp_path / "out").iterdir()}
+    assert set(tables) == {*TABLES, "columns"}
+    assert [float(row["time_s"]) for row in tables["samples"]] == list(range(180))
+    (odd,) = (row for row in tables["tests"] if ODD_ID in row["test_id"])
+    assert (odd["test_id"], odd["engine"]) == (f"'{ODD_ID}", f"'{ODD_LABEL}")
+    stored = troubled.rows("SELECT carbon_balance_error_pct FROM modes ORDER BY test_id, mode")
+    written = [row["carbon_balance_error_pct"] for row in tables["modes"]]
+    assert [(float(cell) if cell else None,) for cell in written] == stored
+    units = {(row["table_name"], row["column_name"]): row["unit"] for row in tables["columns"]}
+    assert units["cycle_results", "g_kwh"] == "g/kWh"
+
+
+def test_parquet_beside_a_named_file(troubled, tmp_path):
+    troubled.cli("export", tmp_path / "r.parquet", "--test", "=*", "--test", "revised")
+    modes = pq.read_table(tmp_path / "r.parquet")
+    assert modes["test_id"].to_pylist() == [ODD_ID, "revised"]
+    assert modes.schema.field("nox_g_h").metadata[b"unit"] == b"g/h"
+    assert pq.read_table(tmp_path / "r.samples.parquet").num_rows == 0
+    assert pq.read_table(tmp_path / "r.tests.parquet")["engine"][0].as_py() == ODD_LABEL
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["r.txt"], "does not tell the format"),
+        (["r.csv", "--format", "xlsx"], "ends in .csv, but --format is xlsx"),
+        (["r.csv", "--test", "stpes"], 'Did you mean "steps"?'),
+    ],
+)
+def test_a_mistake_writes_nothing(troubled, tmp_path, arguments, message):
+    printed = troubled.cli("export", tmp_path / arguments[0], *arguments[1:])
+    assert printed.code == 2
+    assert message in printed.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_export_leaves_the_last_one(troubled, tmp_path, monkeypatch):
+    def fill_the_disk(path, extract):
+        path.write_text("new")
+        if extract.table.name == "findings":
+            raise OSError("No space left on device")
+
+    (tmp_path / "r.csv").write_text("old")
+    monkeypatch.setitem(export._WRITERS, "csv", fill_the_disk)
+    assert troubled.cli("export", tmp_path / "r.csv").code == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

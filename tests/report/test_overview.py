@@ -1,0 +1,140 @@
+"""The overview, and the asset that keeps it and the reports up to date."""
+
+import threading
+from dataclasses import replace
+from datetime import timedelta
+from urllib.parse import unquote
+
+import dagster as dg
+import pytest
+
+from dynolake._lake.layout import LakeError
+from dynolake._report import overview, shelf
+from dynolake._report.destinations import overview_path, report_path
+from dynolake._report.pages import now
+from dynolake._report.records import open_warehouse
+from dynolake._report.shelf import draw_reports
+from dynolake._report.trends import engine_trends
+from dynolake._stages.summary import RunSummary
+from dynolake.assets.reports import reports
+from tests.report.support import ODD_ID, ODD_LABEL, Page
+
+
+def overview_of(lab):
+    with open_warehouse(lab.lake) as warehouse:
+        return Page(overview.overview_page(warehouse, overview_path(lab.lake)))
+
+
+def test_last_night_and_remedies(troubled, tmp_path):
+    assert troubled.cli("overview", "--output", tmp_path / "o.html").code == 0
+    page = Page((tmp_path / "o.html").read_text(encoding="utf-8"))
+    assert "Last run Finished" in page.text
+    assert "Last night 4 tests" in page.text
+    assert "[fuel]" in page.section("held").text
+    assert page.section("recent").rows[1][:2] == ["no-fuel", "held"]
+    assert ODD_LABEL in page.text
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"failure": "The disk is full."}, "Why the last run failed The disk is full."),
+        ({"finished_at": (now() - timedelta(hours=27)).isoformat()}, "The warehouse is stale"),
+        ({"finished_at": (now() + timedelta(days=2)).isoformat()}, "Last night Nothing new"),
+        ({"waiting": {"late": "Still being written."}}, "late Still being written."),
+        (None, "No run is on record"),
+    ],
+)
+def test_state_of_the_last_run(troubled, monkeypatch, change, words):
+    assert words not in overview_of(troubled).text
+    summary = change and replace(RunSummary.read(troubled.lake), **change)
+    monkeypatch.setattr(RunSummary, "read", lambda lake: summary)
+    assert words in overview_of(troubled).text
+
+
+def test_long_lists_say_that_they_are_cut_and_lose_no_test(troubled, monkeypatch):
+    monkeypatch.setattr(overview, "_MOST_RECENT", 2)
+    page = overview_of(troubled)
+    assert "These are 2 of 4 tests" in page.text
+    assert len(page.section("all").rows) == 1 + 4
+
+
+def test_trends_compare_like_with_like(lab):
+    def add(name, day, cell, engine="E1"):
+        lab.add(name)
+        labels = f'engine = "{engine}"\ncell = "{cell}"\ntested_at = 2026-03-0{day}\nweights = [1]'
+        lab.edit(f"{name}/test.toml", "procedure", f"{labels}\nprocedure")
+
+    for day, cell in enumerate(["$north$", "試験", "$north$"], start=1):
+        add(f"t{day}", day, cell)
+    add("other-engine", 4, "south", "E2")
+    add("other-fuel", 5, "south")
+    lab.edit("other-fuel/test.toml", "1.75", "1.9")
+    add("other-procedure", 6, "south")
+    lab.edit("other-procedure/test.toml", "carbon_balance", "cfr1065")
+    assert not lab.run().held
+    with open_warehouse(lab.lake) as warehouse:
+        (trend,), more = engine_trends(warehouse)
+    assert (trend.engine, trend.remarks, more) == ("E1", "3 tests.", 0)
+    assert [key.label for key in trend.chart.keys] == ["$north$", "試験"]
+
+
+def test_only_missing_and_outdated_reports_are_drawn(lab):
+    for test_id in ("a", "b", ODD_ID):
+        lab.add(test_id)
+    lab.run()
+    assert draw_reports(lab.lake, ["a"]).drawn == ["a"]
+    assert draw_reports(lab.lake).drawn == [ODD_ID, "b"]
+    assert draw_reports(lab.lake).drawn == []
+    assert draw_reports(lab.lake, ["b"], force=True).drawn == ["b"]
+
+    def linked():
+        return {lab.lake.reports / unquote(link) for link in overview_of(lab).links[1:]}
+
+    assert linked() == {report_path(lab.lake, test_id) for test_id in ("a", "b", ODD_ID)}
+    lab.edit("a/test.toml", "3.0343", "5")
+    lab.remove("b")
+    lab.run()
+    assert report_path(lab.lake, "a") not in linked()
+    assert draw_reports(lab.lake).drawn == ["a"]
+    assert set(lab.lake.reports.iterdir()) == {*linked(), overview_path(lab.lake)}
+    assert len(linked()) == 3
+
+
+def test_a_report_never_mixes_two_revisions(lab):
+    lab.add("a")
+    lab.run()
+    with open_warehouse(lab.lake) as warehouse:
+        record = warehouse.record("a")
+        lab.edit("a/test.toml", "3.0343", "5")
+        lab.run()
+        with pytest.raises(LakeError, match="anew"):
+            shelf.report_page(record)
+
+
+def test_the_asset_needs_no_lock_and_survives_a_failing_report(lab, monkeypatch):
+    def fail_on_a(record):
+        return 1 / 0 if record.test_id == "a" else draw(record)
+
+    def hold_the_lock():
+        with lab.lake.locked():
+            is_held.set()
+            timed_out.append(not is_done.wait(60))
+
+    lab.add("a")
+    lab.add("b")
+    lab.run()
+    draw, is_held, is_done, timed_out = shelf.report_page, threading.Event(), threading.Event(), []
+    monkeypatch.setattr(shelf, "report_page", fail_on_a)
+    holder = threading.Thread(target=hold_the_lock)
+    holder.start()
+    is_held.wait()
+    try:
+        config = {"ops": {"reports": {"config": {"path": str(lab.lake.root)}}}}
+        result = dg.materialize([reports], run_config=config)
+    finally:
+        is_done.set()
+        holder.join()
+    (check,) = result.get_asset_check_evaluations()
+    assert (check.passed, check.description, timed_out) == (False, "Not drawn: a", [False])
+    assert set(lab.lake.reports.iterdir()) == {report_path(lab.lake, "b"), overview_path(lab.lake)}
