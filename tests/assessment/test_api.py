@@ -1,0 +1,57 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import dynolake
+from dynolake._stages.access import connect
+from tests.support.lab import EXAMPLES_INBOX
+
+MANUAL = Path(__file__).resolve().parents[2] / "docs" / "python.md"
+
+
+def test_the_public_names():
+    assert dir(dynolake) == ["InputError", "Results", "__version__", "calculate", "calculate_files"]
+    assert all(getattr(dynolake, name) for name in dir(dynolake))
+
+
+def test_the_manuals_examples_run_without_dagster_and_print_the_worksheets_figures():
+    code = "\n".join(re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL))
+    code += (
+        "\nimport sys; assert not {'dagster', 'duckdb', 'great_expectations'} & set(sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, cwd=MANUAL.parents[1]
+    )
+    assert done.returncode == 0, done.stderr
+    assert "116.633" in done.stdout
+    assert "0.798" in done.stdout
+
+
+@pytest.mark.parametrize("test_id", ["demo/kit-b-simulated", "demo/transient-simulated"])
+@pytest.mark.parametrize("table", ["modes", "samples", "cycle_results", "uncertainty_budget"])
+def test_it_gives_what_the_warehouse_holds(demo_lake, test_id, table):
+    frame = getattr(dynolake.calculate_files(EXAMPLES_INBOX / test_id), table)
+    with connect(demo_lake) as connection:
+        query = f"SELECT * EXCLUDE (test_id) FROM {table} WHERE test_id = ?"
+        stored = pl.DataFrame(
+            connection.execute(query, [test_id]).fetchall(), frame.schema, orient="row"
+        )
+    assert_frame_equal(frame, stored)
+
+
+def test_a_frame_is_checked_as_a_log_is():
+    log = pl.DataFrame({"co2 [% dry]": [5.0, -3.0, float("nan")], "fuel_flow [kg/h]": 4.0})
+    results = dynolake.calculate(log, fuel={"preset": "diesel"})
+    assert results.modes["co2_g_h"].is_null().to_list() == [False, True, True]
+    assert "-3.0" in results.quarantine["text"]
+    with pytest.raises(dynolake.InputError, match="basis"):
+        dynolake.calculate(log.rename({"co2 [% dry]": "co2 [%]"}), fuel={"preset": "diesel"})
+    with pytest.raises(dynolake.InputError, match="Did you mean procedure"):
+        dynolake.calculate(log, procedur="esc")
+    with pytest.raises(KeyError, match="no mode 7"):
+        results.explain(7)

@@ -1,0 +1,204 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import dynolake
+from dynolake._assessment.standards import _built_in
+from tests.support.worked_examples import EXAMPLES, as_printed
+
+EXHAUST_KG_H = 1000.0
+ESC = {"procedure": "esc", "nox_correction": "none", "fuel": {"preset": "diesel"}}
+
+
+def log_of(power_kw, **g_h):
+    """Wet readings that the ESC's published factors turn into exactly these mass rates."""
+    factors = {"nox": 0.001587, "co": 0.000966, "hc": 0.000479}
+    readings = {
+        f"{gas} [{'ppmC1' if gas == 'hc' else 'ppm'} wet]": pl.Series(rates, dtype=pl.Float64)
+        / (factors[gas] * EXHAUST_KG_H)
+        for gas, rates in g_h.items()
+    }
+    power = pl.Series(power_kw, dtype=pl.Float64)
+    return pl.DataFrame({"power [kW]": power, "exhaust_flow [kg/h]": EXHAUST_KG_H, **readings})
+
+
+def rows(results):
+    return {row["species"]: row for row in results.cycle_results.to_dicts()}
+
+
+def codes(results):
+    return results.findings.filter(severity="warning")["code"].to_list()
+
+
+def test_the_escs_weighted_co_published():
+    example = EXAMPLES["ESC-weighted-CO"]
+    log = log_of(example["inputs"]["P"], co=example["inputs"]["CO"])
+    row = rows(dynolake.calculate(log, **ESC, cycle="esc"))["co"]
+    assert [row["mass_g"], row["work_kwh"], row["g_kwh"]] == [
+        as_printed(example["printed"][key]) for key in ("CO_w", "P_w", "e")
+    ]
+    assert row["cycle"] == "ESC"
+
+
+@pytest.mark.parametrize("name", ["1065.650-g1", "1065.650-g2i", "1065.650-g2ii"])
+def test_composites_of_part_1065_published(name):
+    given = EXAMPLES[name]["inputs"]
+    hours = np.array(given.get("t", [3600, 3600])) / 3600
+    log = log_of(given.get("P") or given["W"] / hours, nox=given["m"] / hours)
+    row = rows(dynolake.calculate(log, **ESC, weights=given["WF"]))["nox"]
+    assert row["g_kwh"] == as_printed(EXAMPLES[name]["printed"]["e"], last_digits=0.6)
+
+
+def series(power_kw, nox_g_h, step_s=1.0):
+    times = pl.Series("time [s]", np.arange(len(power_kw)) * step_s)
+    return log_of(power_kw, nox=nox_g_h).with_columns(times)
+
+
+def test_total_mass_over_total_work_published():
+    example = EXAMPLES["1065.650-b1"]
+    log = series([example["inputs"]["W"]] * 3600, [example["inputs"]["m"]] * 3600)
+    row = rows(dynolake.calculate(log, **ESC))["nox"]
+    assert row["g_kwh"] == as_printed(example["printed"]["e"])
+    assert (row["mass_g"], row["work_kwh"]) == pytest.approx((64.975, 25.783), rel=3e-4)
+    assert (row["cycle"], row["coverage_pct"]) == ("transient", 100)
+
+
+def test_every_built_in_cycles_weights_add_up_to_one():
+    sums = [sum(cycle["weights"]) for cycle in _built_in()["cycles"].values() if cycle]
+    assert sums == pytest.approx([1] * 16)
+
+
+def test_motoring_is_no_work_and_a_negative_mode_is_no_mass_independent():
+    log = log_of([100, -20, 50], nox=[400, 30, -2])
+    row = rows(dynolake.calculate(log, **ESC, weights=[0.5, 0.25, 0.25]))["nox"]
+    assert row["g_kwh"] == pytest.approx((200 + 7.5) / (50 + 12.5))
+
+
+TWO = log_of([100, 0], nox=[190, 10], co=[50, 20], hc=[10, 5])
+TWO_NOX = (0.85 * 190 + 0.15 * 10) / 85
+
+
+@pytest.mark.parametrize(
+    ("limits", "overall", "nox", "close"),
+    [
+        ({"nox": 3.0}, "pass", "pass", False),
+        ({"NOx": 1.95}, "pass", "pass", True),
+        ({"nox": 1.9}, "fail", "fail", True),
+        ({"nox": 3.0, "pm": 0.02}, "not_evaluated", "pass", False),
+        ({"nox": 1.0, "pm": 0.02}, "fail", "fail", False),
+        ({"nox": 3.0, "hc+nox": 2.0}, "fail", "pass", False),
+    ],
+)
+def test_verdicts_independent(limits, overall, nox, close):
+    results = dynolake.calculate(TWO, **ESC, cycle="G3", limits=limits)
+    row, limit = rows(results)["nox"], next(iter(limits.values()))
+    assert (results.verdict, row["verdict"], row["limit_within_uncertainty"]) == (
+        overall,
+        nox,
+        close,
+    )
+    assert row["margin_pct"] == pytest.approx(100 * (1 - TWO_NOX / limit))
+    assert rows(results)["co"]["verdict"] == "not_evaluated"
+    if "pm" in limits:
+        assert (rows(results)["pm"]["g_kwh"], rows(results)["pm"]["verdict"]) == (
+            None,
+            "not_evaluated",
+        )
+
+
+@pytest.mark.parametrize(
+    ("limits", "rpm", "limit"),
+    [
+        ("imo-1", 129, 17.0),
+        ("imo-1", 720, 12.1),
+        ("imo-2", 720, 9.7),
+        ("IMO-3", 720, 2.4),
+        ("imo-2", 2000, 7.7),
+    ],
+)
+def test_imo_limits_by_rated_speed_independent(limits, rpm, limit):
+    results = dynolake.calculate(TWO, **ESC, cycle="G3", limits=limits, rated_speed_rpm=rpm)
+    assert rows(results)["nox"]["limit_g_kwh"] == limit
+
+
+def test_a_lab_adds_its_own_cycle_and_limits():
+    results = dynolake.calculate(
+        TWO,
+        **ESC,
+        cycle="pump",
+        limits="house",
+        cycles={"Pump": {"weights": [0.5, 0.5]}},
+        limit_sets={"house": {"cycle": "pump", "g_kwh": {"nox": 2.5}}},
+    )
+    assert (rows(results)["nox"]["g_kwh"], results.verdict) == (pytest.approx(2), "pass")
+    assert codes(results) == []
+
+
+@pytest.mark.parametrize(
+    ("settings", "code", "has_result"),
+    [
+        ({"cycle": "D1"}, "missing_modes", False),
+        ({"cycle": "WHSC"}, "cycle_does_not_fit", False),
+        ({"limits": "euro-5"}, "limits_without_cycle", False),
+        ({"weights": [1]}, "extra_modes", True),
+        ({"weights": [0.8, 0.1]}, "weights_do_not_add_up", True),
+        ({"cycle": "G3", "limits": "euro-5"}, "limits_of_another_cycle", True),
+    ],
+)
+def test_a_cycle_that_does_not_fit_says_so(settings, code, has_result):
+    results = dynolake.calculate(TWO, **ESC, **settings)
+    assert codes(results) == [code]
+    assert bool(results.cycle_results.height) == has_result
+    assert results.verdict != "pass"
+
+
+def test_a_missing_reading_costs_only_its_own_cycle_result():
+    log = log_of([100, 0], nox=[190, None], co=[50, 20])
+    results = dynolake.calculate(log, **ESC, cycle="G3", limits={"nox": 5})
+    assert (rows(results)["nox"]["g_kwh"], results.verdict) == (None, "not_evaluated")
+    assert rows(results)["co"]["g_kwh"] == pytest.approx(45.5 / 85)
+    assert "mode 2" in results.findings.filter(code="incomplete_cycle")["message"].item()
+
+
+def test_nox_that_could_not_be_corrected_passes_no_limit():
+    settings = {key: value for key, value in ESC.items() if key != "nox_correction"}
+    log = TWO.with_columns(pl.Series("fuel_flow [kg/h]", [21.0, 2.0]))
+    results = dynolake.calculate(log, **settings, cycle="G3", limits={"nox": 5})
+    assert (rows(results)["nox"]["g_kwh"], results.verdict) == (
+        pytest.approx(TWO_NOX),
+        "not_evaluated",
+    )
+
+
+def test_a_long_gap_is_left_out_of_mass_and_work_alike_and_passes_no_limit():
+    nox = [200.0] * 100 + [None] * 100 + [200.0] * 200
+    results = dynolake.calculate(series([100.0] * 400, nox), **ESC, limits={"nox": 5})
+    row = rows(results)["nox"]
+    assert (row["g_kwh"], results.verdict) == (pytest.approx(2), "not_evaluated")
+    assert row["coverage_pct"] == pytest.approx(75, abs=0.5)
+
+
+def test_a_transient_without_power_has_mass_alone():
+    log = series([0.0] * 360, [100.0] * 360).drop("power [kW]")
+    row = rows(dynolake.calculate(log, **ESC))["nox"]
+    assert (row["mass_g"], row["work_kwh"], row["g_kwh"]) == (
+        pytest.approx(10, rel=3e-3),
+        None,
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        ({"cycle": "ESK"}, "Did you mean esc?"),
+        ({"limits": "euro5"}, "Did you mean euro-5?"),
+        ({"limits": {"noxx": 1}}, "Did you mean nox?"),
+        ({"limits": "imo-2"}, "rated_speed_rpm"),
+        ({"weights": [0, 0]}, "No weight"),
+    ],
+)
+def test_an_unknown_name_is_refused_with_the_nearest(settings, advice):
+    with pytest.raises(dynolake.InputError) as error:
+        dynolake.calculate(TWO, **ESC, **settings)
+    assert advice in str(error.value)
