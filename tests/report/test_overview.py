@@ -75,7 +75,7 @@ def test_trends_compare_like_with_like(lab):
     assert not lab.run().held
     with open_warehouse(lab.lake) as warehouse:
         (trend,), more = engine_trends(warehouse)
-    assert (trend.engine, trend.remarks, more) == ("E1", "3 tests.", 0)
+    assert (trend.engine, trend.remarks, more) == ("E1", "3 tests. From the left: t1, t2, t3.", 0)
     assert [key.label for key in trend.chart.keys] == ["$north$", "試験"]
 
 
@@ -138,3 +138,9 @@ def test_the_asset_needs_no_lock_and_survives_a_failing_report(lab, monkeypatch)
     (check,) = result.get_asset_check_evaluations()
     assert (check.passed, check.description, timed_out) == (False, "Not drawn: a", [False])
     assert set(lab.lake.reports.iterdir()) == {report_path(lab.lake, "b"), overview_path(lab.lake)}
+
+
+def test_a_failed_test_names_what_is_over_its_limit(demo):
+    rows = {row[0].split()[0]: row for row in overview_of(demo).section("recent").rows}
+    assert rows["demo/kit-a-simulated"][2] == "fail CO, HC"
+    assert rows["demo/kit-b-simulated"][2] == "—"  # It has no limits.

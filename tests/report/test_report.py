@@ -74,13 +74,12 @@ def test_only_solved_flows_are_marked(kit_a, demo):
     [
         ("worksheet", "116.6328"),  # the worksheet's NOx, corrected
         ("so2-note", "0.2058939"),  # 1.998 x 206.1 x 0.05 %
-        ("transient-simulated", "Carbon out less carbon in"),
     ],
 )
 def test_other_kinds_of_test(demo, test_id, words):
     page = report_of(demo, f"demo/{test_id}")
     assert words in page.text
-    assert ("Simulated data" in page.text) == test_id.endswith("simulated")
+    assert "Simulated data" not in page.text
     assert not re.search(r"\b(None|nan|inf)\b", page.text)
 
 
@@ -159,3 +158,15 @@ def test_no_sheet_is_worked_by_another_version_than_gave_the_results(demo, monke
     sheets = report_of(demo, "demo/worksheet").section("sheets")
     assert "cannot show their steps" in sheets.text
     assert not sheets.rows
+
+
+def test_a_transients_methods_are_compared_as_means_over_time(demo):
+    test_id = "demo/transient-simulated"
+    page = report_of(demo, test_id)
+    assert "Carbon out less carbon in" in page.section("checks").text
+    header, used, *others = page.section("methods").rows
+    query = """SELECT sum(nox_g_h * duration_s) / sum(duration_s) FROM samples
+        WHERE test_id = ? AND nox_g_h IS NOT NULL"""
+    assert (header[1], used[0]) == ("NOx g/h", "cfr1065 used")
+    assert float(used[1]) == pytest.approx(demo.value(query, test_id), rel=2e-4)
+    assert len(others) > 3

@@ -11,6 +11,7 @@ import matplotlib.style
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
@@ -145,9 +146,10 @@ def floats(values: Iterable[float | None]) -> Floats:
 def error_bars(
     axes: Axes, x: Any, y: Floats, u95: Floats | None, colour: str = BLUE, marker: str = "o"
 ) -> None:
-    size = 3.4 if len(y) <= 60 else 1.8
+    size, cap, opacity = (3.4, 2.7, 1.0) if len(y) <= 40 else (2.0, 0.0, 0.3)
+    bars = to_rgba(colour, opacity)
     axes.errorbar(
-        x, y, u95, fmt=marker, color=colour, markersize=size, elinewidth=0.8, capsize=size * 0.8
+        x, y, u95, fmt=marker, color=colour, ecolor=bars, ms=size, elinewidth=0.8, capsize=cap
     )
 
 

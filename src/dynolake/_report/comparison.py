@@ -104,7 +104,8 @@ class Comparison:
         elif self.cycle and len({str(side.settings.get("weights")) for side in sides.values()}) > 1:
             yield "The weights differ, so the cycle results are not like with like."
         if unlike := {row["mode"] for row in self.rows if not row["comparable"]} - {None}:
-            yield f"Speed or power differs by over 5 % of A's highest in modes: {in_ranges([*unlike])}."
+            modes = in_ranges([*unlike])
+            yield f"Speed or power differs by over 5 % of A's highest in modes: {modes}."
         first, second = ({row["mode"] for row in record.modes} for record in sides.values())
         if alone := first ^ second:
             yield f"Modes in only one of the tests, and left out: {in_ranges([*alone])}."

@@ -4,12 +4,13 @@ import base64
 import hashlib
 import os
 from collections import Counter, defaultdict
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from urllib.parse import quote
 
 from dynolake._report.destinations import report_path
-from dynolake._report.formatting import UNKNOWN, counted, moment, utc, with_uncertainty
+from dynolake._report.formatting import UNKNOWN, counted, moment, name_of, utc, with_uncertainty
 from dynolake._report.grids import Cell, Field, Grid, grid, state, words
 from dynolake._report.pages import Judgement, is_current, now, render
 from dynolake._report.records import Row, Warehouse, is_simulated, told
@@ -31,8 +32,12 @@ _AGEING = (
 _TESTS = """
     SELECT test_id, status, engine, cell, tested_at, tags, revision, published_at,
         if(json_exists(settings, 'limits'), tests.verdict, NULL) AS verdict,
-        g_kwh, u95_g_kwh, limit_g_kwh
+        g_kwh, u95_g_kwh, limit_g_kwh, exceeded
     FROM tests LEFT JOIN (FROM cycle_results WHERE species = 'nox') USING (test_id)
+    LEFT JOIN (
+        SELECT test_id, list(species ORDER BY species) AS exceeded
+        FROM cycle_results WHERE verdict = 'fail' GROUP BY test_id
+    ) USING (test_id)
     ORDER BY test_id"""
 
 
@@ -134,6 +139,10 @@ def _tests_table(tests: list[Row]) -> Grid:
     def name(test: Row) -> Cell:
         return Cell(test["test_id"], "simulated" if is_simulated(test) else "", link=test["link"])
 
+    def verdict(test: Row) -> Cell:
+        exceeded = ", ".join(map(name_of, test["exceeded"] or []))
+        return replace(state("", "verdict").cell(test), aside=exceeded)
+
     def nox(test: Row) -> Cell:
         return Cell(*with_uncertainty(test["g_kwh"], test["u95_g_kwh"], limit=test["limit_g_kwh"]))
 
@@ -147,11 +156,11 @@ def _tests_table(tests: list[Row]) -> Grid:
         (
             Field("Test", "", name, is_text=True),
             state("Data", "status"),
-            state("Verdict", "verdict"),
+            Field("Verdict", "", verdict, is_text=True),
             words("Engine", "engine"),
             words("Cell", "cell"),
             Field("Tested", "", tested, is_text=True),
-            Field("NOx", "g/kWh", nox),
+            Field("Cycle NOx", "g/kWh", nox),
         ),
     )
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
+import polars as pl
+
 from dynolake._procedures import compare_methods
 from dynolake._report.formatting import (
     SPECIES_ORDER,
@@ -157,11 +159,21 @@ def _result_rank(result: str) -> tuple[int, str]:
 
 
 def _method_rows(record: Record) -> list[Row]:
-    """A transient's are worked out here, as every procedure on every sample would slow the night."""
+    """A transient's are worked out here: every procedure on every sample would slow the night."""
     rows = record.table("method_comparison")
     if rows or record.modes or why_no_sheet(record):
         return rows
-    return compare_methods(*record.calculation).to_dicts()
+    data, settings = record.calculation
+    seconds = data.frames[0]["duration_s"]
+    sample, rate = pl.int_range(pl.len()).over("procedure", "species"), pl.col("g_h")
+    return (
+        compare_methods(data, settings)
+        .with_columns(sample=sample, seconds=pl.lit(seconds).gather(sample))
+        .filter(rate.is_not_null().all().over("species", "sample"))
+        .group_by("mode", "procedure", "species")
+        .agg(g_h=(rate * pl.col("seconds")).sum() / pl.col("seconds").sum())
+        .to_dicts()
+    )
 
 
 def method_tables(record: Record) -> tuple[Grid | None, dict[str, Grid]]:

@@ -30,6 +30,7 @@ from dynolake._report.records import Row, Warehouse, fuels_of, is_simulated
 
 _MOST_GROUPS = 12
 _MOST_POINTS = 200
+_MOST_NAMED = 6
 _MOST_CELLS = 12
 _NO_CELL = "no cell set"
 
@@ -37,7 +38,7 @@ _NO_CELL = "no cell set"
 _LIKE = ("fuel", "gas", "weights", "nox_correction")
 
 _RESULTS = """
-    SELECT test_id, engine, coalesce(cell, ?) AS cell, procedure, cycle, tags, settings, kind,
+    SELECT test_id, engine, coalesce(cell, ?) AS cell, procedure, cycle, tags, settings,
         coalesce(tested_at, published_at) AS "when", tested_at IS NULL AS is_undated,
         species, g_kwh, u95_g_kwh, limit_g_kwh
     FROM tests JOIN cycle_results USING (test_id)
@@ -112,6 +113,7 @@ def _trend(rows: list[Row]) -> Trend:
         and any(row["is_undated"] for row in rows)
         and "One without a test date stands at the time it was published.",
         not by_date and "None has a test date, so they stand in order of publication, then of id.",
+        len(test_ids) <= _MOST_NAMED and f"From the left: {', '.join(test_ids)}.",
         not {"cycle", "weights"} & settings.keys()
         and "No cycle is named, so they may have been run differently.",
     ]
