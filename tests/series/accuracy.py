@@ -6,27 +6,16 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from dynolake._calculation import calculate_sources
 from dynolake._logs import Source
-from dynolake._procedures import mass_emissions, prepare, wet_basis
-from dynolake._reading import read_file, validate
-from dynolake._series import align
-from dynolake._solver import solve_flows
 from dynolake.schemas.settings import Settings
 from tests.series.logs import warnings
 from tests.support.transient import ANALYZER_HEADERS, SHAPES, write_transient
 
 
-def calculated(paths, **stated):
-    """The outcome of aligning, and the samples with their mass rates."""
-    settings = Settings.model_validate(stated)
+def calculated(paths, **settings):
     sources = [Source(path.name, path) for path in paths]
-    readings = [validate(read_file(one, settings), one, settings) for one in sources]
-    assert not [one for reading in readings for one in reading.findings if one.severity == "error"]
-    aligned = align(readings, settings)
-    data = aligned.data
-    for stage in (prepare, solve_flows, wet_basis, mass_emissions):
-        data = stage(data, settings).data
-    return aligned, data.samples
+    return calculate_sources(sources, Settings.model_validate(settings))
 
 
 def errors_pct(folder, truth, delay):
@@ -35,14 +24,10 @@ def errors_pct(folder, truth, delay):
         gas: {"delay": f"{delay[gas]} s" if isinstance(delay, dict) else delay}
         for gas in ANALYZER_HEADERS
     }
-    aligned, samples = calculated(folder.iterdir(), fuel={"preset": "diesel"}, channels=channels)
-    errors = []
-    for species, true in truth.items():
-        known = samples.drop_nulls(f"{species}_g_h")
-        mass = (known[f"{species}_g_h"] * known["duration_s"]).sum()
-        work = (known["power_kw"].clip(0) * known["duration_s"]).sum()
-        errors.append(abs(100 * (mass / work / true - 1)))
-    return np.array(errors), warnings(aligned)
+    outcome = calculated(folder.iterdir(), fuel={"preset": "diesel"}, channels=channels)
+    g_kwh = dict(outcome.tables["cycle_results"].select("species", "g_kwh").rows())
+    errors = [100 * (g_kwh[species] / true - 1) for species, true in truth.items()]
+    return np.abs(errors), warnings(outcome)
 
 
 def main(folder):
