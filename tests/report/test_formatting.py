@@ -46,6 +46,7 @@ def test_a_figure_is_zero_only_for_zero(value):
 
 def test_small_wordings():
     assert coverage(99.97) == "99.9"
+    assert with_uncertainty(0.0, 0.0, limit=2.0) == ("0", "")
     assert coverage(100.0) == "100"
     assert in_ranges([7, 1, 2, 3, 9, 10]) == "1 to 3, 7, 9, 10"
     assert [name_of(key) for key in ("nox", "hc+nox", "air_flow")] == [

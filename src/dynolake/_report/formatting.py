@@ -59,7 +59,7 @@ def with_uncertainty(
     """
     if value is None:
         return UNKNOWN, ""
-    if not u95 and limit is None:
+    if not u95 and (limit is None or value == 0):
         return figure(value), ""
     decimals = _decimals(u95, 2) if u95 else max(_decimals(value, 4), 0)
     if value:  # An uncertainty of mere rounding noise must not ask for sixteen digits.

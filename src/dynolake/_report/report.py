@@ -108,6 +108,8 @@ def _solved_flows(record: Record) -> list[str]:
 def _power_is_exact(record: Record) -> bool:
     data, settings = record.calculation
     frame = data.frames[0]
+    if "power_kw" not in frame or not frame["power_kw"].count():
+        return False
     is_logged = "power_logged" in frame and frame["power_logged"].any()
     channels = ("power",) if is_logged else ("speed", "torque")
     return all(accuracy(channel, settings).is_exact for channel in channels)

@@ -61,9 +61,9 @@ def _metered_and_solved(samples: pl.DataFrame, column: str) -> tuple[Floats, Flo
 
 def _titles(data: Measurements, samples: pl.DataFrame, marked: set[str]) -> dict[str, str]:
     """By column: what is worth a panel."""
-    titles = {}
+    titles, has_other_flow = {}, "air_kg_h" in samples or "exhaust_kmol_h" in samples
     for name, channel in CHANNELS.items():
-        derived = name in ("bsfc", "torque") or (name == "exhaust_flow" and "air_kg_h" in samples)
+        derived = name in ("bsfc", "torque") or (name == "exhaust_flow" and has_other_flow)
         routine = channel.family != "ambient" and not derived
         if channel.column in samples and (
             name in marked or (routine and samples[channel.column].count())
