@@ -80,17 +80,19 @@ def materialize(
         done = run.compute(stage)
     problems = run.problems(stage)
     return dg.MaterializeResult(
-        metadata={"tests_computed": len(done), **_describe(stage, done), **metadata},
+        metadata={"tests_computed": len(done), **_describe(stage, run, done), **metadata},
         check_results=[_evaluate(check, stage, problems, run) for check in checks],
     )
 
 
-def _describe(stage: str, done: Sequence[Revision]) -> dict[str, dg.MetadataValue[str] | int]:
+def _describe(
+    stage: str, run: Run, done: Sequence[Revision]
+) -> dict[str, dg.MetadataValue[str] | int]:
     if not done:
         return {}
     total, preview = 0, []
     for revision in done:
-        record = revision.manifest().records.get(stage, {})
+        record = run.outline(revision.test_id).records.get(stage, {})
         total += record.get("rows", 0)
         codes = {finding["code"] for finding in record.get("findings", ())}
         preview.append((revision.test_id, record.get("rows", ""), ", ".join(sorted(codes))))
@@ -110,7 +112,7 @@ def _evaluate(
     findings = (
         (test_id, finding.severity, finding)
         for test_id in list(offending)[-_LISTED:]
-        for raised_by, finding in run.revision_of(test_id).manifest().findings()
+        for raised_by, finding in run.outline(test_id).findings()
         if raised_by == stage and finding.severity != "info" and check.code in (None, finding.code)
     )
     holds = any("error" in severities for severities in offending.values())

@@ -44,7 +44,7 @@ def run(inbox: Path, lake: Path) -> Cost:
             try:
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-                process.wait(0.1)
+                process.wait(0.25)
             except (psutil.NoSuchProcess, psutil.TimeoutExpired):
                 continue
         seconds = time.perf_counter() - start

@@ -11,8 +11,9 @@ import dagster as dg
 from pydantic import Field
 
 from dynolake._lake.layout import Lake, LakeError
+from dynolake._stages.cluster import Cluster
 from dynolake._stages.run import Progress, Run, Selection
-from dynolake._stages.workers import Threads, connect_cluster
+from dynolake._stages.workers import Processes
 from dynolake.assets.session import Session, explained
 from dynolake.pipelines import environment
 from dynolake.pipelines.run_log import tidy_run_log
@@ -43,7 +44,7 @@ class LakeResource(dg.ConfigurableResource[Session]):
                 stack.enter_context(lake.locked(context.log.info))
                 tidy_run_log(context.instance, context.run.run_id, lake)
                 address = self.scheduler or os.environ.get("DYNOLAKE_SCHEDULER")
-                workers = stack.enter_context(connect_cluster(address)) if address else Threads()
+                workers = stack.enter_context(Cluster(address) if address else Processes())
                 run = Run(lake, Selection(self.tests, self.force), workers, _progress(context.log))
                 inbox = self._inbox(lake)
             yield Session(run, inbox, self.settle_seconds, environment.notifier(lake))

@@ -61,5 +61,7 @@ _CHANNELS = (
 CHANNELS = {channel.name: channel for channel in _CHANNELS}
 CHANNEL_OF_COLUMN = {channel.column: channel for channel in _CHANNELS}
 GASES = tuple(channel.name for channel in _CHANNELS if channel.family == "gas")
+# In settings, exhaust by volume or in moles is exhaust_flow too.
+SETTABLE = tuple(name for name in CHANNELS if name != "exhaust_molar_flow")
 INDEX_CHANNELS = ("time", "date", "mode")
 SPECIES = {"co2": "CO2", "co": "CO", "hc": "HC", "nox": "NOx", "so2": "SO2"}

@@ -1,5 +1,7 @@
 """The stages that each test passes through, in order."""
 
+from functools import cache
+
 UPSTREAM: dict[str, tuple[str, ...]] = {
     "raw_files": (),
     "analyzer_logs": ("raw_files",),
@@ -17,9 +19,10 @@ SAMPLES_FILE = "mass_emissions.samples.parquet"
 """The stage output that the warehouse's `samples` view reads."""
 
 
-def downstream_of(stage: str) -> set[str]:
+@cache
+def downstream_of(stage: str) -> frozenset[str]:
     found: set[str] = set()
     for name, upstream in UPSTREAM.items():
         if {stage, *found} & {*upstream}:
             found.add(name)
-    return found
+    return frozenset(found)

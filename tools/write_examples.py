@@ -87,13 +87,12 @@ def write_paper_tests() -> None:
     settings = PAPER_SETTINGS.format(table=3, engine="kit A", weighting=ESC, gas=GAS)
     write_paper_test("kit-a-simulated", settings, kit_a, gas_meter=True)
 
-    settings = PAPER_SETTINGS.format(
-        table=5, engine="kit B", weighting='cycle = "R49"', gas=f"{GAS}off_in_modes = [1, 7, 13]\n"
-    )
-    for name, table in (
-        ("kit-b-simulated", paper.TABLE_5_KIT_B),
-        ("kit-b-catalyst-simulated", paper.TABLE_5_KIT_B_CATALYST),
+    gas = f"{GAS}off_in_modes = [1, 7, 13]\n"
+    for name, engine, table in (
+        ("kit-b-simulated", "kit B", paper.TABLE_5_KIT_B),
+        ("kit-b-catalyst-simulated", "kit B with catalyst", paper.TABLE_5_KIT_B_CATALYST),
     ):
+        settings = PAPER_SETTINGS.format(table=5, engine=engine, weighting='cycle = "R49"', gas=gas)
         rates = table.with_columns(mass_rate("nox", 60), mass_rate("co", 8), mass_rate("hc", 5))
         rates = rates.with_columns(gas_kg_h="gas_solved_kg_h").with_columns(
             pl.col("hc_g_h") * pl.when(pl.col("gas_kg_h") > 0).then(DUAL_FUEL_HC_MASS).otherwise(1)

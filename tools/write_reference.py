@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from dynolake._settings import section_model
-from dynolake.schemas.channels import CHANNELS
+from dynolake.schemas.channels import CHANNELS, SETTABLE
 from dynolake.schemas.plausibility import EXPECTATIONS
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.tables import MODES, SAMPLES, TABLES
@@ -87,7 +87,7 @@ def settings() -> Iterator[str]:
         ("Channel", "Meaning", "Unit", "Range"),
         (
             (f"`{c.name}`", c.description, c.unit, f"{c.low:,.10g} to {c.high:,.10g}")
-            for c in CHANNELS.values()
+            for c in map(CHANNELS.__getitem__, SETTABLE)
         ),
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._stages.summary import RunSummary
+from dynolake._stages.workers import start_judge, stop_judge
 from dynolake.pipelines import environment
 from dynolake.pipelines.commands import AddCommand
 from dynolake.pipelines.terminal import print_summary, say, showing_progress
@@ -54,6 +55,8 @@ def run_job(lake: Lake, **config: Any) -> RunSummary:
     """Any failure becomes a `LakeError`, after the lab has been notified."""
     try:
         with showing_progress():
+            if config.get("force") or _may_have_news(lake, Path(config["inbox"])):
+                start_judge()
             from dynolake.pipelines.execution import execute
 
             return execute(lake, say, **config)
@@ -64,6 +67,17 @@ def run_job(lake: Lake, **config: Any) -> RunSummary:
         with suppress(OSError, LakeError), lake.require().locked(say):
             RunSummary(failure=cause).write(lake)
         raise LakeError(f"The run failed. {cause}") from error
+    finally:
+        stop_judge()
+
+
+def _may_have_news(lake: Lake, inbox: Path) -> bool:
+    """Only a guess, which decides whether an import starts a few seconds sooner."""
+    try:
+        since = lake.warehouse.stat().st_mtime
+        return any(Path(folder).stat().st_ctime > since for folder, _, _ in os.walk(inbox))
+    except OSError:
+        return True
 
 
 def _unforeseen(lake: Lake, error: Exception) -> str:

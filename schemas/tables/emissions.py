@@ -42,7 +42,7 @@ MODE_ONLY_COLUMNS = (
 METHOD_COMPARISON = table(
     "method_comparison",
     "Every procedure that the inputs allow, side by side: a row per mode, procedure and species",
-    integer("mode", "Operating point; null for the mean over a transient"),
+    integer("mode", "Operating point"),
     text("procedure", "The procedure"),
     text("species", "co2, co, hc, nox or so2"),
     number("g_h", "g/h", "Mass rate by that procedure"),

@@ -53,7 +53,7 @@ FILES = table(
     text("path", "Path below the inbox"),
     text("sha256", "SHA-256 of the bytes, which is also their name in the lake"),
     integer("size_bytes", "Size"),
-    text("role", "analyzer (holds a gas), flow (any other log), settings or ignored"),
+    text("role", "analyzer (holds a gas), flow (any other log), settings, ignored; null if unread"),
     integer("row_count", "Data rows read"),
     Column("read_as", "JSON", "How it was read: format, sheet, columns, units and basis"),
 )

@@ -1,5 +1,7 @@
 """Frames in the shape of a declared table."""
 
+from functools import cache
+
 import polars as pl
 
 from dynolake.schemas.column import SqlType, Table
@@ -15,17 +17,19 @@ _POLARS_TYPES: dict[SqlType, pl.DataType] = {
 
 
 def schema_of(table: Table) -> pl.Schema:
-    return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in table.columns})
+    return pl.Schema(_types(table))
+
+
+def _types(table: Table) -> dict[str, pl.DataType]:
+    return {column.name: _POLARS_TYPES[column.type] for column in table.columns}
 
 
 def conform(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
     """Exactly the table's columns, in its order and types; absent ones are null."""
     present = {series.name: series for series in frame.get_columns()}
-    return pl.DataFrame(
-        [
-            present[name].cast(dtype)
-            if name in present
-            else pl.Series(name, dtype=dtype).clear(frame.height)
-            for name, dtype in schema_of(table).items()
-        ]
-    )
+    nulls = cache(lambda dtype: pl.Series(dtype=dtype).extend_constant(None, frame.height))
+    columns = []
+    for name, dtype in _types(table).items():
+        series = present[name] if name in present else nulls(dtype).alias(name)
+        columns.append(series if series.dtype == dtype else series.cast(dtype))
+    return pl.DataFrame(columns)

@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS
+from dynolake.schemas.channels import INDEX_CHANNELS, SETTABLE
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.fuel import COMPOSITION_KEYS
@@ -124,7 +124,7 @@ def _split_key(written: str) -> KeyPath:
 
 
 def _unknown_channels(values: Mapping[str, Any]) -> Iterator[tuple[KeyPath, str]]:
-    for section, known in (("channels", [*CHANNELS, *INDEX_CHANNELS]), ("constants", [*CHANNELS])):
+    for section, known in (("channels", [*SETTABLE, *INDEX_CHANNELS]), ("constants", [*SETTABLE])):
         table = values.get(section)
         for name in table if isinstance(table, dict) else ():
             if name not in known:
@@ -180,7 +180,7 @@ def _advise_on_key(path: KeyPath) -> str:
             keyed = typing.get_origin(field.annotation) is dict
             if inner and key in inner.model_fields and not keyed:
                 return f"It belongs under [{name}]."
-        if key in CHANNELS:
+        if key in SETTABLE:
             return "A channel's fixed value belongs under [constants]."
     return suggest(key, [*model.model_fields])
 

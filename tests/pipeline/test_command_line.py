@@ -79,7 +79,8 @@ def test_the_nightly_time_and_zone_are_settable(monkeypatch):
 
 
 def test_sql_formats(demo):
-    query = "SELECT 1 AS a, 1.5 AS a, NULL AS n, '=1+1' AS t, -2.5::DOUBLE AS d, DATE '2026-03-02' AS on"
+    query = "SELECT 1 AS a, 1.5 AS a, NULL AS n, '=1+1' AS t, "
+    query += "-2.5::DOUBLE AS d, DATE '2026-03-02' AS on"
     assert json.loads(demo.cli("sql", query, "--format", "json").out) == [
         {"a": 1, "a_1": 1.5, "n": None, "t": "=1+1", "d": -2.5, "on": "2026-03-02"}
     ]

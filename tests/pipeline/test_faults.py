@@ -72,7 +72,7 @@ def run_killed(lab, before_renaming):
 @pytest.mark.parametrize(
     ("moments", "visible"),
     [
-        (["raw/objects/*/*", "raw/ledger/*", "aligned.samples.parquet", "manifest.json"], BEFORE),
+        (["raw/objects/*/*", "raw/ledger/*", "mass_emissions.samples.parquet"], BEFORE),
         (["emissions.duckdb"], BEFORE),
         (["published.json"], AFTER),
         (["last_run.json"], AFTER),

@@ -26,7 +26,7 @@ def test_the_nearer_file_wins_key_by_key():
 
 def test_a_nearer_composition_replaces_the_farther_and_never_blends_with_it():
     settings = resolve(
-        "[fuel]\nh_c = 3\no_c = 0.5\nsulfur_mass_pct = 0.1\n[gas]\nmol_pct = { CH4 = 60, CO2 = 40 }",
+        "[fuel]\nh_c = 3\no_c = 0.5\nsulfur_mass_pct = 0.1\n[gas]\nmol_pct = { CH4 = 6, N2 = 94 }",
         '[fuel]\npreset = "diesel"\n[gas]\nmol_pct = { CH4 = 100 }',
     )
     assert settings.fuel.model_dump(exclude_none=True) == {

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._accuracy import accuracy
-from dynolake._assessment.weighting import Array, values
+from dynolake._cycles.weighting import Array, values
 from dynolake._measurements import Measurements
 from dynolake._procedures import mass_emissions_rows, prepare_rows, wet_basis_rows
 from dynolake._solver import solve_replicates

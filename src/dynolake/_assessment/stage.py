@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from dynolake._assessment import verdicts
-from dynolake._assessment.standards import cycle_of, limits_of
-from dynolake._assessment.uncertainty import Propagation
-from dynolake._assessment.weighting import Weighting, listed, rate_g_h, weighting_of
+from dynolake._assessment.uncertainty import Propagation, budget_table
+from dynolake._cycles.standards import cycle_of, limits_of
+from dynolake._cycles.weighting import Array, Weighting, listed, rate_g_h, values, weighting_of
 from dynolake._frames import schema_of
 from dynolake._measurements import Measurements, Outcome
 from dynolake._procedures import compare_methods
@@ -17,6 +17,8 @@ from dynolake.schemas.channels import SPECIES
 from dynolake.schemas.findings import Finding, Severity
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.tables.assessment import CYCLE_RESULTS
+
+_CYCLE_SCHEMA = pl.Schema(list(schema_of(CYCLE_RESULTS).items())[1:])
 
 
 def assess(data: Measurements, aligned: Measurements, settings: Settings) -> Outcome:
@@ -36,9 +38,9 @@ def assess(data: Measurements, aligned: Measurements, settings: Settings) -> Out
     elif limits and cycle_of(settings) is None:
         message = "Limits apply to a cycle, and none is set. Add cycle, or weights."
         findings.append(Finding("warning", "limits_without_cycle", message))
-    tables = {CYCLE_RESULTS.name: pl.DataFrame(rows, schema_of(CYCLE_RESULTS)).drop("test_id")}
+    tables = {CYCLE_RESULTS.name: pl.DataFrame(rows, _CYCLE_SCHEMA)}
     if assessment.budgets:
-        tables["uncertainty_budget"] = pl.concat(assessment.budgets)
+        tables["uncertainty_budget"] = budget_table(assessment.budgets)
     if modes is not None:
         tables["method_comparison"] = compare_methods(data, settings).drop_nulls("g_h")
     limited = [row["verdict"] for row in rows if row["species"] in limit_of]
@@ -52,7 +54,7 @@ class _Assessment:
     settings: Settings
     propagation: Propagation | None
     findings: list[Finding]
-    budgets: list[pl.DataFrame] = field(default_factory=list)
+    budgets: list[dict[str, Array]] = field(default_factory=list)
 
     def with_uncertainty(self, modes: pl.DataFrame) -> pl.DataFrame:
         columns = []
@@ -63,7 +65,7 @@ class _Assessment:
                     name = f"{species}_u95_{unit}"
                     columns.append(pl.Series(name, budget.expanded, nan_to_null=True))
                     if unit == "g_h":
-                        self.budgets.append(budget.rows(result, modes["mode"]))
+                        self.budgets.append(budget.rows(result, values(modes, "mode")))
         return modes.hstack(columns)
 
     def cycle_rows(self, weighting: Weighting, limits: dict[str, float]) -> list[dict[str, Any]]:
@@ -107,9 +109,7 @@ class _Assessment:
             )
             if np.isfinite(budget.expanded[0]):
                 row["u95_g_kwh"] = float(budget.expanded[0])
-                self.budgets.append(
-                    budget.rows(f"{species}_g_kwh", pl.Series([None], dtype=pl.Int64))
-                )
+                self.budgets.append(budget.rows(f"{species}_g_kwh", np.array([np.nan])))
         if limit is None:
             return row
         if doubt := verdicts.doubt_about(species, total, weighting, self.data, self.settings):

@@ -7,7 +7,7 @@ import polars as pl
 
 from dynolake._accuracy import COVERAGE_FACTOR, accuracy
 from dynolake._assessment.perturbation import Part, respond, uncertain_channels
-from dynolake._assessment.weighting import Array, Total, Weighting, rate_g_h, values, weighted_sum
+from dynolake._cycles.weighting import Array, Total, Weighting, rate_g_h, values, weighted_sum
 from dynolake._measurements import Measurements
 from dynolake.schemas.channels import SPECIES
 from dynolake.schemas.settings import Settings
@@ -28,18 +28,23 @@ class Budget:
     def expanded(self) -> Array:
         return np.asarray(COVERAGE_FACTOR * np.sqrt(self.variance.sum(axis=0)))
 
-    def rows(self, result: str, modes: pl.Series) -> pl.DataFrame:
+    def rows(self, result: str, modes: Array) -> dict[str, Array]:
+        """The columns of `uncertainty_budget`, for the inputs that matter."""
         share = 100 * self.variance / self.variance.sum(axis=0)
         row, channel = np.nonzero(share.T > 1e-6)
-        columns = {
-            "mode": modes.gather(row),
-            "result": pl.Series([result]).new_from_index(0, len(row)),
-            "input": pl.Series(self.channels).gather(channel),
+        return {
+            "mode": modes[row],
+            "result": np.full(len(row), result),
+            "input": np.array(self.channels)[channel],
             "sensitivity": _finite(self.sensitivity[channel, row]),
             "contribution": np.sqrt(self.variance[channel, row]),
             "share_pct": share[channel, row],
         }
-        return pl.DataFrame(columns, nan_to_null=True)
+
+
+def budget_table(parts: list[dict[str, Array]]) -> pl.DataFrame:
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pl.DataFrame(columns, nan_to_null=True).cast({"mode": pl.Int64})
 
 
 class Propagation:

@@ -104,6 +104,7 @@ class Lake:
                     f"{self.root} is no lake ({self.format_file} is missing), yet holds "
                     f"{', '.join(taken)}. Restore that file, or choose another --lake."
                 )
+            self.format_file.parent.mkdir(parents=True, exist_ok=True)
             aside = self.format_file.with_name(f".{uuid.uuid4().hex}")
             write_file(self.format_file, json.dumps({"format": FORMAT}).encode(), aside, sync=True)
         return self.require()
@@ -151,7 +152,6 @@ class Lake:
 
 
 def write_file(path: Path, content: bytes, aside: Path, *, sync: bool) -> None:
-    aside.parent.mkdir(parents=True, exist_ok=True)
     try:
         aside.write_bytes(content)
         move_into_place(aside, path, sync=sync)
@@ -161,8 +161,7 @@ def write_file(path: Path, content: bytes, aside: Path, *, sync: bool) -> None:
 
 def move_into_place(aside: Path, path: Path, *, sync: bool, read_only: bool = False) -> None:
     if sync:
-        with aside.open("rb+") as stream:
-            os.fsync(stream.fileno())
+        sync_file(aside)
     if read_only:
         aside.chmod(0o444)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -175,6 +174,18 @@ def move_into_place(aside: Path, path: Path, *, sync: bool, read_only: bool = Fa
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def sync_file(path: Path) -> None:
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
+
+
+def start_sync(path: Path) -> None:
+    """Have the system write a file out now, so that `sync_file` later need not wait."""
+    if hasattr(os, "posix_fadvise"):
+        with path.open("rb") as stream:
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def remove_tree(path: Path) -> None:

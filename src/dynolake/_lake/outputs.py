@@ -1,23 +1,29 @@
 """A stage's output as Parquet, and back."""
 
 import io
-import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from dynolake._frames import conform
-from dynolake._lake.revision import Manifest, Record, Revision
+from dynolake._lake.layout import start_sync, sync_file
+from dynolake._lake.revision import Manifest, Record, Revision, checksum
 from dynolake._logs import Log, Reading
 from dynolake._measurements import Measurements, Outcome
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.stages import SAMPLES_FILE
 from dynolake.schemas.tables import SAMPLES
 
-ColumnHomes = dict[str, str]
-"""The file that holds each column of a frame: a stage stores only what it added or changed."""
+Homes = dict[str, dict[str, str]]
+"""By file, the columns of a frame that it holds, each with its name there. A stage stores only the
+columns that no earlier file has."""
+
+
+_PUBLISHED = frozenset(SAMPLES.names)
 
 
 class DamagedOutputError(Exception):
@@ -34,15 +40,21 @@ class Outputs:
 
     def frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
-            checksum = self.manifest.records[name.partition(".")[0]]["files"][name]
+            expected = self.manifest.records[name.partition(".")[0]]["files"][name]
             try:
                 content = (self.revision.folder / name).read_bytes()
             except FileNotFoundError:
                 raise DamagedOutputError(name) from None
-            if zlib.crc32(content) != checksum:
+            if checksum(content) != expected:
                 raise DamagedOutputError(name)
             self._frames[name] = pl.read_parquet(content)
         return self._frames[name]
+
+    def sync(self, name: str) -> None:
+        try:
+            sync_file(self.revision.folder / name)
+        except FileNotFoundError:
+            raise DamagedOutputError(name) from None
 
     def table(self, name: str) -> pl.DataFrame | None:
         for record in reversed(self.manifest.records.values()):
@@ -51,10 +63,16 @@ class Outputs:
         return None
 
     def columns(self, stage: str, part: str) -> pl.DataFrame | None:
-        homes = self.manifest.records[stage][part]
+        homes: Homes | None = self.manifest.records[stage][part]
         if homes is None:
             return None
-        return pl.DataFrame([self.frame(home).get_column(name) for name, home in homes.items()])
+        return pl.DataFrame(
+            [
+                self.frame(file).get_column(stored_as).alias(name)
+                for file, names in homes.items()
+                for name, stored_as in names.items()
+            ]
+        )
 
     def data(self, stage: str) -> Measurements:
         basis = self.manifest.records[stage]["basis"]
@@ -74,6 +92,19 @@ class Outputs:
         """The file that an equal frame was read from, if any."""
         return next((name for name, read in self._frames.items() if read.equals(frame)), None)
 
+    def home_of_column(self, series: pl.Series) -> tuple[str, str] | None:
+        """The file and name of an equal column that was read, if any."""
+        twins = self._columns_read.get(_fingerprint(series), ())
+        return next(((file, twin.name) for file, twin in twins if series.equals(twin)), None)
+
+    @cached_property
+    def _columns_read(self) -> dict[object, list[tuple[str, pl.Series]]]:
+        columns = defaultdict(list)
+        for file, frame in self._frames.items():
+            for series in frame.get_columns():
+                columns[_fingerprint(series)].append((file, series))
+        return columns
+
     def _log(self, stored: dict[str, Any]) -> Log:
         frames: dict[str, Any] = {key: self.frame(name) for key, name in stored["frames"].items()}
         return Log(**stored["fields"], **frames)
@@ -85,7 +116,7 @@ class Recorder:
 
     upstream: Outputs
     stage: str
-    _files: dict[str, int] = field(default_factory=dict)
+    _files: dict[str, str] = field(default_factory=dict)
 
     def findings(self, findings: Iterable[Finding], **tables: pl.DataFrame) -> Record:
         stored = {name: self._write(name, rows) for name, rows in tables.items() if rows.height}
@@ -102,36 +133,36 @@ class Recorder:
         rows = sum(log.frame.height for reading in readings for log in reading.logs)
         return self.findings(findings) | {"readings": stored, "rows": rows}
 
-    def outcome(self, outcome: Outcome, after: str | None) -> Record:
-        """`after` is the stage whose data this one continued."""
+    def outcome(self, outcome: Outcome) -> Record:
         data = outcome.data
         return self.findings(outcome.findings, **outcome.tables) | {
             "facts": outcome.facts,
             "basis": data.basis,
-            "modes": self._columns("modes", data.modes, after),
-            "samples": self._columns("samples", data.samples, after),
+            "modes": self._columns("modes", data.modes),
+            "samples": self._columns("samples", data.samples),
             "rows": sum(frame.height for frame in data.frames),
         }
 
-    def _columns(self, part: str, frame: pl.DataFrame | None, after: str | None) -> Any:
+    def _columns(self, part: str, frame: pl.DataFrame | None) -> Homes | None:
         if frame is None:
             return None
-        earlier: ColumnHomes = (self.upstream.manifest.records[after][part] or {}) if after else {}
-        homes = {
-            series.name: earlier[series.name]
-            for series in frame.get_columns()
-            if series.name in earlier
-            and series.equals(self.upstream.frame(earlier[series.name])[series.name])
-        }
-        own = frame.drop(homes)
         published = self._name(part) == SAMPLES_FILE
+        homes: Homes = {}
+        own = []
+        for series in frame.get_columns():
+            is_needed_here = published and series.name in _PUBLISHED
+            home = None if is_needed_here else self.upstream.home_of_column(series)
+            if home is None:
+                own.append(series)
+            file, stored_as = home or (self._name(part), series.name)
+            homes.setdefault(file, {})[series.name] = stored_as
         if published:
-            test_id = pl.lit(self.upstream.revision.test_id)
-            declared = conform(frame.with_columns(test_id=test_id), SAMPLES)
-            own = declared.hstack(own.drop(declared.columns, strict=False))
-        if own.width:
-            homes |= dict.fromkeys(own.columns, self._write(part, own, published=published))
-        return {name: homes[name] for name in frame.columns}
+            test_id = pl.Series("test_id", [self.upstream.revision.test_id])
+            declared = conform(frame.hstack([test_id.new_from_index(0, frame.height)]), SAMPLES)
+            own = [*declared, *(series for series in own if series.name not in _PUBLISHED)]
+        if own:
+            self._write(part, pl.DataFrame(own))
+        return homes
 
     def _log(self, log: Log) -> dict[str, Any]:
         fields = dict(vars(log))
@@ -149,11 +180,22 @@ class Recorder:
     def _name(self, part: str) -> str:
         return f"{self.stage}.{part}.parquet"
 
-    def _write(self, part: str, frame: pl.DataFrame, *, published: bool = False) -> str:
-        buffer, revision = io.BytesIO(), self.upstream.revision
-        # Statistics let a query on one test_id skip the other tests' samples.
-        frame.write_parquet(buffer, compression="lz4", statistics=published)
-        content = buffer.getvalue()
-        revision.lake.write(revision.folder / self._name(part), content, sync=published)
-        self._files[self._name(part)] = zlib.crc32(content)
-        return self._name(part)
+    def _write(self, part: str, frame: pl.DataFrame) -> str:
+        name, revision, buffer = self._name(part), self.upstream.revision, io.BytesIO()
+        path = revision.folder / name
+        if name == SAMPLES_FILE:
+            # Statistics let a query on one test_id skip the other tests' samples.
+            frame.write_parquet(buffer, compression="lz4")
+            revision.lake.write(path, buffer.getvalue())
+            start_sync(path)
+        else:
+            # Computed floats hardly compress, and a torn file fails its checksum.
+            frame.write_parquet(buffer, compression="uncompressed", statistics=False)
+            path.write_bytes(buffer.getvalue())
+        self._files[name] = checksum(buffer.getvalue())
+        return name
+
+
+def _fingerprint(series: pl.Series) -> object:
+    """Equal for equal columns, and rarely for others."""
+    return series.dtype.base_type(), series.len(), series.len() and series.item(series.len() // 2)

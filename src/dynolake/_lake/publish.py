@@ -23,6 +23,8 @@ from dynolake._version import CALCULATION_VERSION
 from dynolake.schemas.stages import SAMPLES_FILE
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from dynolake._lake.warehouse import Draft
 
 _TESTS_PER_BATCH = 250
@@ -108,19 +110,24 @@ def _add(
     from dynolake._lake import history, rows
     from dynolake._lake.outputs import DamagedOutputError, Outputs
 
+    def collect(revision: Revision) -> tuple[Outputs, dict[str, "pl.DataFrame"]]:
+        outputs = Outputs(revision, revision.manifest())
+        if not outputs.manifest.is_complete:
+            raise DamagedOutputError
+        if outputs.manifest.has_samples:
+            outputs.sync(SAMPLES_FILE)
+        return outputs, rows.stored_frames(outputs)
+
     finished, frames = [], []
     for revision in batch:
-        outputs = Outputs(revision, revision.manifest())
         try:
-            if not outputs.manifest.is_complete:
-                raise DamagedOutputError
-            frames.append(rows.stored_frames(outputs))
+            outputs, stored = collect(revision)
         except DamagedOutputError:
             revision = replace(revision, calculation_version=CALCULATION_VERSION)
             recompute(revision)
-            outputs = Outputs(revision, revision.manifest())
-            frames.append(rows.stored_frames(outputs))
+            outputs, stored = collect(revision)
         finished.append(outputs)
+        frames.append(stored)
 
     tables = rows.stack(frames)
     revisions = [outputs.revision for outputs in finished]
@@ -135,8 +142,7 @@ def _add(
             revision.arrival.key,
             revision.calculation_version,
             outputs.manifest.status,
-            outputs.manifest.status != "held"
-            and SAMPLES_FILE in outputs.manifest.records["mass_emissions"]["files"],
+            outputs.manifest.has_samples,
             problems_of(outputs.manifest),
         )
         for revision, outputs in zip(revisions, finished, strict=True)

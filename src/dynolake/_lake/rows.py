@@ -125,7 +125,9 @@ def _file_rows(outputs: Outputs) -> Iterator[Row]:
         elif reading := readings.get(file.name):
             logs = reading["logs"]
             has_gas = any(name in GASES for log in logs for name in log["fields"]["headers"])
-            row["role"] = "analyzer" if has_gas else "flow" if logs else "ignored"
+            is_faulty = any(finding["severity"] == "error" for finding in reading["findings"])
+            if not is_faulty:
+                row["role"] = "analyzer" if has_gas else "flow" if logs else "ignored"
             row["row_count"] = sum(log["rows"] for log in logs)
             row["read_as"] = to_json(reading["read_as"])
         yield row

@@ -1,13 +1,12 @@
 """Checking a lake against its hashes."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._lake.ledger import Ledger
 from dynolake._lake.objects import sha256_of
-from dynolake._lake.revision import Revision
+from dynolake._lake.revision import Revision, checksum
 from dynolake._lake.state import Published
 
 _RESTORE = "Restore it from a backup"
@@ -57,13 +56,13 @@ def verify_lake(lake: Lake) -> Iterator[Check]:
 def _verify_revision(revision: Revision) -> Iterator[Check]:
     manifest, of_test = revision.manifest(), f"(test {revision.test_id})"
     if not manifest.is_complete:
-        path = revision.folder / "manifest.json"
+        path = revision.manifest_file
         yield Check(f"{path} {of_test} is missing, damaged or unfinished. {_REBUILD}.")
     for record in manifest.records.values():
-        for name, checksum in record["files"].items():
+        for name, expected in record["files"].items():
             path = revision.folder / name
-            found = zlib.crc32(path.read_bytes()) if path.exists() else None
-            yield _compare(f"{path} {of_test}", found, checksum, _REBUILD)
+            found = checksum(path.read_bytes()) if path.exists() else None
+            yield _compare(f"{path} {of_test}", found, expected, _REBUILD)
 
 
 def _compare(what: str, found: object, expected: object, remedy: str) -> Check:

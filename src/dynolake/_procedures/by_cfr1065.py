@@ -231,7 +231,7 @@ def rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
         cfr1065.mass_rate(
             molar_mass_g_mol=_MOLAR_MASS[species],
             wet_ppm=wet_ppm.value,
-            exhaust_mol_h=sheet["exhaust_mol_h"],
+            exhaust_mol_h=sheet.col("exhaust_mol_h"),
         ),
         f"{_MOLAR_MASS[species]} × {wet_ppm.equation} / 1000000 × $exhaust_mol_h",
         "40 CFR 1065.650(e)",

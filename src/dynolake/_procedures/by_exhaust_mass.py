@@ -105,7 +105,9 @@ def iso_flow(sheet: Sheet) -> None:
 
 def _rate(sheet: Sheet, u: Formula, wet_ppm: Formula) -> Formula:
     return Formula(
-        esc.mass_rate(u_ratio=u.value, wet_ppm=wet_ppm.value, exhaust_kg_h=sheet["exhaust_kg_h"]),
+        esc.mass_rate(
+            u_ratio=u.value, wet_ppm=wet_ppm.value, exhaust_kg_h=sheet.col("exhaust_kg_h")
+        ),
         f"{u.equation} × {wet_ppm.equation} × $exhaust_kg_h",
         u.source,
     )
@@ -119,11 +121,11 @@ def iso_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
     if "exhaust_density_kg_m3" not in sheet.calculated:
         return esc_rate(sheet, species, wet_ppm)._replace(source=_ISO)
     if species == "hc":
-        density = sheet["hc_molar_mass_g_mol"] / blend.NORMAL_M3_KMOL
+        density = sheet.col("hc_molar_mass_g_mol") / blend.NORMAL_M3_KMOL
         text = f"$hc_molar_mass_g_mol / {blend.NORMAL_M3_KMOL}"
     else:
         density, text = _DENSITY[species], f"{_DENSITY[species]:.6g}"
     u = iso8178.u_value(
-        gas_density_kg_m3=density, exhaust_density_kg_m3=sheet["exhaust_density_kg_m3"]
+        gas_density_kg_m3=density, exhaust_density_kg_m3=sheet.col("exhaust_density_kg_m3")
     )
     return _rate(sheet, Formula(u, f"{text} / (1000 × $exhaust_density_kg_m3)", _ISO), wet_ppm)

@@ -130,7 +130,7 @@ def eu_spark_flow(sheet: Sheet) -> None:
 
 def _molar_mass(sheet: Sheet, species: str) -> tuple[Value, str]:
     if species == "hc":
-        return sheet["hc_molar_mass_g_mol"], "$hc_molar_mass_g_mol"
+        return sheet.col("hc_molar_mass_g_mol"), "$hc_molar_mass_g_mol"
     return _MOLAR_MASS[species], str(_MOLAR_MASS[species])
 
 
@@ -140,9 +140,9 @@ def _rate(sheet: Sheet, species: str, wet_ppm: Formula, source: str) -> Formula:
         worksheet.mass_rate(
             wet_ppm=wet_ppm.value,
             molar_mass_g_mol=molar_mass,
-            fuel_molar_mass_g_mol=sheet["fuel_molar_mass_g_mol"],
-            fuel_kg_h=sheet["fuels_kg_h"],
-            total_carbon_pct=sheet.scratch["carbon_divisor"],
+            fuel_molar_mass_g_mol=sheet.col("fuel_molar_mass_g_mol"),
+            fuel_kg_h=sheet.col("fuels_kg_h"),
+            total_carbon_pct=sheet.col("carbon_divisor"),
         ),
         f"{text} / $fuel_molar_mass_g_mol × 1000 × $fuels_kg_h × {wet_ppm.equation}"
         " / (10000 × $total_carbon_pct)",
@@ -164,15 +164,16 @@ def worksheet_carbon_flows(sheet: Sheet) -> None:
     for species in ("hc", "co", "co2"):
         if f"{species}_g_h" in sheet.calculated:
             molar_mass, text = _molar_mass(sheet, species)
-            flows[f"$carbon_{species}_g_h"] = sheet.let(
-                f"carbon_{species}_g_h",
+            flows[f"carbon_{species}_g_h"] = Formula(
                 worksheet.carbon_flow(
-                    mass_g_h=sheet[f"{species}_g_h"], molar_mass_g_mol=molar_mass
+                    mass_g_h=sheet.col(f"{species}_g_h"), molar_mass_g_mol=molar_mass
                 ),
                 f"${species}_g_h / {text} × 12.01",
                 _WORKSHEET,
             )
-    sheet.let("carbon_exhaust_g_h", sum(flows.values()), " + ".join(flows), _WORKSHEET)
+    sheet.evaluate(flows)
+    total, text = sum(sheet[column] for column in flows), " + ".join(f"${name}" for name in flows)
+    sheet.let("carbon_exhaust_g_h", total, text, _WORKSHEET)
     sheet.let(
         "carbon_fuel_g_h",
         worksheet.carbon_flow(

@@ -72,7 +72,8 @@ def _unburnt_hydrocarbon(sheet: Sheet) -> None:
 def _molar_mass(sheet: Sheet, species: str) -> tuple[Value, str]:
     """Per carbon atom for HC, as its reading is."""
     if species == "hc":
-        return sheet["hc_molar_mass_g_mol"] / sheet["hc_r"], "$hc_molar_mass_g_mol / $hc_r"
+        per_carbon = sheet.col("hc_molar_mass_g_mol") / sheet.col("hc_r")
+        return per_carbon, "$hc_molar_mass_g_mol / $hc_r"
     return _MOLAR_MASS[species], f"{_MOLAR_MASS[species]:g}"
 
 
@@ -85,7 +86,9 @@ def dual_fuel_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
     molar_mass, text = _molar_mass(sheet, species)
     return Formula(
         paper.mass_rate(
-            wet_ppm=wet_ppm.value, molar_mass_g_mol=molar_mass, exhaust_kg_h=sheet["exhaust_kg_h"]
+            wet_ppm=wet_ppm.value,
+            molar_mass_g_mol=molar_mass,
+            exhaust_kg_h=sheet.col("exhaust_kg_h"),
         ),
         f"{text} / 28981 × {wet_ppm.equation} × $exhaust_kg_h",
         "Paper, Eq. 8 and 9",
@@ -212,7 +215,9 @@ def element_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
     molar_mass, text = _molar_mass(sheet, species)
     return Formula(
         cfr1065.mass_rate(
-            molar_mass_g_mol=molar_mass, wet_ppm=wet_ppm.value, exhaust_mol_h=sheet["exhaust_mol_h"]
+            molar_mass_g_mol=molar_mass,
+            wet_ppm=wet_ppm.value,
+            exhaust_mol_h=sheet.col("exhaust_mol_h"),
         ),
         f"{text} × {wet_ppm.equation} / 1000000 × $exhaust_mol_h",
         "Paper, Eq. 1",

@@ -93,21 +93,19 @@ def set_dry_share(sheet: Sheet, share: Formula) -> None:
         )
 
 
-def _to_wet(sheet: Sheet, gas: str) -> None:
-    used, wet = gas_column(gas, "used"), gas_column(gas, "wet")
+def _wet(sheet: Sheet, gas: str) -> Formula:
+    used = gas_column(gas, "used")
     if is_wet(sheet, gas):
-        sheet.let(wet, sheet[used], f"${used}", "Read wet")
-    else:
-        sheet.let(wet, sheet[used] * sheet["kw"], f"${used} × $kw", "Dry to wet")
+        return Formula(sheet.col(used), f"${used}", "Read wet")
+    return Formula(sheet.col(used) * sheet.col("kw"), f"${used} × $kw", "Dry to wet")
 
 
 def wet_concentrations(sheet: Sheet) -> None:
-    for gas in _WET_GASES:
-        if gas_column(gas, "used") in sheet:
-            _to_wet(sheet, gas)
-    if "nox_used_ppm" not in sheet and nox_is_summed(sheet):
-        _to_wet(sheet, "no")
-        _to_wet(sheet, "no2")
+    summed = "nox_used_ppm" not in sheet and nox_is_summed(sheet)
+    gases = [gas for gas in _WET_GASES if gas_column(gas, "used") in sheet]
+    gases += ["no", "no2"] if summed else []
+    sheet.evaluate({gas_column(gas, "wet"): _wet(sheet, gas) for gas in gases})
+    if summed:
         total = sheet["no_wet_ppm"] + sheet["no2_wet_ppm"]
         sheet.let("nox_wet_ppm", total, "$no_wet_ppm + $no2_wet_ppm", "NOx is NO plus NO2")
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dynolake._cycles.standards import cycle_of, limits_of
+from dynolake._cycles.weighting import rate_g_h, values, weighting_of
 from dynolake._measurements import Measurements
 from dynolake._procedures import readings
 from dynolake._procedures.replay import calculate_again, inputs_of
@@ -55,10 +57,6 @@ def _moved_pct(corrected: Value, uncorrected: Value, limit: Value) -> Value:
 
 def _moves(data: Measurements, uncorrected: Measurements, settings: Settings) -> Iterator[_Move]:
     """By species, the lesser of its move over the whole test and its largest in a mode."""
-    # The assessment imports this package, so it cannot be imported before it.
-    from dynolake._assessment.standards import cycle_of, limits_of
-    from dynolake._assessment.weighting import rate_g_h, values, weighting_of
-
     both, limit_set = (data, uncorrected), limits_of(settings)
     limits = limit_set.g_kwh if limit_set else {}
     sums = [key for key in limits if "+" in key and set(key.split("+")) <= set(_JUDGED)]

@@ -1,6 +1,7 @@
 """The steps that all procedures share, from wet concentrations to g/kWh."""
 
 import numpy as np
+import polars as pl
 
 from dynolake._procedures import blend
 from dynolake._procedures.catalog import PROCEDURES, SO2_ONLY, Procedure, choose_correction
@@ -29,18 +30,20 @@ def mass_steps(sheet: Sheet, procedure: str) -> None:
 
 def _wet_ppm(sheet: Sheet, column: str) -> Formula:
     if column.endswith("_pct"):
-        return Formula(1e4 * sheet[column], f"10000 × ${column}", "")
-    return Formula(sheet[column], f"${column}", "")
+        return Formula(1e4 * sheet.col(column), f"10000 × ${column}", "")
+    return Formula(sheet.col(column), f"${column}", "")
 
 
 def _gas_rates(sheet: Sheet, name: str) -> None:
     procedure = PROCEDURES[name]
     procedure.flow(sheet)
     blend.exhaust_mass(sheet)
+    rates = {}
     for gas in ("co2", "co", "hc", "ch4", "nox"):
         if (wet := gas_column(gas, "wet")) in sheet:
             column = "nox_uncorrected_g_h" if gas == "nox" else f"{gas}_g_h"
-            sheet.let(column, *procedure.rate(sheet, gas, _wet_ppm(sheet, wet)))
+            rates[column] = procedure.rate(sheet, gas, _wet_ppm(sheet, wet))
+    sheet.evaluate(rates)
     if "hc_ppmc1" in sheet and "ch4_ppm" in sheet:
         _non_methane(sheet, procedure)
     elif "hc_ppmc1" in sheet and name == "cfr1065":
@@ -65,12 +68,14 @@ def _non_methane(sheet: Sheet, procedure: Procedure) -> None:
         "40 CFR 1065.660(b)(3)",
     )
     value, equation, source = procedure.rate(sheet, "nmhc", _wet_ppm(sheet, "nmhc_wet_ppmc1"))
-    sheet.let(
-        "nmhc_g_h",
-        np.minimum(value, 0.98 * sheet["hc_g_h"]),
+    cap = 0.98 * sheet.col("hc_g_h")
+    capped = Formula(
+        # polars sorts NaN above all numbers, so a missing side must be passed on by hand.
+        pl.when((value + cap).is_not_nan()).then(pl.min_horizontal(value, cap)),
         f"min({equation}, 0.98 × $hc_g_h)",
         f"{source}; capped by 40 CFR 1065.650(c)",
     )
+    sheet.evaluate({"nmhc_g_h": capped})
 
 
 def _sulfur_dioxide(sheet: Sheet) -> None:
@@ -97,14 +102,20 @@ def _specific_results(sheet: Sheet) -> None:
     logged_bsfc = sheet["bsfc_g_kwh"] if sheet.gas is None else MISSING
     if "power_kw" in sheet:
         power = np.where(sheet["power_kw"] > 0, sheet["power_kw"], MISSING)
-        for species in SPECIES:
-            if f"{species}_g_h" in sheet.calculated:
-                sheet.let(
-                    f"{species}_g_kwh",
-                    cfr1065.specific_emission(mass_g_h=sheet[f"{species}_g_h"], power_kw=power),
+        sheet.scratch["driving_power_kw"] = power
+        sheet.evaluate(
+            {
+                f"{species}_g_kwh": Formula(
+                    cfr1065.specific_emission(
+                        mass_g_h=sheet.col(f"{species}_g_h"), power_kw=sheet.col("driving_power_kw")
+                    ),
                     f"${species}_g_h / $power_kw",
                     "Mass rate over brake power, while that is above zero",
                 )
+                for species in SPECIES
+                if f"{species}_g_h" in sheet.calculated
+            }
+        )
         if sheet.gas is None:
             sheet.keep_logged("bsfc_g_kwh")
         if sheet.gas or "fuel_kg_h" in sheet:

@@ -1,10 +1,12 @@
 """A calculation in progress: the values of its steps, and how each one came about.
 
-Values are numpy arrays, or scalars where all rows agree. NaN stands for null until they return to
-the frame, so a missing reading reaches exactly the results that depend on it.
+Wet concentrations, mass rates and specific emissions are polars expressions. The balances that lead
+to them take hundreds of small steps, too many to plan a query for each, and so run on numpy views of
+the columns, or on scalars where all rows agree. NaN stands for null until values return to the
+frame, so a missing reading reaches exactly the results that depend on it.
 """
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import wraps
 from typing import NamedTuple
@@ -94,6 +96,22 @@ class Sheet:
         self.lines.append(Line(column, equation, source, where))
         return value
 
+    def col(self, column: str) -> pl.Expr:
+        """A value as a polars expression, for `evaluate`."""
+        value = self.scratch.get(column, self[column])
+        return pl.col(column) if np.ndim(value) else pl.lit(float(value))
+
+    def evaluate(self, formulas: Mapping[str, Formula]) -> None:
+        """Take steps whose values are polars expressions, in one query."""
+        expressions = [formula.value.alias(column) for column, formula in formulas.items()]
+        inputs = {name for expression in expressions for name in expression.meta.root_names()}
+        frame = pl.DataFrame(
+            [pl.Series(name, self.scratch.get(name, self[name])) for name in inputs]
+        )
+        for series in frame.select(expressions).get_columns():
+            value = series.to_numpy() if inputs else series.item()
+            self.let(series.name, value, *formulas[series.name][1:])
+
     def lacks(self, column: str) -> Value:
         """The rows that no step has given a value yet."""
         return np.isnan(self.calculated.get(column, MISSING))
@@ -134,8 +152,6 @@ class Sheet:
         value, height = self[column], self.frame.height
         if np.ndim(value):
             return pl.Series(column, value, nan_to_null=True)
-        if value.dtype == bool:
-            return pl.Series(column, np.full(height, value))
         return pl.Series(column, np.full(height, value), nan_to_null=True)
 
     def result(self, keep: Container[str] | None = None) -> pl.DataFrame:

@@ -1,56 +1,58 @@
 """The few numbers by which a test's plausibility is judged."""
 
-import math
-
+import numpy as np
 import polars as pl
 
+from dynolake._cycles.weighting import Array, values
 from dynolake._measurements import Measurements
 from dynolake._procedures import balance_summary, humidity_range_g_kg
+from dynolake.equations import cfr1065
 from dynolake.schemas.settings import Settings
 
 INDICATORS = "indicators"
-_LOAD_COLUMNS = ("power_kw", "speed_rpm", "torque_nm", "humidity_g_kg")
 
 
 def indicators(
     data: Measurements, channel_activity: pl.DataFrame | None, settings: Settings
 ) -> pl.DataFrame:
     """A row per mode, or one for a whole transient, and a row per channel."""
-    rows = balance_summary(data, settings).hstack(_operating_points(data))
-    low, high = humidity_range_g_kg(data, settings) or (None, None)
-    power, shaft, humidity = pl.col("power_kw"), pl.col("shaft_power_kw"), pl.col("humidity_g_kg")
-    efficiency = pl.col("brake_efficiency_pct")
-    size = pl.max_horizontal(power.abs(), shaft.abs())
-    rows = rows.with_columns(
-        humidity_low_g_kg=pl.lit(low, pl.Float64),
-        humidity_high_g_kg=pl.lit(high, pl.Float64),
-        humidity_outside_range_g_kg=(
-            pl.lit(None, pl.Float64) if low is None else (humidity - humidity.clip(low, high)).abs()
-        ),
-        power_mismatch=((power - shaft) / (0.02 * size + 0.002 * size.max())).fill_nan(None),
-        # Near idle any low efficiency is believable.
-        brake_efficiency_judged_pct=pl.when(power == power.max())
-        .then(efficiency)
-        .otherwise(efficiency.clip(lower_bound=3)),
-    )
-    if channel_activity is None:
-        return rows
-    return pl.concat([rows, channel_activity], how="diagonal_relaxed")
+    rows = balance_summary(data, settings)
+    low, high = humidity_range_g_kg(data, settings) or (np.nan, np.nan)
+    efficiency = values(rows, "brake_efficiency_pct")
+    with np.errstate(all="ignore"):
+        power, shaft, humidity = _operating_points(data)
+        size = np.fmax(abs(power), abs(shaft))
+        columns = {
+            "power_kw": power,
+            "shaft_power_kw": shaft,
+            "power_mismatch": (power - shaft) / (0.02 * size + 0.002 * np.fmax.reduce(size)),
+            "humidity_g_kg": humidity,
+            "humidity_low_g_kg": np.full(rows.height, low),
+            "humidity_high_g_kg": np.full(rows.height, high),
+            "humidity_outside_range_g_kg": abs(humidity - humidity.clip(low, high)),
+            # Near idle any low efficiency is believable.
+            "brake_efficiency_judged_pct": np.where(
+                power == np.fmax.reduce(power), efficiency, np.maximum(efficiency, 3)
+            ),
+        }
+    rows = rows.hstack([pl.Series(*column, nan_to_null=True) for column in columns.items()])
+    return rows if channel_activity is None else pl.concat([rows, channel_activity], how="diagonal")
 
 
-def _operating_points(data: Measurements) -> pl.DataFrame:
+def _operating_points(data: Measurements) -> tuple[Array, Array, Array]:
+    """Power, the power that speed and torque give where it was logged too, and humidity."""
     frame = data.frames[0]
-    power, speed, torque, humidity = (
-        pl.col(name) if name in frame.columns else pl.repeat(None, pl.len(), dtype=pl.Float64)
-        for name in _LOAD_COLUMNS
+    power, humidity = values(frame, "power_kw"), values(frame, "humidity_g_kg")
+    shaft = cfr1065.power(
+        speed_rpm=values(frame, "speed_rpm"), torque_nm=values(frame, "torque_nm")
     )
-    logged = pl.col("power_logged") if "power_logged" in frame.columns else pl.lit(False)
-    shaft = pl.when(logged).then(speed * torque * (math.tau / 60_000))
+    shaft = np.where(values(frame, "power_logged") > 0, shaft, np.nan)
     if data.modes is not None:
-        return frame.select(power_kw=power, shaft_power_kw=shaft, humidity_g_kg=humidity)
-    both = shaft.is_not_null() & power.is_not_null()
-    return frame.select(
-        power_kw=pl.coalesce(power.filter(both).mean(), power.mean()),
-        shaft_power_kw=shaft.filter(both).mean(),
-        humidity_g_kg=humidity.mean(),
-    )
+        return power, shaft, humidity
+    if (both := np.isfinite(shaft)).any():
+        power = power[both]
+    return _mean(power), _mean(shaft), _mean(humidity)
+
+
+def _mean(samples: Array) -> Array:
+    return np.array([np.nansum(samples) / np.isfinite(samples).sum()])

@@ -18,6 +18,7 @@ _JUDGED = pl.Schema({expectation.judged: pl.Float64 for expectation in EXPECTATI
 
 
 def judge_plausibility(revisions: Sequence[Revision], judge: Judge = failing_rows) -> None:
+    """`judge` lets another process run Great Expectations."""
     tests = [(revision, rows) for revision in revisions if (rows := _load(revision)) is not None]
     if not tests:
         return
@@ -40,9 +41,10 @@ def judge_plausibility(revisions: Sequence[Revision], judge: Judge = failing_row
             )
             if failed:
                 findings += _findings(expectation, rows[failed])
-        recorder = Recorder(Outputs(revision, revision.manifest()), "plausibility")
+        manifest = revision.manifest()
+        recorder = Recorder(Outputs(revision, manifest), "plausibility")
         record = recorder.findings(findings, plausibility=pl.DataFrame(summary))
-        revision.commit("plausibility", record)
+        revision.commit(manifest, "plausibility", record)
         start += rows.height
 
 
@@ -50,8 +52,7 @@ def _load(revision: Revision) -> pl.DataFrame | None:
     try:
         return Outputs(revision, revision.manifest()).table(INDICATORS)
     except DamagedOutputError:
-        redo(revision)
-        manifest = revision.manifest()
+        manifest = redo(revision)
         if not manifest.can_run("plausibility"):
             return None
         return Outputs(revision, manifest).table(INDICATORS)

@@ -10,10 +10,10 @@ from dynolake._lake.intake import Intake, take_in
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._lake.ledger import Ledger
 from dynolake._lake.publish import publish
-from dynolake._lake.revision import Revision
+from dynolake._lake.revision import Manifest, Revision
 from dynolake._lake.state import Published, problems_of
 from dynolake._stages.summary import RunSummary
-from dynolake._stages.workers import Threads, Workers
+from dynolake._stages.workers import Workers
 
 Progress = Callable[[str, int, int], None]
 """Called with the stage, the tests done and the tests due."""
@@ -37,11 +37,12 @@ class Run:
 
     lake: Lake
     selection: Selection = field(default_factory=Selection)
-    workers: Workers = field(default_factory=Threads)
+    workers: Workers = field(default_factory=Workers)
     progress: Progress = lambda *_: None
     intake: Intake = field(default_factory=Intake)
 
     def __post_init__(self) -> None:
+        self._outlines: dict[str, Manifest] = {}
         self.ledger = Ledger.read(self.lake)
         self.published = Published.read(self.lake)
         if self.published.ledger_length > self.ledger.length:
@@ -92,29 +93,35 @@ class Run:
         """Do a stage where it is due and its inputs are ready; give the tests it was done on."""
         todo = []
         for revision in self.due.values():
-            manifest = revision.manifest()
+            manifest = self.outline(revision.test_id)
             forced = self.selection.force and revision.test_id in self.selection
             if manifest.can_run(stage) and (forced or stage not in manifest.records):
                 todo.append(revision)
                 if forced:
                     self.lake.reruns.mkdir(parents=True, exist_ok=True)
                     (self.lake.reruns / revision.id).touch()
-        if todo:
-            self.progress(stage, 0, len(todo))
-            if stage == "plausibility":
-                from dynolake._stages.plausibility import judge_plausibility
+        if not todo:
+            return todo
+        self.progress(stage, 0, len(todo))
+        if stage == "plausibility":
+            from dynolake._stages.plausibility import judge_plausibility
 
-                judge_plausibility(todo)
-                self.progress(stage, len(todo), len(todo))
-            else:
-                for done, _ in enumerate(self.workers.run(stage, todo), 1):
-                    self.progress(stage, done, len(todo))
+            judge_plausibility(todo, self.workers.judge)
+            for revision in todo:
+                del self._outlines[revision.test_id]
+            self.progress(stage, len(todo), len(todo))
+            return todo
+        self.workers.expect_judging()
+        for done, (revision, outline) in enumerate(self.workers.run(stage, todo), 1):
+            self._outlines[revision.test_id] = outline
+            self.progress(stage, done, len(todo))
         return todo
 
     def publish(self) -> RunSummary:
         """Publish the due tests that are finished."""
-        ready = [revision for revision in self.due.values() if revision.manifest().is_complete]
+        ready = [revision for name, revision in self.due.items() if self.outline(name).is_complete]
         self.published = publish(self.ledger, self.published, ready, _recompute, self.progress)
+        self._outlines.clear()
         for revision in ready:
             del self.due[revision.test_id]
         summary = self._summarise([revision.test_id for revision in ready])
@@ -132,7 +139,7 @@ class Run:
         for test_id, test in tests.items():
             if test.status == "held" or (test.status == "warning" and test_id in fresh):
                 severity = "error" if test.status == "held" else "warning"
-                findings = self.revision_of(test_id).manifest().findings()
+                findings = self.outline(test_id).findings()
                 problems[test_id] = [str(f) for _, f in findings if f.severity == severity]
         return RunSummary(
             statuses={test_id: test.status for test_id, test in tests.items()},
@@ -147,15 +154,19 @@ class Run:
         last = replace(self.published, warehouse_signature=[])
         self.published = publish(self.ledger, last, [], _recompute, self.progress)
 
-    def revision_of(self, test_id: str) -> Revision:
-        return self.due.get(test_id) or self.published.tests[test_id].open(self.ledger)
+    def outline(self, test_id: str) -> Manifest:
+        """The stages done and their findings, of a test that is due or published."""
+        if test_id not in self._outlines:
+            revision = self.due.get(test_id) or self.published.tests[test_id].open(self.ledger)
+            self._outlines[test_id] = revision.manifest().outline()
+        return self._outlines[test_id]
 
     def problems(self, stage: str) -> dict[str, list[list[str]]]:
         """Severity and code of what a stage has against each selected test, due or published."""
         found = {}
         for test_id in self.selected:
             if test_id in self.due:
-                problems = problems_of(self.due[test_id].manifest())
+                problems = problems_of(self.outline(test_id))
             else:
                 problems = self.published.tests[test_id].problems
             if of_stage := [problem[1:] for problem in problems if problem[0] == stage]:
@@ -167,6 +178,5 @@ def _recompute(revision: Revision) -> None:
     from dynolake._stages.plausibility import judge_plausibility
     from dynolake._stages.steps import redo
 
-    redo(revision)
-    if revision.manifest().can_run("plausibility"):
+    if redo(revision).can_run("plausibility"):
         judge_plausibility([revision])

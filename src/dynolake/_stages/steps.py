@@ -7,7 +7,7 @@ from dataclasses import replace
 from dynolake._assessment import assess
 from dynolake._lake.objects import is_intact
 from dynolake._lake.outputs import DamagedOutputError, Outputs, Recorder
-from dynolake._lake.revision import Record, Revision
+from dynolake._lake.revision import Manifest, Record, Revision
 from dynolake._logs import Source
 from dynolake._procedures import mass_emissions, prepare, wet_basis
 from dynolake._reading import is_analyzer_log, read_file, validate
@@ -21,25 +21,29 @@ from dynolake.schemas.stages import UPSTREAM
 Step = Callable[[Revision, Outputs, Recorder], Record]
 
 
-def run_step(revision: Revision, stage: str) -> None:
+def run_step(revision: Revision, stage: str) -> Manifest:
     """Do one stage, and first the ones before it again if their files turn out damaged."""
     try:
-        _attempt(revision, stage)
+        return _attempt(revision, revision.manifest(), stage)
     except DamagedOutputError:
-        redo(revision, through=stage)
+        return redo(revision, through=stage)
 
 
-def redo(revision: Revision, through: str = "cycle_results") -> None:
-    revision.forget()
+def redo(revision: Revision, through: str = "cycle_results") -> Manifest:
+    manifest = revision.forget()
     for stage in _STEPS:
-        if revision.manifest().can_run(stage):
-            _attempt(revision, stage)
+        if manifest.can_run(stage):
+            manifest = _attempt(revision, manifest, stage)
         if stage == through:
-            return
+            break
+    return manifest
 
 
-def _attempt(revision: Revision, stage: str) -> None:
-    outputs = Outputs(revision, revision.manifest())
+def _attempt(revision: Revision, manifest: Manifest, stage: str) -> Manifest:
+    if not manifest.can_run(stage):
+        raise DamagedOutputError
+    revision.folder.mkdir(parents=True, exist_ok=True)
+    outputs = Outputs(revision, manifest)
     recorder = Recorder(outputs, stage)
     try:
         record = _STEPS[stage](revision, outputs, recorder)
@@ -54,7 +58,7 @@ def _attempt(revision: Revision, stage: str) -> None:
             "the test with --force; if that fails too, report it with the test's files."
         )
         record = recorder.findings([Finding("error", "internal_error", message)])
-    revision.commit(stage, record)
+    return revision.commit(manifest, stage, record)
 
 
 def _raw_files(revision: Revision, _: Outputs, recorder: Recorder) -> Record:
@@ -116,30 +120,30 @@ def _validated(revision: Revision, outputs: Outputs, recorder: Recorder) -> Reco
 
 
 def _aligned(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
-    return recorder.outcome(align(outputs.readings("validated"), revision.settings), after=None)
+    return recorder.outcome(align(outputs.readings("validated"), revision.settings))
 
 
 def _gas_flow(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
     prepared = prepare(outputs.data("aligned"), revision.settings)
     solved = solve_flows(prepared.data, revision.settings)
-    return recorder.outcome(prepared.then(solved), after="aligned")
+    return recorder.outcome(prepared.then(solved))
 
 
 def _wet_basis(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
     outcome = wet_basis(outputs.data("gas_flow"), revision.settings)
-    return recorder.outcome(outcome, after="gas_flow")
+    return recorder.outcome(outcome)
 
 
 def _mass_emissions(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
     outcome = mass_emissions(outputs.data("wet_basis"), revision.settings)
     judged = indicators(outcome.data, outputs.table("channel_activity"), revision.settings)
     outcome = replace(outcome, tables=outcome.tables | {INDICATORS: judged})
-    return recorder.outcome(outcome, after="wet_basis")
+    return recorder.outcome(outcome)
 
 
 def _cycle_results(revision: Revision, outputs: Outputs, recorder: Recorder) -> Record:
     outcome = assess(outputs.data("mass_emissions"), outputs.data("aligned"), revision.settings)
-    return recorder.outcome(outcome, after="mass_emissions")
+    return recorder.outcome(outcome)
 
 
 _STEPS: dict[str, Step] = {

@@ -1,123 +1,162 @@
-"""Spreading a stage's tests over threads, or over a Dask cluster."""
+"""Where a stage's tests are computed: in this process, or in a few beside it."""
 
+import gc
+import importlib
 import os
+import signal
+import threading
+import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from functools import cache
+from typing import Any
 
-from dynolake._lake.layout import LakeError
-from dynolake._lake.revision import Revision
-from dynolake._version import CALCULATION_VERSION, release
+from dynolake._lake.revision import Manifest, Revision
 from dynolake.schemas.findings import Finding
 
-if TYPE_CHECKING:
-    from distributed import Client
+# Each takes about 250 MB, and the night must fit in 2 GB.
+_MOST_PROCESSES = 4
+_TESTS_PER_PROCESS = 10
+_MOST_TESTS_PER_TASK = 16
+_WORKER_ENVIRONMENT = {
+    # The processes are the parallelism; thread pools within them would only compete.
+    "POLARS_MAX_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    # Else glibc hands each freed column back to the system, and faults it in again.
+    "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 
-# polars and numpy work outside the interpreter lock; more threads than this only wait for it.
-_MAX_THREADS = 4
-_CONNECT_WAIT_S = 10
-_WORKER_WAIT_S = 60
-
-
-class Workers(Protocol):
-    def run(self, stage: str, revisions: Sequence[Revision]) -> Iterator[None]:
-        """Do the stage on each revision, yielding once as each is done."""
-
-
-class Threads:
-    def run(self, stage: str, revisions: Sequence[Revision]) -> Iterator[None]:
-        from dynolake._stages.steps import run_step
-
-        pool = ThreadPoolExecutor(min(_MAX_THREADS, (os.cpu_count() or 1) + 1))
-        try:
-            # A copy each, so that what a revision caches is freed with its step.
-            yield from pool.map(lambda revision: run_step(replace(revision), stage), revisions)
-        finally:
-            pool.shutdown(cancel_futures=True)
+Done = tuple[Revision, Manifest]
 
 
-@dataclass(frozen=True)
-class Cluster:
-    client: "Client"
+class Workers:
+    """Does all the work in this process."""
 
-    def run(self, stage: str, revisions: Sequence[Revision]) -> Iterator[None]:
-        from distributed import KilledWorker, as_completed
+    def run(self, stage: str, revisions: Sequence[Revision]) -> Iterator[Done]:
+        """Do the stage on each revision, giving each with its manifest's outline when done."""
+        for revision in revisions:
+            yield revision, do_steps(stage, [revision])[0]
 
-        futures = [
-            self.client.submit(_run_on_worker, revision, stage, _versions(), pure=False)
-            for revision in revisions
-        ]
-        revision_of = dict(zip(futures, revisions, strict=True))
-        pending = as_completed(futures, loop=self.client.loop)
-        try:
-            for _ in futures:
-                future = self._next_done(pending)
-                try:
-                    future.result()
-                except KilledWorker:
-                    revision_of[future].commit(stage, {"findings": [asdict(_CRASHED)], "files": {}})
-                yield
-        finally:
-            self.client.cancel(futures)
+    def expect_judging(self) -> None:
+        """Says that `judge` will be called later in this run."""
 
-    def _next_done(self, pending: Any) -> Any:
-        while not pending.has_ready():
-            _require_worker(self.client)
-            with pending.thread_condition:
-                if not pending.has_ready():
-                    pending.thread_condition.wait(timeout=1)
-        return next(pending)
+    def judge(self, batch: Any) -> dict[str, list[int]]:
+        return _judge(batch)
 
 
-_CRASHED = Finding(
-    "error",
-    "worker_crashed",
-    "Every worker that took this test died. Give the workers more memory, then rerun it with "
-    "--force.",
-)
+class Processes(Workers, ExitStack):
+    """A test that crashes its process is held, and the run goes on."""
+
+    _pool: Executor | None = None
+
+    def run(self, stage: str, revisions: Sequence[Revision]) -> Iterator[Done]:
+        count = _process_count(len(revisions))
+        size = max(1, min(_MOST_TESTS_PER_TASK, len(revisions) // (20 * count)))
+        tasks = [revisions[start : start + size] for start in range(0, len(revisions), size)]
+        while tasks:
+            pool = self._pool = self._pool or self._start(count)
+            try:
+                for manifests in pool.map(do_steps, [stage] * len(tasks), tasks[:]):
+                    yield from zip(tasks.pop(0), manifests, strict=True)
+            except BrokenExecutor:
+                self._pool = None
+                # The culprit was among the first unfinished tasks, which get a process each.
+                suspects, tasks = tasks[: 2 * count], tasks[2 * count :]
+                yield from self._one_by_one(stage, [each for task in suspects for each in task])
+
+    def _one_by_one(self, stage: str, revisions: Sequence[Revision]) -> Iterator[Done]:
+        pool = None
+        for revision in revisions:
+            pool = pool or self._start(1)
+            try:
+                yield revision, pool.submit(do_steps, stage, [revision]).result()[0]
+            except BrokenExecutor:
+                pool = None
+                yield hold_as_crashed(revision, stage)
+        if pool:
+            pool.shutdown()
+
+    def expect_judging(self) -> None:
+        start_judge()
+
+    def judge(self, batch: Any) -> dict[str, list[int]]:
+        verdicts: dict[str, list[int]] = start_judge().submit(_judge, batch).result()
+        stop_judge(is_idle=True)
+        return verdicts
+
+    def _start(self, count: int) -> Executor:
+        pool: Executor = _start_pool(count, "dynolake._stages.steps")
+        self.callback(pool.shutdown, kill_workers=True)
+        return pool
+
+    def __exit__(self, *details: Any) -> bool:
+        stop_judge()
+        return bool(super().__exit__(*details))
 
 
-@contextmanager
-def connect_cluster(address: str) -> Iterator[Cluster]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise LakeError(
-            "A scheduler needs the dask extra: in dynolake's folder, run "
-            '`uv sync --extra dask` or `pip install ".[dask]"`.'
-        ) from None
-    try:
-        client = Client(address, timeout=_CONNECT_WAIT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise LakeError(
-            f"No Dask scheduler answers at {address}: {error}. Start it, or run without one."
-        ) from error
-    with client:
-        _require_worker(client)
-        yield Cluster(client)
+@cache
+def start_judge() -> Any:
+    """Great Expectations takes seconds to import, which it does here while other work goes on."""
+    pool = _start_pool(1, "dynolake._stages.judge", "great_expectations")
+    pool.submit(int)
+    return pool
 
 
-def _require_worker(client: "Client") -> None:
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
-    except TimeoutError:
-        raise LakeError(
-            f"The Dask scheduler has had no worker for {_WORKER_WAIT_S} s. Start one and run "
-            "again; the finished work is kept."
-        ) from None
+def stop_judge(*, is_idle: bool = False) -> None:
+    if start_judge.cache_info().currsize:
+        start_judge().shutdown(wait=False, kill_workers=not is_idle)
+        start_judge.cache_clear()
 
 
-def _versions() -> str:
-    return f"{release()} (calculation {CALCULATION_VERSION})"
+def _start_pool(count: int, *modules: str) -> Any:
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(os.getpid(), modules), env=_WORKER_ENVIRONMENT
+    )
 
 
-def _run_on_worker(revision: Revision, stage: str, versions: str) -> None:
+def do_steps(stage: str, revisions: Sequence[Revision]) -> list[Manifest]:
     from dynolake._stages.steps import run_step
 
-    if versions != _versions():
-        raise LakeError(f"A worker has dynolake {_versions()}, not {versions}. Install the same.")
-    if not revision.lake.exists:
-        raise LakeError(f"A worker cannot see {revision.lake.root}. Mount it there at that path.")
-    run_step(revision, stage)
+    # A copy each, so that what a revision caches is freed with its step.
+    return [run_step(replace(revision), stage).outline() for revision in revisions]
+
+
+def hold_as_crashed(revision: Revision, stage: str) -> Done:
+    message = (
+        f"The process that took this test died in {stage}, more than once. Check that its files "
+        "are whole and that there is memory enough, then rerun it with --force."
+    )
+    record = {"findings": [asdict(Finding("error", "worker_crashed", message))], "files": {}}
+    return revision, revision.commit(revision.manifest(), stage, record).outline()
+
+
+def _judge(batch: Any) -> dict[str, list[int]]:
+    from dynolake._stages.judge import failing_rows
+
+    return failing_rows(batch)
+
+
+def _process_count(tests: int) -> int:
+    from loky import cpu_count
+
+    return max(1, min(_MOST_PROCESSES, int(cpu_count()), tests // _TESTS_PER_PROCESS))
+
+
+def _start_worker(parent: int, modules: Sequence[str]) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    if os.name == "posix":
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+    gc.set_threshold(200_000, 20, 100)
+    for module in modules:
+        importlib.import_module(module)
+    gc.freeze()

@@ -1,0 +1,1 @@
+"""Cycles and limits by name, and totals over a cycle."""
