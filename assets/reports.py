@@ -2,7 +2,8 @@ import dagster as dg
 from pydantic import Field
 
 from dynolake._lake.layout import Lake
-from dynolake.assets.session import Check, Materialized, explained, markdown_table, name_some
+from dynolake._wording import listed
+from dynolake.assets.session import Check, Materialized, explained, markdown_table
 
 _CHECK = Check("every_report_is_drawn", "No report failed to be drawn.")
 
@@ -41,7 +42,7 @@ def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> Materia
             dg.AssetCheckResult(
                 check_name=_CHECK.name,
                 passed=not failed,
-                description=f"Not drawn: {name_some(failed)}" if failed else None,
+                description=f"Not drawn: {listed(failed)}" if failed else None,
                 metadata={"causes": markdown_table(("test", "cause"), failed.items())}
                 if failed
                 else None,

@@ -13,6 +13,7 @@ from dynolake._lake.layout import LakeError
 from dynolake._lake.revision import Revision
 from dynolake._notify import Notifier
 from dynolake._stages.run import Run
+from dynolake._wording import listed
 from dynolake.schemas.stages import UPSTREAM
 
 _LISTED = 20
@@ -120,18 +121,12 @@ def _evaluate(
         check_name=check.name,
         passed=False,
         severity=dg.AssetCheckSeverity.ERROR if holds else dg.AssetCheckSeverity.WARN,
-        description=f"Look at: {name_some(offending)}",
+        description=f"Look at: {listed(offending)}",
         metadata={
             "tests": len(offending),
             "findings": markdown_table(("test", "severity", "cause and remedy"), findings),
         },
     )
-
-
-def name_some(test_ids: Iterable[str]) -> str:
-    names = list(test_ids)
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more
 
 
 def markdown_table(

@@ -1,15 +1,8 @@
-from datetime import timedelta
-
 import dagster as dg
 
-from dynolake.assets.session import (
-    Check,
-    Materialized,
-    Session,
-    explained,
-    markdown_table,
-    name_some,
-)
+from dynolake._stages.summary import STALE_AFTER
+from dynolake._wording import listed
+from dynolake.assets.session import Check, Materialized, Session, explained, markdown_table
 
 _CHECK = Check("every_test_is_published", "No test of this run is held or left waiting.")
 
@@ -19,7 +12,7 @@ _CHECK = Check("every_test_is_published", "No test of this run is held or left w
     group_name="emissions",
     kinds={"duckdb"},
     check_specs=[_CHECK.spec("warehouse")],
-    freshness_policy=dg.FreshnessPolicy.time_window(fail_window=timedelta(hours=26)),
+    freshness_policy=dg.FreshnessPolicy.time_window(fail_window=STALE_AFTER),
 )
 def warehouse(context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]) -> Materialized:
     """Builds `emissions.duckdb` aside and swaps it in. Stale after 26 hours without a run."""
@@ -50,7 +43,7 @@ def warehouse(context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]
             dg.AssetCheckResult(
                 check_name=_CHECK.name,
                 passed=not unpublished,
-                description=f"Not published: {name_some(unpublished)}" if unpublished else None,
+                description=f"Not published: {listed(unpublished)}" if unpublished else None,
                 metadata={"remedies": markdown_table(("test", "why"), unpublished.items())}
                 if unpublished
                 else None,

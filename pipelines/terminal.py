@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from dynolake._stages.summary import RunSummary
+from dynolake._wording import counted
 
 _LISTED = 25
 _LINE_EVERY_S = 5
@@ -16,10 +17,6 @@ _LINE_EVERY_S = 5
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 class _ProgressLine(logging.Handler):

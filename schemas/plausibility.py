@@ -86,7 +86,9 @@ EXPECTATIONS = (
 
 def suite() -> "ExpectationSuite":
     from great_expectations import ExpectationSuite
-    from great_expectations.expectations.core import ExpectColumnValuesToBeBetween
+    from great_expectations.expectations.core.expect_column_values_to_be_between import (
+        ExpectColumnValuesToBeBetween,
+    )
 
     return ExpectationSuite(
         "plausibility",

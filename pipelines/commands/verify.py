@@ -3,8 +3,9 @@
 from argparse import Namespace
 
 from dynolake._lake.layout import Lake
+from dynolake._wording import counted
 from dynolake.pipelines.commands import AddCommand
-from dynolake.pipelines.terminal import counted, printable, say
+from dynolake.pipelines.terminal import printable, say
 
 
 def register(add_command: AddCommand) -> None:

@@ -1,10 +1,14 @@
-"""Frames in the shape of a declared table."""
+"""Frames in the shape of a declared table, and their columns as arrays."""
 
 from functools import cache
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from dynolake.schemas.column import SqlType, Table
+
+Array = NDArray[np.float64]
 
 _POLARS_TYPES: dict[SqlType, pl.DataType] = {
     "DOUBLE": pl.Float64(),
@@ -33,3 +37,11 @@ def conform(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
         series = present[name] if name in present else nulls(dtype).alias(name)
         columns.append(series if series.dtype == dtype else series.cast(dtype))
     return pl.DataFrame(columns)
+
+
+def values(frame: pl.DataFrame, column: str) -> Array:
+    """NaN where the value is null or the column absent."""
+    if column not in frame.columns:
+        return np.full(frame.height, np.nan)
+    series = frame.get_column(column)
+    return (series if series.dtype == pl.Float64 else series.cast(pl.Float64)).to_numpy()

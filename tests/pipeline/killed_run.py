@@ -1,5 +1,6 @@
-"""The command line, killed just before it moves a file that matches a pattern into place."""
+"""The command line, killed at a line of progress or as it moves a matching file into place."""
 
+import logging
 import os
 import signal
 import sys
@@ -7,11 +8,14 @@ from pathlib import Path
 
 from dynolake.pipelines.cli import main
 
+MOMENT = sys.argv[1]
 
-def kill_on_match(event, arguments):
-    if event == "os.rename" and Path(arguments[1]).match(sys.argv[1]):
+
+def kill_if(is_the_moment):
+    if is_the_moment:
         os.kill(os.getpid(), signal.SIGKILL)
 
 
-sys.addaudithook(kill_on_match)
+sys.addaudithook(lambda event, of: kill_if(event == "os.rename" and Path(of[1]).match(MOMENT)))
+logging.getLogger("dynolake.progress").addFilter(lambda line: kill_if(line.getMessage() == MOMENT))
 sys.exit(main(sys.argv[2:]))

@@ -62,9 +62,9 @@ def as_any_client_sees(lab):
 BEFORE, AFTER = (519, 3, 200), (346, 4, 300)
 
 
-def run_killed(lab, before_renaming):
+def run_killed(lab, moment):
     script = Path(__file__).with_name("killed_run.py")
-    process = lab.spawn("run", lab.inbox, program=(sys.executable, script, before_renaming))
+    process = lab.spawn("run", lab.inbox, program=(sys.executable, script, moment))
     printed = process.communicate()[0]
     assert process.returncode == -signal.SIGKILL, printed
 
@@ -72,7 +72,7 @@ def run_killed(lab, before_renaming):
 @pytest.mark.parametrize(
     ("moments", "visible"),
     [
-        (["raw/objects/*/*", "raw/ledger/*", "mass_emissions.samples.parquet"], BEFORE),
+        (["raw/objects/*/*", "raw/ledger/*", "wet_basis: 1 of 3 tests"], BEFORE),
         (["emissions.duckdb"], BEFORE),
         (["published.json"], AFTER),
         (["last_run.json"], AFTER),

@@ -9,7 +9,7 @@ from io import BytesIO
 import polars as pl
 import pytest
 
-from dynolake._reading import limits
+from dynolake import _limits as limits
 from tests.reading.support import old_workbook, workbook
 
 TABLE = [["mode", "speed [rpm]"], [1, 600]]

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._accuracy import accuracy
-from dynolake._cycles.weighting import Array, values
+from dynolake._frames import Array, values
 from dynolake._measurements import Measurements
 from dynolake._procedures import mass_emissions_rows, prepare_rows, wet_basis_rows
 from dynolake._solver import solve_replicates
@@ -49,11 +49,11 @@ class Responses:
 
 
 def uncertain_channels(aligned: Measurements, settings: Settings) -> list[Channel]:
-    logged = (CHANNEL_OF_COLUMN.get(column) for column in aligned.columns)
+    logged = set(aligned.columns)
     return [
         channel
-        for channel in logged
-        if channel
+        for column, channel in CHANNEL_OF_COLUMN.items()
+        if column in logged
         and (channel.family in ("gas", "flow") or not accuracy(channel.name, settings).is_exact)
     ]
 

@@ -9,10 +9,11 @@ import polars as pl
 from dynolake._assessment import verdicts
 from dynolake._assessment.uncertainty import Propagation, budget_table
 from dynolake._cycles.standards import cycle_of, limits_of
-from dynolake._cycles.weighting import Array, Weighting, listed, rate_g_h, values, weighting_of
-from dynolake._frames import schema_of
+from dynolake._cycles.weighting import Weighting, rate_g_h, weighting_of
+from dynolake._frames import Array, schema_of, values
 from dynolake._measurements import Measurements, Outcome
 from dynolake._procedures import compare_methods
+from dynolake._wording import listed
 from dynolake.schemas.channels import SPECIES
 from dynolake.schemas.findings import Finding, Severity
 from dynolake.schemas.settings import Settings
@@ -89,7 +90,7 @@ class _Assessment:
             if is_measured and not weighting.is_integrated:
                 message = (
                     f"There is no cycle result for {name}, as its mass rate or the power is "
-                    f"unknown in {listed(weighting.modes_without(species))}. See the other "
+                    f"unknown in mode {listed(weighting.modes_without(species))}. See the other "
                     "findings and the quarantine for the reading that is missing."
                 )
                 self._note("info" if species == "so2" else "warning", "incomplete_cycle", message)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from dynolake._accuracy import COVERAGE_FACTOR, accuracy
 from dynolake._assessment.perturbation import Part, respond, uncertain_channels
-from dynolake._cycles.weighting import Array, Total, Weighting, rate_g_h, values, weighted_sum
+from dynolake._cycles.weighting import Total, Weighting, rate_g_h, weighted_sum
+from dynolake._frames import Array, values
 from dynolake._measurements import Measurements
 from dynolake.schemas.channels import SPECIES
 from dynolake.schemas.settings import Settings
@@ -92,7 +94,7 @@ class Propagation:
     @staticmethod
     def applies(data: Measurements, weighting: Weighting | None, settings: Settings) -> bool:
         has_rows = data.modes is not None or (weighting is not None and weighting.hours.any())
-        return has_rows and bool(uncertain_channels(data, settings))
+        return bool(has_rows and uncertain_channels(data, settings))
 
     def of_modes(self, column: str) -> Budget:
         assert self._data.modes is not None
@@ -148,7 +150,7 @@ def _mode_patterns(count: int) -> Array:
     return patterns
 
 
-def _representatives(weighting: Weighting) -> tuple[Array, Array]:
+def _representatives(weighting: Weighting) -> tuple[NDArray[np.intp], Array]:
     """Samples drawn at even steps of their share in the totals, and how many each stands for."""
     frame, hours = weighting.frame, weighting.hours
     if frame.height <= _SAMPLES_TRIED:

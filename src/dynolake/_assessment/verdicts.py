@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dynolake._cycles.standards import cycle_named
-from dynolake._cycles.weighting import Total, Weighting, values
+from dynolake._cycles.weighting import Total, Weighting
+from dynolake._frames import values
 from dynolake._measurements import Measurements
 from dynolake._procedures import humidity_range_g_kg
 from dynolake.schemas.findings import Finding

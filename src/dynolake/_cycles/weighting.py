@@ -2,27 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from dynolake._cycles.standards import TRANSIENT, Cycle
+from dynolake._frames import Array, values
 from dynolake._measurements import Measurements
+from dynolake._wording import listed
 from dynolake.schemas.findings import Finding
-
-Array = NDArray[np.float64]
-
-
-def values(frame: pl.DataFrame, column: str) -> Array:
-    """NaN where the value is null or the column absent."""
-    if column not in frame.columns:
-        return np.full(frame.height, np.nan)
-    return frame.get_column(column).cast(pl.Float64).to_numpy()
 
 
 def rate_g_h(frame: pl.DataFrame, species: str) -> Array:
-    return np.sum([values(frame, f"{part}_g_h") for part in species.split("+")], axis=0)
+    return reduce(np.add, (values(frame, f"{part}_g_h") for part in species.split("+")))
 
 
 @dataclass(frozen=True)
@@ -112,18 +105,13 @@ def _mode_findings(cycle: Cycle, modes: list[int]) -> Iterator[Finding]:
     has = f"The {cycle.name} cycle has modes 1 to {len(weights)}"
     if missing := [mode for mode, weight in weights.items() if weight and mode not in modes]:
         message = (
-            f"{has}, and the test lacks {listed(missing)}, so there is no cycle result. Add the "
-            "missing readings, or check the modes' numbers and the cycle."
+            f"{has}, and the test lacks mode {listed(missing)}, so there is no cycle result. "
+            "Add the missing readings, or check the modes' numbers and the cycle."
         )
         yield Finding("warning", "missing_modes", message, mode=missing[0])
     elif extra := [mode for mode in modes if mode not in weights]:
-        message = f"{has}; its result leaves out {listed(extra)}. Check that this is the cycle run."
+        message = f"{has}; its result leaves out mode {listed(extra)}. Check the cycle."
         yield Finding("warning", "extra_modes", message, mode=extra[0])
     if abs((total := sum(weights.values())) - 1) > 0.002:
         message = f"The weights add up to {total:g}, not 1, and were scaled to fit. Check them."
         yield Finding("warning", "weights_do_not_add_up", message)
-
-
-def listed(modes: list[int]) -> str:
-    numbers = ", ".join(map(str, modes[:12])) + (", …" if len(modes) > 12 else "")
-    return f"mode {numbers}" if len(modes) == 1 else f"modes {numbers}"

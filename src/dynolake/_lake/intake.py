@@ -10,11 +10,11 @@ from dynolake._inbox import FoundTest, scan_inbox, unreadable
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._lake.ledger import Arrival, Ledger
 from dynolake._lake.objects import RawFile, SourceError, store_bytes, store_file
+from dynolake._limits import MAX_FILE_BYTES
 from dynolake._settings import merge_settings
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
-MAX_FILE_BYTES = 1 << 30
 _SEEN = "seen_files.json"
 _ALWAYS_LOGS = (".csv", ".xls", ".xlsx", ".parquet", ".lvm", ".tdms", ".mf4")
 

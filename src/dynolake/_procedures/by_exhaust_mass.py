@@ -6,6 +6,7 @@ from dynolake._procedures.concentrations import set_dry_share
 from dynolake._procedures.sheet import Formula, Sheet
 from dynolake._procedures.suitability import burns_diesel_alone
 from dynolake.equations import cfr1065, esc, iso8178
+from dynolake.equations._value import Value
 
 _ESC, _ISO = "Directive 1999/96/EC †", "ISO 8178 †"
 _U = esc.U | {"nmhc": esc.U["hc"]}
@@ -120,6 +121,7 @@ def esc_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
 def iso_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
     if "exhaust_density_kg_m3" not in sheet.calculated:
         return esc_rate(sheet, species, wet_ppm)._replace(source=_ISO)
+    density: Value
     if species == "hc":
         density = sheet.col("hc_molar_mass_g_mol") / blend.NORMAL_M3_KMOL
         text = f"$hc_molar_mass_g_mol / {blend.NORMAL_M3_KMOL}"

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynolake._cycles.standards import cycle_of, limits_of
-from dynolake._cycles.weighting import rate_g_h, values, weighting_of
+from dynolake._cycles.weighting import rate_g_h, weighting_of
+from dynolake._frames import values
 from dynolake._measurements import Measurements
 from dynolake._procedures import readings
 from dynolake._procedures.replay import calculate_again, inputs_of

@@ -1,8 +1,8 @@
 """A calculation in progress: the values of its steps, and how each one came about.
 
 Wet concentrations, mass rates and specific emissions are polars expressions. The balances that lead
-to them take hundreds of small steps, too many to plan a query for each, and so run on numpy views of
-the columns, or on scalars where all rows agree. NaN stands for null until values return to the
+to them take hundreds of small steps, too many to plan a query for each, and so run on numpy views
+of the columns, or on scalars where all rows agree. NaN stands for null until values return to the
 frame, so a missing reading reaches exactly the results that depend on it.
 """
 
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from dynolake._frames import values
 from dynolake._fuels import Fuel, resolve_fuel
 from dynolake.equations._value import Value
 from dynolake.schemas.channels import CHANNELS, GASES, Basis
@@ -77,7 +78,7 @@ class Sheet:
         if column in self.calculated:
             return self.calculated[column]
         if column not in self._read and column in self._columns:
-            self._read[column] = self.frame.get_column(column).cast(pl.Float64).to_numpy()
+            self._read[column] = values(self.frame, column)
         return self._read.get(column, MISSING)
 
     def let(
@@ -98,16 +99,17 @@ class Sheet:
 
     def col(self, column: str) -> pl.Expr:
         """A value as a polars expression, for `evaluate`."""
-        value = self.scratch.get(column, self[column])
+        value = self._any(column)
         return pl.col(column) if np.ndim(value) else pl.lit(float(value))
+
+    def _any(self, name: str) -> Value:
+        return self.scratch[name] if name in self.scratch else self[name]
 
     def evaluate(self, formulas: Mapping[str, Formula]) -> None:
         """Take steps whose values are polars expressions, in one query."""
         expressions = [formula.value.alias(column) for column, formula in formulas.items()]
         inputs = {name for expression in expressions for name in expression.meta.root_names()}
-        frame = pl.DataFrame(
-            [pl.Series(name, self.scratch.get(name, self[name])) for name in inputs]
-        )
+        frame = pl.DataFrame([pl.Series(name, self._any(name)) for name in inputs])
         for series in frame.select(expressions).get_columns():
             value = series.to_numpy() if inputs else series.item()
             self.let(series.name, value, *formulas[series.name][1:])

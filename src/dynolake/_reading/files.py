@@ -19,6 +19,7 @@ from dynolake._reading.modes import numbered_by_sheet
 from dynolake._reading.preamble import preamble_constants
 from dynolake._reading.table import Context, Table, quoted
 from dynolake._units import setting_name
+from dynolake._wording import listed
 from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.findings import InputError
 from dynolake.schemas.settings import Settings
@@ -222,10 +223,9 @@ def _starts_like_log(source: Source) -> bool:
 def _note_unknown_columns(tables: list[Table], context: Context) -> None:
     names = list(dict.fromkeys(h.text for table in tables for h in table.headers if h.text))
     if names:
-        listed = ", ".join(map(quoted, names[:8])) + " and more" * (len(names) > 8)
         cause = (
-            f"No column holds readings of a known channel; it has {listed}. Name the columns, as "
-            f"in [channels.nox] column = {quoted(names[-1])}"
+            f"No column holds readings of a known channel; it has {listed(map(quoted, names))}. "
+            f"Name the columns, as in [channels.nox] column = {quoted(names[-1])}"
         )
     else:
         blank = quoted([""] * len(tables[0].headers))

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Literal
 
+from dynolake._limits import MAX_FILE_BYTES, require_within
 from dynolake._logs import Source
 from dynolake._reading import decoding, labview, recordings
-from dynolake._reading.limits import MAX_FILE_BYTES, require_within
 from dynolake._reading.table import Context, Table
 from dynolake._reading.text_files import HEAD_BYTES, text_tables
 from dynolake._reading.workbooks import workbook_tables

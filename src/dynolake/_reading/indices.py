@@ -11,8 +11,10 @@ from dynolake._reading.clocks import on_test_clock
 from dynolake._reading.columns import Candidates, channel_settings
 from dynolake._reading.table import Question, cell_column
 from dynolake._reading.times import TimeColumns, Times, usual_step
+from dynolake.schemas.channels import CHANNELS
 
 _SHORTEST_STEP_OF_MODES_S = 10.0
+
 _NUMBER = re.compile(r"'?[-+−]?(?:\d+|\d{1,3}(?:[.,'’\s]\d{3})+)?(?:[.,]\d*)?(?:[eE][-+]?\d+)?")
 
 
@@ -57,6 +59,8 @@ def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> In
     ):
         context.ask(doubt)
         kind: modes.Kind = "series"
+    elif times and not stated and mode is None and frame.height > 1 and _is_weather(found):
+        kind = "series"
     else:
         kind = modes.decide_kind(frame.height, times.seconds if times else None, mode, context)
     reason = "its time is unclear" if doubt else "is not needed for the time"
@@ -67,6 +71,10 @@ def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> In
             used[date_at[0]] = {"channel": "date"}
         used[times.position] = {"channel": "time", "clock": times.clock}
     return Index(kind, mode, times, used)
+
+
+def _is_weather(found: Candidates) -> bool:
+    return all(CHANNELS[name].family == "ambient" for name in found.measured)
 
 
 def _numbers_modes(cells: TimeColumns, position: int, times: Times | None, timed: bool) -> bool:

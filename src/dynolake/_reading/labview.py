@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import polars as pl
 
+from dynolake._limits import MAX_COLUMNS, MAX_ROWS, require_within
 from dynolake._reading.headers import parse_header
-from dynolake._reading.limits import MAX_COLUMNS, MAX_ROWS, require_within
 from dynolake._reading.table import Context, Table, cell_column
 
 SIGNATURE = b"LabVIEW Measurement"

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, replace
 from itertools import groupby, zip_longest
 
+from dynolake._limits import MAX_COLUMNS, require_within
 from dynolake._reading import vocabulary
 from dynolake._reading.headers import Header, basis_in, is_unit, parse_header
-from dynolake._reading.limits import MAX_COLUMNS, require_within
 from dynolake._reading.table import Context, Row
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS
 

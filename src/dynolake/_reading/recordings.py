@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from dynolake._limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
 from dynolake._logs import Clock
 from dynolake._reading.headers import parse_header
-from dynolake._reading.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
 from dynolake._reading.table import Context, Table, cell_column
 from dynolake._reading.workbooks import chosen_sheets
 from dynolake.schemas.findings import refusal

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from dynolake._limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
 from dynolake._reading.grids import table_from_rows, table_of
 from dynolake._reading.layout import HEAD_ROWS, Layout, find_layout, is_value, transposed
-from dynolake._reading.limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
 from dynolake._reading.table import Context, Row, Table, cell_column
 from dynolake.schemas.findings import refusal
 

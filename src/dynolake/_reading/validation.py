@@ -133,7 +133,7 @@ def _summaries(logs: list[Log]) -> list[Finding]:
         count = sum(cases.height for _, cases in places)
         line, text = cases["line"][0], cases["text"][0]
         sheet = f' of sheet "{log.sheet}"' if log.sheet and len(logs) > 1 else ""
-        remedy = "Results that need them are left empty; check the instrument or correct the log."
+        remedy = "They count as missing; check the instrument or correct the log."
         if rule.startswith("outside") and 2 * count > sum(log.frame.height for log, _ in places):
             remedy = (
                 f"So many suggest a wrong unit or column: check [channels.{setting_name(channel)}]."

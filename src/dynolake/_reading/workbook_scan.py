@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from io import BytesIO
 from xml.parsers import expat
 
-from dynolake._reading.limits import MAX_SHEETS, MAX_UNPACKED_BYTES, require_within
+from dynolake._limits import MAX_SHEETS, MAX_UNPACKED_BYTES, require_within
 from dynolake.schemas.findings import refusal
 
 _BUILT_IN_PERCENT = frozenset({9, 10})

@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from dynolake._limits import MAX_COLUMNS, MAX_SHEET_CELLS, require_within
 from dynolake._reading.grids import table_from_rows, table_of
 from dynolake._reading.layout import HEAD_ROWS, find_layout, transposed
-from dynolake._reading.limits import MAX_COLUMNS, MAX_SHEET_CELLS, require_within
 from dynolake._reading.table import (
     Context,
     Question,

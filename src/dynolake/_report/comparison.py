@@ -22,13 +22,14 @@ from dynolake._report.charts import (
     scale_to_fit,
     whole_number_ticks,
 )
-from dynolake._report.formatting import counted, in_ranges, name_of, species_rank
+from dynolake._report.formatting import in_ranges, name_of, species_rank
 from dynolake._report.grids import Cell, Field, Grid, grid, uncertain, words
 from dynolake._report.mode_charts import column
 from dynolake._report.pages import Judgement, render
 from dynolake._report.records import Record, Row, fuels_of
 from dynolake._report.report import labels_of
 from dynolake._report.result_tables import MODE
+from dynolake._wording import counted
 from dynolake.schemas.tables import TABLES
 
 METHOD_NOTE = (

@@ -93,10 +93,6 @@ def species_rank(key: str) -> int:
     return SPECIES_ORDER.index(key) if key in SPECIES_ORDER else len(SPECIES_ORDER)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def in_ranges(numbers: list[int]) -> str:
     """Such as `1 to 13, 15`."""
     runs: list[list[int]] = []

@@ -10,14 +10,14 @@ from pathlib import Path
 from urllib.parse import quote
 
 from dynolake._report.destinations import report_path
-from dynolake._report.formatting import UNKNOWN, counted, moment, name_of, utc, with_uncertainty
+from dynolake._report.formatting import UNKNOWN, moment, name_of, utc, with_uncertainty
 from dynolake._report.grids import Cell, Field, Grid, grid, state, words
 from dynolake._report.pages import Judgement, is_current, now, render
 from dynolake._report.records import Row, Warehouse, is_simulated, told
 from dynolake._report.trends import cell_health, engine_trends
-from dynolake._stages.summary import RunSummary
+from dynolake._stages.summary import STALE_AFTER, RunSummary
+from dynolake._wording import counted
 
-_STALE_AFTER = timedelta(hours=26)
 _NIGHT = timedelta(hours=24)
 _MOST_RECENT = 300
 _MOST_EXPLAINED = 50
@@ -55,7 +55,7 @@ def overview_page(warehouse: Warehouse, path: Path) -> str:
     held.sort(key=lambda test: test["published_at"], reverse=True)
     warned = [test for test in recent if test["status"] == "warning"]
     run = _run_judgement(summary, ran_at)
-    stale_at = ran_at + _STALE_AFTER if ran_at and run.state == "ok" else None
+    stale_at = ran_at + STALE_AFTER if ran_at and run.state == "ok" else None
     return render(
         "overview.html",
         lake=warehouse.lake,
@@ -96,7 +96,7 @@ def _run_judgement(summary: RunSummary | None, ran_at: datetime | None) -> Judge
     if summary.failure:
         detail = f"At {utc(ran_at)}. The warehouse may be stale: it holds what earlier runs gave."
         return Judgement("Last run", "failed", "Failed", detail)
-    if now() - ran_at > _STALE_AFTER:
+    if now() - ran_at > STALE_AFTER:
         detail = f"Nothing has run since {utc(ran_at)}. Check that the nightly schedule is on."
         return Judgement("Last run", "warning", "The warehouse is stale", detail)
     detail = f"At {utc(ran_at)}, with {counted(len(summary.computed), 'test')} computed."

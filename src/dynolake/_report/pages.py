@@ -13,6 +13,7 @@ from dynolake._report import formatting
 from dynolake._report.destinations import report_path
 from dynolake._report.records import Row
 from dynolake._version import release
+from dynolake._wording import counted
 
 _HEAD_BYTES = 400
 
@@ -34,7 +35,7 @@ def _environment() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
     )
-    for show in (formatting.counted, formatting.moment, formatting.short, formatting.utc):
+    for show in (counted, formatting.moment, formatting.short, formatting.utc):
         environment.filters[show.__name__] = show
     return environment
 

@@ -8,7 +8,6 @@ from typing import Any
 from dynolake._procedures import balance_summary
 from dynolake._report.formatting import (
     UNKNOWN,
-    counted,
     figure,
     in_ranges,
     name_of,
@@ -21,6 +20,7 @@ from dynolake._report.formatting import (
 from dynolake._report.grids import Cell, Field, Grid, grid, number, state, words
 from dynolake._report.records import Record, Row
 from dynolake._report.result_tables import MODE, coverage, tenths
+from dynolake._wording import counted
 from dynolake.schemas.channels import CHANNELS
 
 _MOST_QUARANTINE_ROWS = 100

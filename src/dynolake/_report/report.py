@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from dynolake._accuracy import accuracy
 from dynolake._report import quality_tables, result_tables
-from dynolake._report.formatting import alike, counted, moment, name_of, species_rank
+from dynolake._report.formatting import alike, moment, name_of, species_rank
 from dynolake._report.mode_charts import balance_chart, emissions_chart, gas_chart
 from dynolake._report.pages import Judgement, render, stamp
 from dynolake._report.records import Record, Row, fuels_of, tags_of
 from dynolake._report.sheet import DAGGER_NOTE, published_results, steps_of, why_no_sheet
 from dynolake._report.traces import trace_charts
+from dynolake._wording import counted
 
 _MOST_SHEETS = 1000
 

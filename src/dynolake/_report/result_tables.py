@@ -12,7 +12,6 @@ from dynolake._report.formatting import (
     SPECIES_ORDER,
     UNKNOWN,
     alike,
-    counted,
     figure,
     name_of,
     short,
@@ -23,6 +22,7 @@ from dynolake._report.formatting import (
 from dynolake._report.grids import Cell, Field, Grid, grid, number, state, uncertain, words
 from dynolake._report.records import Record, Row
 from dynolake._report.sheet import why_no_sheet
+from dynolake._wording import counted
 
 MODE = number("Mode", "", "mode", str)
 

@@ -1,5 +1,5 @@
 """From a test's logs to one table of modes, of samples, or of both."""
 
-from dynolake._series._align import align
+from dynolake._series.stage import align
 
 __all__ = ["align"]

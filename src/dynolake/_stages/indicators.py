@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from dynolake._cycles.weighting import Array, values
+from dynolake._frames import Array, values
 from dynolake._measurements import Measurements
 from dynolake._procedures import balance_summary, humidity_range_g_kg
 from dynolake.equations import cfr1065

@@ -9,6 +9,7 @@ from dynolake._lake.revision import Revision
 from dynolake._stages.indicators import INDICATORS
 from dynolake._stages.judge import failing_rows
 from dynolake._stages.steps import redo
+from dynolake._wording import listed
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.plausibility import EXPECTATIONS, Expectation
 
@@ -66,8 +67,7 @@ def _findings(expectation: Expectation, failed: pl.DataFrame) -> list[Finding]:
     modes = sorted(row["mode"] for row in rows if row.get("mode") is not None)
     where = ""
     if len(modes) > 1:
-        listed = ", ".join(map(str, modes[:12])) + (", …" if len(modes) > 12 else "")
-        where = f" (the worst of {len(modes)} modes that fail: {listed})"
+        where = f" (the worst of {len(modes)} modes that fail: {listed(modes)})"
     return [
         Finding(
             "warning",

@@ -1,11 +1,13 @@
 """What the last run came to, for the terminal, the UI and the overview."""
 
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Self
 
 from dynolake._lake.layout import Lake
 from dynolake._lake.ledger import utc_now
 
+STALE_AFTER = timedelta(hours=26)
 _FILE = "last_run.json"
 
 

@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from dynolake._lake.revision import Manifest, Revision
 from dynolake.schemas.findings import Finding
@@ -88,9 +88,9 @@ class Processes(Workers, ExitStack):
         return verdicts
 
     def _start(self, count: int) -> Executor:
-        pool: Executor = _start_pool(count, "dynolake._stages.steps")
+        pool = _start_pool(count, "dynolake._stages.steps")
         self.callback(pool.shutdown, kill_workers=True)
-        return pool
+        return cast(Executor, pool)
 
     def __exit__(self, *details: Any) -> bool:
         stop_judge()

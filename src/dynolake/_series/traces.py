@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from dynolake._logs import Log
-from dynolake._series._arrays import SAME_TIME_S, Floats, Indices, Mask, floats, ranks
-from dynolake._series._channels import channels_of, duration_setting, is_ambient
-from dynolake._series._stamps import times
-from dynolake._series._wording import choice_of_file, lasting, title
+from dynolake._series.arrays import SAME_TIME_S, Floats, Indices, Mask, floats, ranks
+from dynolake._series.channels import channels_of, duration_setting, is_ambient
+from dynolake._series.stamps import times
+from dynolake._series.wording import choice_of_file, lasting, title
 from dynolake._units import setting_name
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, InputError, refusal

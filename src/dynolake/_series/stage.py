@@ -9,7 +9,7 @@ import polars as pl
 from dynolake._frames import schema_of
 from dynolake._logs import Log, Reading
 from dynolake._measurements import Measurements, Outcome
-from dynolake._series._channels import (
+from dynolake._series.channels import (
     bases,
     channels_of,
     constants_for,
@@ -17,14 +17,15 @@ from dynolake._series._channels import (
     usable_logs,
     with_constants,
 )
-from dynolake._series._clocks import timeline_of
-from dynolake._series._mode_tables import join_tables, missing_modes, numbered
-from dynolake._series._quarantine import quarantine_table
-from dynolake._series._screening import activity_table, screen_table
-from dynolake._series._time_series import Series, align_series
-from dynolake._series._weather import weather_by_mode, without_notes
-from dynolake._series._wording import choice_of_file, listed, title
+from dynolake._series.clocks import timeline_of
+from dynolake._series.mode_tables import join_tables, missing_modes, numbered
+from dynolake._series.quarantine import quarantine_table
+from dynolake._series.screening import activity_table, screen_table
+from dynolake._series.time_series import Series, align_series
+from dynolake._series.weather import weather_by_mode, without_notes
+from dynolake._series.wording import choice_of_file, title
 from dynolake._units import setting_name
+from dynolake._wording import listed
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings

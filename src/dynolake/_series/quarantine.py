@@ -5,8 +5,8 @@ import polars as pl
 
 from dynolake._frames import schema_of
 from dynolake._logs import Log
-from dynolake._series._arrays import Floats, floats, nullable
-from dynolake._series._visits import Visit, mode_at
+from dynolake._series.arrays import Floats, floats, nullable
+from dynolake._series.visits import Visit, mode_at
 from dynolake._units import setting_name
 from dynolake.schemas.tables.provenance import QUARANTINE
 

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from dynolake._logs import Log
-from dynolake._series._channels import channels_of
-from dynolake._series._wording import choice_of_file, counted, listed, title
+from dynolake._series.channels import channels_of
+from dynolake._series.wording import choice_of_file, title
 from dynolake._units import setting_name
+from dynolake._wording import counted, listed
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, block_means, quantile
-from dynolake._series._channels import duration_setting
-from dynolake._series._correlation import Correlator, Declined, Estimate
-from dynolake._series._traces import Trace
-from dynolake._series._wording import listed
+from dynolake._series.arrays import Floats, block_means, quantile
+from dynolake._series.channels import duration_setting
+from dynolake._series.correlation import Correlator, Declined, Estimate
+from dynolake._series.traces import Trace
+from dynolake._wording import listed
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 

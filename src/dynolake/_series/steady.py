@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dynolake._series._arrays import Floats, quantile, stretches
-from dynolake._series._grid import Grid
+from dynolake._series.arrays import Floats, quantile, stretches
+from dynolake._series.grid import Grid
 
 _ENGINE_SIGNALS = ("speed", "torque", "power", "fuel_flow", "gas_flow", "air_flow")
 _OTHER_SIGNALS = ("exhaust_flow", "exhaust_molar_flow", "co2", "o2", "nox")

@@ -7,8 +7,9 @@ import polars as pl
 
 from dynolake._logs import Log, Reading
 from dynolake._reading.table import matches_file
-from dynolake._series._wording import choice_of_file, listed, title
+from dynolake._series.wording import choice_of_file, title
 from dynolake._units import channel_constant, seconds, setting_name
+from dynolake._wording import listed
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES, Basis
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from dynolake._series._arrays import Mask, floats, nullable, stretches
-from dynolake._series._faults import (
+from dynolake._series.arrays import Mask, floats, nullable, stretches
+from dynolake._series.faults import (
     Suspect,
     at_full_scale,
     flat_faults,
@@ -12,11 +12,12 @@ from dynolake._series._faults import (
     load_for,
     zeroing,
 )
-from dynolake._series._flats import Load
-from dynolake._series._grid import Grid
-from dynolake._series._traces import Trace
-from dynolake._series._wording import counted, lasting, listed
+from dynolake._series.flats import Load
+from dynolake._series.grid import Grid
+from dynolake._series.traces import Trace
+from dynolake._series.wording import lasting
 from dynolake._units import channel_value, setting_name
+from dynolake._wording import counted, listed
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings

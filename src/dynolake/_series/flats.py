@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, Indices, Mask, quantile, runs
+from dynolake._series.arrays import Floats, Indices, Mask, quantile, runs
 
 _CLEAR_CHANGE = 0.2
 """Of the load's highest level."""

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import polars as pl
 
 from dynolake._logs import Log
-from dynolake._series._arrays import Floats, nullable
-from dynolake._series._averages import average_modes
-from dynolake._series._clocks import Timeline, on_one_clock
-from dynolake._series._delays import Delay, delayed, find_delays, report_unset_delays
-from dynolake._series._gaps import coverage_pct, report_gaps, short_gaps
-from dynolake._series._grid import Grid, leading, overlap, recordings_of, report_overlap, time_base
-from dynolake._series._screening import Activity, screen_series
-from dynolake._series._stamps import in_time_order
-from dynolake._series._traces import Trace, gather
-from dynolake._series._visits import Visit, find_visits, mode_at
+from dynolake._series.arrays import Floats, nullable
+from dynolake._series.averages import average_modes
+from dynolake._series.clocks import Timeline, on_one_clock
+from dynolake._series.delays import Delay, delayed, find_delays, report_unset_delays
+from dynolake._series.gaps import coverage_pct, report_gaps, short_gaps
+from dynolake._series.grid import Grid, leading, overlap, recordings_of, report_overlap, time_base
+from dynolake._series.screening import Activity, screen_series
+from dynolake._series.stamps import in_time_order
+from dynolake._series.traces import Trace, gather
+from dynolake._series.visits import Visit, find_visits, mode_at
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings

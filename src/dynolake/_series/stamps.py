@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from dynolake._logs import Log
-from dynolake._series._arrays import Floats, Mask, floats, quantile, ranks, runs
-from dynolake._series._channels import only_ambient
-from dynolake._series._wording import counted, lasting
+from dynolake._series.arrays import Floats, Mask, floats, quantile, ranks, runs
+from dynolake._series.channels import only_ambient
+from dynolake._series.wording import lasting
+from dynolake._wording import counted
 from dynolake.schemas.findings import Finding, InputError, refusal
 
 MAX_SPAN_S = 60 * 86_400.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, Mask, noise, quantile, stretches
+from dynolake._series.arrays import Floats, Mask, noise, quantile, stretches
 
 _LEAST_CORRELATION = 0.6
 _LEAST_CHANGE = 0.002

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, stretches
-from dynolake._series._grid import Grid
-from dynolake._series._traces import Trace
-from dynolake._series._wording import counted, lasting, listed
+from dynolake._series.arrays import Floats, stretches
+from dynolake._series.grid import Grid
+from dynolake._series.traces import Trace
+from dynolake._series.wording import lasting
+from dynolake._wording import counted, listed
 from dynolake.schemas.findings import Finding
 
 _SLOWEST_TRANSIENT_STEP_S = 5.0

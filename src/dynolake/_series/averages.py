@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dynolake._series._arrays import Floats, Indices, nullable, quantile
-from dynolake._series._channels import duration_setting
-from dynolake._series._grid import Grid
-from dynolake._series._traces import Trace
-from dynolake._series._visits import Visit
-from dynolake._series._wording import lasting, listed
+from dynolake._series.arrays import Floats, Indices, nullable, quantile
+from dynolake._series.channels import duration_setting
+from dynolake._series.grid import Grid
+from dynolake._series.traces import Trace
+from dynolake._series.visits import Visit
+from dynolake._series.wording import lasting
 from dynolake._units import setting_name
+from dynolake._wording import listed
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings

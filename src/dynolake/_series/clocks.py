@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from dynolake._logs import Clock, Log
-from dynolake._series._channels import duration_setting, only_ambient
-from dynolake._series._stamps import MAX_SPAN_S, times, too_long, with_times
-from dynolake._series._wording import title
+from dynolake._series.channels import duration_setting, only_ambient
+from dynolake._series.stamps import MAX_SPAN_S, times, too_long, with_times
+from dynolake._series.wording import title
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from dynolake._logs import Log, Reading
-from dynolake._series._arrays import nullable
-from dynolake._series._channels import channels_of, only_ambient
-from dynolake._series._clocks import on_one_clock
-from dynolake._series._stamps import in_time_order, times
-from dynolake._series._traces import gather
-from dynolake._series._wording import listed, title
+from dynolake._series.arrays import nullable
+from dynolake._series.channels import channels_of, only_ambient
+from dynolake._series.clocks import on_one_clock
+from dynolake._series.stamps import in_time_order, times
+from dynolake._series.traces import gather
+from dynolake._series.wording import title
+from dynolake._wording import listed
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings

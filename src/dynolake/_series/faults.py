@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynolake._series._arrays import Floats, Mask, quantile, stretches, within
-from dynolake._series._flats import Flats, Load
-from dynolake._series._traces import Trace
+from dynolake._series.arrays import Floats, Mask, quantile, stretches, within
+from dynolake._series.flats import Flats, Load
+from dynolake._series.traces import Trace
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.settings.series import Fault
 

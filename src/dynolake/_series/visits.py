@@ -6,14 +6,15 @@ from itertools import pairwise
 import numpy as np
 
 from dynolake._logs import Log
-from dynolake._series._arrays import SAME_TIME_S, Floats, floats
-from dynolake._series._channels import channels_of, only_ambient
-from dynolake._series._clocks import Timeline
-from dynolake._series._grid import Grid
-from dynolake._series._stamps import times
-from dynolake._series._steady import looks_like_steps, steady_stretches
-from dynolake._series._traces import GAP_STEPS, Stamps
-from dynolake._series._wording import choice_of_file, counted, lasting, listed, title
+from dynolake._series.arrays import SAME_TIME_S, Floats, floats
+from dynolake._series.channels import channels_of, only_ambient
+from dynolake._series.clocks import Timeline
+from dynolake._series.grid import Grid
+from dynolake._series.stamps import times
+from dynolake._series.steady import looks_like_steps, steady_stretches
+from dynolake._series.traces import GAP_STEPS, Stamps
+from dynolake._series.wording import choice_of_file, lasting, title
+from dynolake._wording import counted, listed
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dynolake._series._arrays import SAME_TIME_S, Floats, ranks
-from dynolake._series._traces import GAP_STEPS, Trace
-from dynolake._series._wording import lasting, listed
+from dynolake._series.arrays import SAME_TIME_S, Floats, ranks
+from dynolake._series.traces import GAP_STEPS, Trace
+from dynolake._series.wording import lasting
+from dynolake._wording import listed
 from dynolake.schemas.findings import Finding, Severity, refusal
 
 MAX_SAMPLES = 5_000_000
