@@ -17,7 +17,7 @@ class ReportsConfig(dg.Config):
 # It takes no `lake` resource: that holds the lake's lock, and drawing must never block a run.
 @dg.asset(
     deps=["warehouse"],
-    group_name="reports",
+    group_name="emissions",
     kinds={"matplotlib"},
     check_specs=[_CHECK.spec("reports")],
 )

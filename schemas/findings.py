@@ -1,5 +1,6 @@
 """How every stage reports a problem."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,7 +23,7 @@ class Finding:
 
     def __str__(self) -> str:
         place = [self.file, self.line and f"line {self.line}"]
-        if self.mode is not None:
+        if self.mode is not None and not re.search(rf"\bmode {self.mode}\b", self.message):
             place.append(f"mode {self.mode}")
         where = ", ".join(part for part in place if part)
         return f"{where}: {self.message}" if where else self.message

@@ -14,6 +14,7 @@ from dynolake.pipelines.commands import AddCommand
 from dynolake.pipelines.terminal import say
 
 _HOST = "127.0.0.1"
+_MODULE = "dynolake.pipelines.definitions"
 
 
 def register(add_command: AddCommand) -> None:
@@ -38,14 +39,17 @@ def _ui(lake: Lake, arguments: Namespace) -> int:
     _require_free(arguments.port)
     os.environ["DAGSTER_HOME"] = home = str(_prepare(lake))
 
-    say(f"Open http://{_HOST}:{arguments.port} in a moment. Ctrl-C stops it.")
+    url = f"http://{_HOST}:{arguments.port}"
+    say(f"Open {url} in a moment. Ctrl-C stops it.")
+    say(f"To rerun tests: {url}/locations/{_MODULE}/jobs/rerun_tests/playground")
     if inbox is None:
         say("No inbox is set, so the nightly run will fail. Start `dynolake ui INBOX`.")
     else:
         missing = "" if inbox.exists() else ", which does not exist at present"
         say(f"Every night at {hour:02}:{minute:02} ({zone}) it takes in {inbox}{missing}.")
-    command = [sys.executable, "-P", "-m", "dagster", "dev", "--log-level", "warning"]
-    command += ["--module-name", "dynolake.pipelines.definitions", "--working-directory", home]
+    command = [sys.executable, "-P", "-W", "ignore:Function `dev_command`"]
+    command += ["-m", "dagster", "dev", "--log-level", "warning"]
+    command += ["--module-name", _MODULE, "--working-directory", home]
     command += ["--host", _HOST, "--port", str(arguments.port)]
     os.chdir(home)
     # A script's background job inherits an ignored SIGINT, and Dagster then ignores SIGTERM too.

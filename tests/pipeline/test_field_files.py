@@ -103,7 +103,8 @@ def test_mode_tables_give_every_row(field):
 
 def test_time_series(field):
     rows = field.rows(
-        "SELECT test_id, count(*), count(co2_g_h), max(time_s) - min(time_s) FROM samples GROUP BY 1"
+        "SELECT test_id, count(*), count(co2_g_h), max(time_s) - min(time_s) "
+        "FROM samples GROUP BY 1"
     )
     found = {test_id: figures for test_id, *figures in rows}
     assert found["pems"] == [1000, 997, 999]  # Its 3.3 s delay leaves the end unread.
@@ -116,7 +117,8 @@ def test_time_series(field):
 
 def test_flow_logs_are_read_though_held_and_an_average_row_is_no_sample(field):
     assert field.rows(
-        "SELECT test_id, row_count FROM files WHERE role = 'flow' AND test_id != 'two-clocks' ORDER BY 1"
+        "SELECT test_id, row_count FROM files WHERE role = 'flow' "
+        "AND test_id != 'two-clocks' ORDER BY 1"
     ) == [("flows-only", 4), ("mapping", 20)]
 
 

@@ -1,26 +1,15 @@
 """The pages in Chromium, with the network off."""
 
-import shutil
 from datetime import datetime, timedelta
 
 import pytest
 
-CHROMIUM = shutil.which("chromium")
-
-pytestmark = [pytest.mark.browser, pytest.mark.skipif(not CHROMIUM, reason="no chromium")]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
+pytestmark = pytest.mark.browser
 
 
 @pytest.fixture
-def page(browser):
-    with browser.new_context(offline=True) as context:
+def page(chromium):
+    with chromium.new_context(offline=True) as context:
         yield context.new_page()
 
 

@@ -11,6 +11,7 @@ from dynolake._reading.columns import Candidates
 from dynolake._reading.headers import is_unit, parse_header
 from dynolake._reading.numbers import LOOKS_NUMERIC, NOT_A_NUMBER, text_rule
 from dynolake._reading.table import Context, Question, Table, cell_column
+from dynolake._wording import counted
 
 _PADDING = " \t\0\u00a0\u202f\u3000\u200b\ufeff\f\x1a"
 _LABEL_COLUMNS = 30
@@ -76,7 +77,7 @@ def _any(names: list[str], pattern: str) -> pl.Expr:
 def _skip(frame: pl.DataFrame, rows: pl.Expr, what: str, context: Context) -> pl.DataFrame:
     lines = frame.filter(rows)["line"]
     if len(lines):
-        context.note("info", "skipped_rows", f"{len(lines)} {what} left out.", lines[0])
+        context.note("info", "skipped_rows", f"Left out: {counted(len(lines), what)}.", lines[0])
     return frame.filter(~rows) if len(lines) else frame
 
 
@@ -88,7 +89,7 @@ def _without_comments(frame: pl.DataFrame, table: Table, context: Context) -> pl
     marked = marked.fill_null(False)
     if 2 * frame.select(marked.sum()).item() > frame.height:  # "#1" is then a mode's name
         return frame
-    return _skip(frame, marked, "comment line(s)", context)
+    return _skip(frame, marked, "comment line", context)
 
 
 def _without_cut_off_line(frame: pl.DataFrame, table: Table, context: Context) -> pl.DataFrame:
@@ -173,9 +174,7 @@ def _without_named_values(frame: pl.DataFrame, table: Table, context: Context) -
     ]
     if not names:
         return frame
-    return _skip(
-        frame, first.is_in(names).fill_null(False), "row(s) of a name and a value", context
-    )
+    return _skip(frame, first.is_in(names).fill_null(False), "name-and-value row", context)
 
 
 def _without_summaries(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
@@ -203,7 +202,7 @@ def _without_summaries(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
     for line in (*sorted(doubtful), *sorted(doubtful, reverse=True)):
         if line - 1 in sure or (line + 1 in sure and len(doubtful) > 1):
             sure.add(line)
-    return _skip(frame, pl.col("line").is_in(list(sure)), "summary row(s)", context)
+    return _skip(frame, pl.col("line").is_in(list(sure)), "summary row", context)
 
 
 def warn_of_unlabelled_summary(log: pl.DataFrame, context: Context) -> None:
@@ -258,7 +257,7 @@ def _misplaced(
     short = frame.filter(pl.col("width") < needed)["line"]
     if len(short):
         message = (
-            f"{len(short)} row(s) end early; their last columns are taken as empty. "
+            f"The last columns are missing in {counted(len(short), 'row')}, and taken as empty. "
             "Check that no cell is missing from the middle."
         )
         context.note("warning", "ragged_rows", message, short[0])

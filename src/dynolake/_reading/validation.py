@@ -13,6 +13,7 @@ from dynolake._reading.interpretation import cell_text
 from dynolake._reading.modes import Kind
 from dynolake._reading.table import Context, Table
 from dynolake._units import setting_name
+from dynolake._wording import counted
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
@@ -133,7 +134,7 @@ def _summaries(logs: list[Log]) -> list[Finding]:
         count = sum(cases.height for _, cases in places)
         line, text = cases["line"][0], cases["text"][0]
         sheet = f' of sheet "{log.sheet}"' if log.sheet and len(logs) > 1 else ""
-        remedy = "They count as missing; check the instrument or correct the log."
+        remedy = "Such readings count as missing; check the instrument or correct the log."
         if rule.startswith("outside") and 2 * count > sum(log.frame.height for log, _ in places):
             remedy = (
                 f"So many suggest a wrong unit or column: check [channels.{setting_name(channel)}]."
@@ -141,8 +142,8 @@ def _summaries(logs: list[Log]) -> list[Finding]:
         elif channel in ("time", "mode"):
             remedy = "Those rows are left out; correct them if they hold readings."
         message = (
-            f'{count:,} reading(s) of "{column}"{sheet} are quarantined ({rule}), '
-            f'the first being "{text[:60]}". {remedy}'
+            f'Quarantined: {counted(count, "reading")} of "{column}"{sheet} ({rule}), '
+            f'{"the first " * (count > 1)}written "{text[:60]}". {remedy}'
         )
         at_line = log.frame.filter(pl.col("line") == line)
         mode = at_line["mode"][0] if "mode" in at_line.columns and at_line.height else None
