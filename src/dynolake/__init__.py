@@ -17,6 +17,8 @@ __all__ = ["InputError", "Results", "calculate", "calculate_files"]
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("dynolake._version").release()
+    if name == "equations":
+        return import_module("dynolake.equations")
     if name not in __all__:
         raise AttributeError(f"module 'dynolake' has no attribute {name!r}")
     home = "dynolake.schemas.findings" if name == "InputError" else "dynolake._api"
