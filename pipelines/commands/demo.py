@@ -61,7 +61,8 @@ def _demo(lake: Lake, arguments: Namespace) -> int:
             print_table([column[0] for column in result.description], result.fetchall())
             print()
     code = conclude(lake, summary)
-    print(f"The logs are in {inbox}. Tests named *-simulated hold simulated readings.\n\nTry next:")
+    print(f"\nThe logs are in {inbox}. Tests named *-simulated hold simulated readings.")
+    print("The worksheet's warnings are real: its own O2 and CO2 readings disagree.\n\nTry next:")
     option = f" --lake {shlex.quote(str(lake.root))}" if arguments.lake else ""
     for command in _NEXT:
         print(f"  {_program()} {command}{option}")

@@ -22,6 +22,8 @@ class Measurements:
     samples: pl.DataFrame | None
     basis: dict[str, Basis]
     """The basis of each gas channel as read, by channel name."""
+    share_of_engine_log: float = 1.0
+    """How much of the engine's logged time the samples span. Only `align` sets it."""
 
     @property
     def frames(self) -> list[pl.DataFrame]:

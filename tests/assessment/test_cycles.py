@@ -178,6 +178,20 @@ def test_a_long_gap_is_left_out_of_mass_and_work_alike_and_passes_no_limit():
     assert row["coverage_pct"] == pytest.approx(75, abs=0.5)
 
 
+def test_an_analyzer_that_stops_half_way_passes_no_limit(lab):
+    log = series([100.0] * 400, [200.0] * 400)
+    lab.write("a/flows.csv", log.drop("nox [ppm wet]").write_csv())
+    lab.write("a/gases.csv", log.select("time [s]", "nox [ppm wet]").head(200).write_csv())
+    lab.write(
+        "a/test.toml",
+        'procedure = "esc"\nnox_correction = "none"\nlimits.nox = 5\nfuel.preset = "diesel"',
+    )
+    lab.run()
+    assert lab.rows("SELECT round(g_kwh, 6), round(coverage_pct), verdict FROM cycle_results") == [
+        (2, 50, "not_evaluated")
+    ]
+
+
 def test_a_transient_without_power_has_mass_alone():
     log = series([0.0] * 360, [100.0] * 360).drop("power [kW]")
     row = rows(dynolake.calculate(log, **ESC))["nox"]

@@ -24,6 +24,7 @@ _CYCLE_SCHEMA = pl.Schema(list(schema_of(CYCLE_RESULTS).items())[1:])
 
 def assess(data: Measurements, aligned: Measurements, settings: Settings) -> Outcome:
     """`data` is as `mass_emissions` leaves it, and `aligned` as it was before `prepare`."""
+    data = replace(data, share_of_engine_log=aligned.share_of_engine_log)
     limits = limits_of(settings)
     weighting, findings = weighting_of(data, cycle_of(settings))
     with np.errstate(all="ignore"):

@@ -39,6 +39,7 @@ class Weighting:
     cycle: Cycle
     frame: pl.DataFrame
     hours: Array
+    share_of_test: float = 1.0
 
     @property
     def is_integrated(self) -> bool:
@@ -59,7 +60,7 @@ class Weighting:
             work_hours,
             float(weighted_sum(rate, mass_hours)),
             float(weighted_sum(power, work_hours)) if has_power else None,
-            100 * float(hours.sum() / self.hours.sum()),
+            100 * self.share_of_test * float(hours.sum() / self.hours.sum()),
         )
 
     def modes_without(self, species: str) -> list[int]:
@@ -79,7 +80,8 @@ def weighting_of(data: Measurements, cycle: Cycle | None) -> tuple[Weighting | N
         return None, []
     if cycle.weights is None:
         if data.samples is not None:
-            return Weighting(cycle, data.samples, values(data.samples, "duration_s") / 3600), []
+            hours = values(data.samples, "duration_s") / 3600
+            return Weighting(cycle, data.samples, hours, data.share_of_engine_log), []
         message = (
             f"{cycle.name} is integrated over time, but the logs are a mode table, so there is no "
             "cycle result. Give the time series, or a weighted cycle."

@@ -75,8 +75,9 @@ class Outputs:
         )
 
     def data(self, stage: str) -> Measurements:
-        basis = self.manifest.records[stage]["basis"]
-        return Measurements(self.columns(stage, "modes"), self.columns(stage, "samples"), basis)
+        record, frames = self.manifest.records[stage], ("modes", "samples")
+        modes, samples = (self.columns(stage, part) for part in frames)
+        return Measurements(modes, samples, record["basis"], record["share_of_engine_log"])
 
     def readings(self, stage: str) -> list[Reading]:
         return [
@@ -138,6 +139,7 @@ class Recorder:
         return self.findings(outcome.findings, **outcome.tables) | {
             "facts": outcome.facts,
             "basis": data.basis,
+            "share_of_engine_log": data.share_of_engine_log,
             "modes": self._columns("modes", data.modes),
             "samples": self._columns("samples", data.samples),
             "rows": sum(frame.height for frame in data.frames),

@@ -92,12 +92,15 @@ def overlap(recordings: list[Recording]) -> tuple[float, float]:
     return late.start, early.end
 
 
-def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[Finding]) -> None:
-    """Analyzers often run on, but a transient with part of the engine's log unmatched is cut."""
+def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[Finding]) -> float:
+    """Analyzers often run on, but a transient with part of the engine's log unmatched is cut.
+
+    Gives the share of the engine's log that is matched, apart from the ends that a delay costs.
+    """
     start, end = overlap(recordings)
     traces = [trace for recording in recordings for trace in recording.traces]
     expected_loss = 2 * max(abs(trace.delay) + trace.step for trace in traces)
-    shares, cut = [], False
+    shares, cut, of_engine = [], False, 1.0
     for recording in recordings:
         length = recording.end - recording.start
         if length - (end - start) > expected_loss:
@@ -105,6 +108,7 @@ def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[
             shares.append(f"{100 * share:.1f} % of {listed(recording.files, 3)}")
             only_gases = all(trace.family == "gas" for trace in recording.traces)
             cut |= share < (0.75 if only_gases else 0.98)
+            of_engine = of_engine if only_gases else min(of_engine, share)
     if shares:
         message = (
             f"Results cover only the {lasting(end - start)} that all logs share, from {start:.7g} "
@@ -113,6 +117,7 @@ def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[
         )
         severity: Severity = "warning" if cut and not has_modes else "info"
         findings.append(Finding(severity, "partial_overlap", message))
+    return of_engine
 
 
 def time_base(traces: list[Trace], start: float, end: float) -> Grid:

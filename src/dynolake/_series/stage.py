@@ -73,7 +73,11 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
     if tested_at := (series.timeline if series else timeline_of(tables, settings)).tested_at():
         facts["tested_at"] = tested_at
     return Outcome(
-        replace(data, basis=bases(logs, constants, settings)),
+        replace(
+            data,
+            basis=bases(logs, constants, settings),
+            share_of_engine_log=series.share_of_engine_log if series else 1.0,
+        ),
         tuple(findings),
         {
             **_empty_tables(),

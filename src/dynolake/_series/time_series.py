@@ -31,6 +31,7 @@ class Series:
     timeline: Timeline
     delays: dict[str, float]
     visits: list[Visit]
+    share_of_engine_log: float
 
 
 def align_series(logs: list[Log], settings: Settings, findings: list[Finding]) -> Series:
@@ -45,7 +46,7 @@ def align_series(logs: list[Log], settings: Settings, findings: list[Finding]) -
     traces, activity = screen_series(traces, grid, settings, findings)
     columns = {channel: trace.at(grid.time) for channel, trace in traces.items()}
     visits = find_visits(logs, columns, grid, timeline, settings, findings)
-    report_overlap(recordings, bool(visits), findings)
+    share = report_overlap(recordings, bool(visits), findings)
     report_gaps(traces, columns, grid, bool(visits), findings)
 
     samples = [pl.Series("time_s", grid.time), pl.Series("duration_s", grid.duration)]
@@ -60,7 +61,9 @@ def align_series(logs: list[Log], settings: Settings, findings: list[Finding]) -
         report_unset_delays(traces, settings, findings)
     samples += [nullable(CHANNELS[channel].column, values) for channel, values in columns.items()]
     seconds = {channel: delay.seconds for channel, delay in delays.items()}
-    return Series(pl.DataFrame(samples), modes, tables, activity, logs, timeline, seconds, visits)
+    return Series(
+        pl.DataFrame(samples), modes, tables, activity, logs, timeline, seconds, visits, share
+    )
 
 
 def _alignment(
