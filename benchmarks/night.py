@@ -78,13 +78,13 @@ def add_series(inbox: Path, seeds: range, duration_s: float = HALF_HOUR_S) -> Pa
 
 
 def add_small(inbox: Path, numbers: range) -> Path:
-    """The worksheet's point, with another NOx reading each."""
-    example = EXAMPLES_INBOX / "demo" / "worksheet"
-    log = (example / "point.csv").read_text()
+    """The ESC's worked example, with another NOx reading each."""
+    example = EXAMPLES_INBOX / "demo" / "esc-mode4"
+    log = (example / "log.csv").read_text()
     for number in numbers:
         folder = inbox / f"small-{number:05}"
         folder.mkdir(parents=True)
-        (folder / "point.csv").write_text(log.replace(",519,", f",{500 + number / 100},"))
+        (folder / "log.csv").write_text(log.replace(",495.0,", f",{450 + number / 100},"))
         shutil.copyfile(example / "test.toml", folder / "test.toml")
         settle(folder)
     return inbox
