@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from great_expectations import ExpectationSuite
 
+INDICATORS = "indicators"
+"""The stage table that holds the judged columns."""
+
 
 @dataclass(frozen=True)
 class Expectation:

@@ -134,7 +134,9 @@ def write_directive_tests() -> None:
 
 def write_transient_test() -> None:
     name = "transient-simulated"
-    write_transient(DEMO / name, duration_s=240, flow_hz=5, start=datetime(2026, 3, 2, 9, 30))
+    write_transient(
+        DEMO / name, duration_s=240, flow_hz=5, run_on_s=10, start=datetime(2026, 3, 2, 9, 30)
+    )
     delays = "".join(f'{gas}.delay = "auto"\n' for gas in ("co2", "o2"))
     delays += "".join(f'{gas}.delay = "3.3 s"\n' for gas in ("co", "hc", "nox"))
     write_test(

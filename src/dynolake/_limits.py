@@ -1,4 +1,4 @@
-"""The largest input that is read. Past a limit a file is refused before it can fill the memory."""
+"""The largest input that is read. Past a limit a test is refused before it can fill the memory."""
 
 from dynolake.schemas.findings import refusal
 
@@ -11,6 +11,9 @@ MAX_VALUES = 100_000_000
 MAX_SHEET_CELLS = 10_000_000
 """Cells from A1 to a sheet's last used row and column, empty ones included."""
 MAX_SHEETS = 1_000
+MAX_SPAN_S = 60 * 86_400.0
+MAX_SAMPLES = 5_000_000
+MAX_MODES = 10_000
 
 _SPLIT = "Split the log over several files, or export fewer channels."
 

@@ -115,6 +115,20 @@ def test_the_shortcuts_for_long_tests_agree_with_the_full_calculation(tmp_path, 
     assert short == pytest.approx(uncertainties(), rel=0.05)
 
 
+def test_a_map_of_hundreds_of_modes_agrees_with_more_patterns(monkeypatch):
+    folder = DEMO / "kit-b-simulated"
+    logs = [pl.concat([pl.read_csv(path).drop("mode")] * 16) for path in folder.glob("*.csv")]
+    fuels = {"fuel": {"preset": "paper_diesel"}, "gas": {"preset": "paper_natural_gas"}}
+
+    def uncertainties():
+        modes = dynolake.calculate(*logs, **fuels, procedure="carbon_balance").modes
+        return modes["nox_u95_g_h"].to_list()
+
+    short = uncertainties()
+    monkeypatch.setattr(propagation, "_PATTERNS_OF_A_MAP", 52)
+    assert short == pytest.approx(uncertainties(), rel=0.01)
+
+
 def test_a_result_that_is_null_has_no_uncertainty_and_costs_the_others_none():
     log = WET.with_columns(pl.Series("nox [ppm wet]", [None, 500.0]))
     assert relative_pct(dynolake.calculate(log, **ESC)) == [None, pytest.approx(3.2, abs=0.005)]

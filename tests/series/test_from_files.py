@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from tests.series.accuracy import calculated, errors_pct
+from benchmarks.delays import calculated, errors_pct
 from tests.series.logs import finding, row_of
 from tests.support.shared import FIELD_FILES, needs_field_files
 from tests.support.transient import SHAPES, write_transient

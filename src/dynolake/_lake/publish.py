@@ -5,6 +5,7 @@ then the note of what it holds, and only then any deletion. Each step can be don
 """
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -118,10 +119,12 @@ def _add(
             outputs.sync(SAMPLES_FILE)
         return outputs, rows.stored_frames(outputs)
 
+    with ThreadPoolExecutor(4) as threads:
+        collected = [threads.submit(collect, revision) for revision in batch]
     finished, frames = [], []
-    for revision in batch:
+    for revision, future in zip(batch, collected, strict=True):
         try:
-            outputs, stored = collect(revision)
+            outputs, stored = future.result()
         except DamagedOutputError:
             revision = replace(revision, calculation_version=CALCULATION_VERSION)
             recompute(revision)

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from dynolake._limits import MAX_SAMPLES
 from dynolake._series.arrays import SAME_TIME_S, Floats, ranks
 from dynolake._series.traces import GAP_STEPS, Trace
 from dynolake._series.wording import lasting
 from dynolake._wording import listed
 from dynolake.schemas.findings import Finding, Severity, refusal
 
-MAX_SAMPLES = 5_000_000
 _BASE_ORDER = {"flow": 0, "engine": 1, "gas": 2, "ambient": 3}
 
 
@@ -95,7 +95,7 @@ def overlap(recordings: list[Recording]) -> tuple[float, float]:
 def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[Finding]) -> float:
     """Analyzers often run on, but a transient with part of the engine's log unmatched is cut.
 
-    Gives the share of the engine's log that is matched, apart from the ends that a delay costs.
+    Gives the share of the engine's log that is matched.
     """
     start, end = overlap(recordings)
     traces = [trace for recording in recordings for trace in recording.traces]
@@ -103,12 +103,12 @@ def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[
     shares, cut, of_engine = [], False, 1.0
     for recording in recordings:
         length = recording.end - recording.start
+        share = (end - start) / length if length else 1.0
+        only_gases = all(trace.family == "gas" for trace in recording.traces)
+        of_engine = of_engine if only_gases else min(of_engine, share)
         if length - (end - start) > expected_loss:
-            share = (end - start) / length
             shares.append(f"{100 * share:.1f} % of {listed(recording.files, 3)}")
-            only_gases = all(trace.family == "gas" for trace in recording.traces)
             cut |= share < (0.75 if only_gases else 0.98)
-            of_engine = of_engine if only_gases else min(of_engine, share)
     if shares:
         message = (
             f"Results cover only the {lasting(end - start)} that all logs share, from {start:.7g} "

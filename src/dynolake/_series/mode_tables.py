@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from dynolake._limits import MAX_MODES
 from dynolake._logs import Log
 from dynolake._series.channels import channels_of
 from dynolake._series.wording import choice_of_file, title
@@ -17,6 +18,13 @@ from dynolake.schemas.settings import Settings
 
 def numbered(tables: list[Log], other_modes: list[int], findings: list[Finding]) -> list[Log]:
     """Give each table a `mode` column, counting rows only where that cannot pair the wrong ones."""
+    for log in tables:
+        if log.frame.height > MAX_MODES:
+            message = (
+                f"It has {log.frame.height:,} operating points; the limit is {MAX_MODES:,}. If its "
+                'rows are samples in time, set kind = "series"; else split it into several tests.'
+            )
+            raise refusal("too_large", message, file=log.file)
     plain = [log for log in tables if "mode" not in log.frame]
     stated = [log.frame["mode"].drop_nulls().to_list() for log in tables if "mode" in log.frame]
     known = {mode for modes in (other_modes, *stated) for mode in modes}

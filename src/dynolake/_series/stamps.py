@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from dynolake._limits import MAX_SPAN_S
 from dynolake._logs import Log
 from dynolake._series.arrays import Floats, Mask, floats, quantile, ranks, runs
 from dynolake._series.channels import only_ambient
@@ -12,7 +13,6 @@ from dynolake._series.wording import lasting
 from dynolake._wording import counted
 from dynolake.schemas.findings import Finding, InputError, refusal
 
-MAX_SPAN_S = 60 * 86_400.0
 _JITTER_S = 1.0
 
 

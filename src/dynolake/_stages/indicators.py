@@ -9,8 +9,6 @@ from dynolake._procedures import balance_summary, humidity_range_g_kg
 from dynolake.equations import cfr1065
 from dynolake.schemas.settings import Settings
 
-INDICATORS = "indicators"
-
 
 def indicators(
     data: Measurements, channel_activity: pl.DataFrame | None, settings: Settings

@@ -6,12 +6,10 @@ import polars as pl
 
 from dynolake._lake.outputs import DamagedOutputError, Outputs, Recorder
 from dynolake._lake.revision import Revision
-from dynolake._stages.indicators import INDICATORS
 from dynolake._stages.judge import failing_rows
-from dynolake._stages.steps import redo
 from dynolake._wording import listed
 from dynolake.schemas.findings import Finding
-from dynolake.schemas.plausibility import EXPECTATIONS, Expectation
+from dynolake.schemas.plausibility import EXPECTATIONS, INDICATORS, Expectation
 
 Judge = Callable[[pl.DataFrame], dict[str, list[int]]]
 
@@ -53,6 +51,8 @@ def _load(revision: Revision) -> pl.DataFrame | None:
     try:
         return Outputs(revision, revision.manifest()).table(INDICATORS)
     except DamagedOutputError:
+        from dynolake._stages.steps import redo
+
         manifest = redo(revision)
         if not manifest.can_run("plausibility"):
             return None

@@ -14,8 +14,9 @@ from dynolake._reading import is_analyzer_log, read_file, validate
 from dynolake._series import align
 from dynolake._settings import SettingsFile, parse_settings
 from dynolake._solver import solve_flows
-from dynolake._stages.indicators import INDICATORS, indicators
+from dynolake._stages.indicators import indicators
 from dynolake.schemas.findings import Finding, InputError
+from dynolake.schemas.plausibility import INDICATORS
 from dynolake.schemas.stages import UPSTREAM
 
 Step = Callable[[Revision, Outputs, Recorder], Record]

@@ -1,4 +1,4 @@
-"""How far simulated transients come out from their truth: `python -m tests.series.accuracy`."""
+"""How far simulated transients come out from their truth: `python -m benchmarks.delays`."""
 
 from itertools import product
 from pathlib import Path

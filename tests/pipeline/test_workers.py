@@ -1,0 +1,62 @@
+"""Worker processes that die."""
+
+import os
+import signal
+
+import psutil
+import pytest
+
+from dynolake._stages.run import Run
+from dynolake._stages.workers import Processes
+from dynolake.schemas.stages import UPSTREAM
+from tests.support.dagster_ui import eventually
+
+pytestmark = pytest.mark.slow
+
+CRASH_ON_ONE_TEST = """
+import os, signal
+from dynolake._stages import steps
+
+def align(readings, settings, real=steps.align):
+    if readings[0].file.startswith("poison/"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(readings, settings)
+
+steps.align = align
+"""
+
+
+def test_a_test_that_kills_its_process_is_held_and_the_rest_are_published(
+    lab, tmp_path, monkeypatch
+):
+    (tmp_path / "sitecustomize.py").write_text(CRASH_ON_ONE_TEST)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    for test_id in ("a", "poison", "x", "y", "z"):
+        lab.add(test_id, "esc-mode4")
+    with Processes() as workers:
+        run = Run(lab.lake.create(), workers=workers)
+        run.take_in(lab.inbox, settle_s=0)
+        for stage in UPSTREAM:
+            run.compute(stage)
+        summary = run.publish()
+    assert summary.held == ["poison"]
+    assert "died in aligned" in summary.problems["poison"][0]
+    assert lab.value("SELECT count(nox_g_h) FROM modes") == 4
+
+
+def test_a_killed_run_leaves_no_process_behind(lab):
+    lab.add("a")
+    process = lab.spawn("run", lab.inbox)
+    eventually(lambda: list(lab.lake.revisions.glob("*/manifest.txt")))
+    children = psutil.Process(process.pid).children(recursive=True)
+    os.kill(process.pid, signal.SIGKILL)
+    process.communicate()
+    assert children
+
+    def is_over(child):
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    assert eventually(lambda: all(map(is_over, children)))
