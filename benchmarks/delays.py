@@ -1,5 +1,6 @@
 """How far simulated transients come out from their truth: `python -m benchmarks.delays`."""
 
+from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,17 +9,20 @@ import numpy as np
 
 from dynolake._calculation import calculate_sources
 from dynolake._logs import Source
+from dynolake._measurements import Outcome
 from dynolake.schemas.settings import Settings
 from tests.series.logs import warnings
 from tests.support.transient import ANALYZER_HEADERS, SHAPES, write_transient
 
 
-def calculated(paths, **settings):
+def calculated(paths: Iterable[Path], **settings: object) -> Outcome:
     sources = [Source(path.name, path) for path in paths]
     return calculate_sources(sources, Settings.model_validate(settings))
 
 
-def errors_pct(folder, truth, delay):
+def errors_pct(
+    folder: Path, truth: dict[str, float], delay: dict[str, float] | str | None
+) -> tuple[np.ndarray, list[str]]:
     """Of g/kWh by species. `delay` is the setting for all gases, or seconds for each."""
     channels = {
         gas: {"delay": f"{delay[gas]} s" if isinstance(delay, dict) else delay}
@@ -30,7 +34,7 @@ def errors_pct(folder, truth, delay):
     return np.abs(errors), warnings(outcome)
 
 
-def main(folder):
+def main(folder: Path) -> None:
     worst, warned = {}, {}
     for shape, noise, seed in product(SHAPES, (0, 0.005, 0.02), range(10)):
         random = np.random.default_rng(seed)

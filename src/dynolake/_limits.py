@@ -13,11 +13,12 @@ MAX_SHEET_CELLS = 10_000_000
 MAX_SHEETS = 1_000
 MAX_SPAN_S = 60 * 86_400.0
 MAX_SAMPLES = 5_000_000
-MAX_MODES = 10_000
+MAX_MODES = 5_000
 
 _SPLIT = "Split the log over several files, or export fewer channels."
 
 
 def require_within(count: int, limit: int, what: str, remedy: str = _SPLIT) -> None:
     if count > limit:
-        raise refusal("too_large", f"It has {count:,} {what}; the limit is {limit:,}. {remedy}")
+        message = f"It has at least {count:,} {what}; the limit is {limit:,}. {remedy}"
+        raise refusal("too_large", message)

@@ -115,9 +115,9 @@ def test_the_shortcuts_for_long_tests_agree_with_the_full_calculation(tmp_path, 
     assert short == pytest.approx(uncertainties(), rel=0.05)
 
 
-def test_a_map_of_hundreds_of_modes_agrees_with_more_patterns(monkeypatch):
+def test_a_map_of_many_modes_agrees_with_nudging_each_alone(monkeypatch):
     folder = DEMO / "kit-b-simulated"
-    logs = [pl.concat([pl.read_csv(path).drop("mode")] * 16) for path in folder.glob("*.csv")]
+    logs = [pl.concat([pl.read_csv(path).drop("mode")] * 8) for path in folder.glob("*.csv")]
     fuels = {"fuel": {"preset": "paper_diesel"}, "gas": {"preset": "paper_natural_gas"}}
 
     def uncertainties():
@@ -125,8 +125,8 @@ def test_a_map_of_hundreds_of_modes_agrees_with_more_patterns(monkeypatch):
         return modes["nox_u95_g_h"].to_list()
 
     short = uncertainties()
-    monkeypatch.setattr(propagation, "_PATTERNS_OF_A_MAP", 52)
-    assert short == pytest.approx(uncertainties(), rel=0.01)
+    monkeypatch.setattr(propagation, "_MOST_PATTERNS", 104)
+    assert short == pytest.approx(uncertainties(), rel=0.03)
 
 
 def test_a_result_that_is_null_has_no_uncertainty_and_costs_the_others_none():

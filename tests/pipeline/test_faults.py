@@ -218,13 +218,15 @@ def test_tests_past_a_limit_are_held_under_a_memory_cap_and_the_rest_published(l
     channels, readings = "co2 [% dry],fuel_flow [kg/h]", "5.1,4.2"
     stamps = ["2019-03-02 09:30:00.0", "2019-03-02 09:30:00.1", "2026-03-02 09:30:00.2"]
     lab.write("lab.toml", "[fuel]\nh_c = 1.8")
+    lab.write("years.toml", 'kind = "series"')
     lab.write("years.csv", f"time,{channels}\n" + "".join(f"{at},{readings}\n" for at in stamps))
-    lab.write("map.csv", f"mode,{channels}\n" + "".join(f"{n},{readings}\n" for n in range(10_001)))
+    lab.write("map.csv", f"mode,{channels}\n" + "".join(f"{n},{readings}\n" for n in range(5001)))
     lab.write("wide.csv", f"{channels}{',x' * 6000}\n{readings}{',1' * 6000}\n")
     lab.add("sound", "esc-mode4")
     process = lab.spawn("run", lab.inbox, preexec_fn=cap_memory)
     printed = process.communicate()[0]
     assert process.returncode == 1, printed
-    held = "SELECT test_id FROM findings WHERE severity = 'error' AND message LIKE '%limit%'"
+    held = "SELECT test_id FROM findings WHERE severity = 'error'"
     assert sorted(lab.rows(held)) == [("map",), ("wide",), ("years",)], printed
+    assert "years.csv, line 4" in printed
     assert lab.value("SELECT count(*) FROM modes") == 1

@@ -16,8 +16,6 @@ from dynolake.schemas.settings import Settings
 
 _SAMPLES_TRIED = 192
 _MOST_PATTERNS = 24
-_PATTERNS_OF_A_MAP = 4
-"""Among hundreds of modes, no one mode moves the others much."""
 
 
 @dataclass(frozen=True)
@@ -146,7 +144,7 @@ def _scaled(hours: Array, rate: Array, all_hours: Array, data: Measurements, spe
 def _mode_patterns(count: int) -> Array:
     """One mode at a time; in a long table, several at once with random signs. Their squared
     responses add up to the same on average, and the work stays in step with the rows."""
-    patterns = np.zeros((min(count, _MOST_PATTERNS if count <= 200 else _PATTERNS_OF_A_MAP), count))
+    patterns = np.zeros((min(count, _MOST_PATTERNS), count))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
     patterns[np.arange(count) % len(patterns), np.arange(count)] = signs
     return patterns
