@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dynolake._assessment import assess
 from dynolake._logs import Reading, Source
 from dynolake._measurements import Measurements, Outcome
+from dynolake._plausibility.indicators import indicators
+from dynolake._plausibility.review import findings_of, out_of_range
 from dynolake._procedures import mass_emissions, prepare, wet_basis
 from dynolake._reading import read_file, validate
 from dynolake._series import align
@@ -32,4 +34,6 @@ def calculate_sources(sources: Sequence[Source], settings: Settings) -> Outcome:
         raise InputError(*errors)
     aligned = align(readings, settings)
     read = Outcome(aligned.data, findings).then(aligned)
-    return read.then(calculate_measurements(aligned.data, settings))
+    outcome = read.then(calculate_measurements(aligned.data, settings))
+    judged = indicators(outcome.data, outcome.tables.get("channel_activity"), settings)
+    return outcome.then(Outcome(outcome.data, tuple(findings_of(judged, out_of_range(judged)))))

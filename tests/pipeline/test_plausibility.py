@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from dynolake._stages.judge import failing_rows
+import dynolake
+from dynolake._plausibility.judge import failing_rows
 from dynolake.schemas.plausibility import EXPECTATIONS
 from tests.support.combustion import DIESEL, burn
 from tests.support.lab import Lab
@@ -76,6 +77,13 @@ def test_a_planted_fault_is_one_warning_and_the_results_stand(judged, code):
     found = judged.rows("SELECT severity FROM findings WHERE test_id = $1 AND code = $1", code)
     assert found == [("warning",)]
     assert judged.value("SELECT count(*) FROM modes WHERE test_id = ?", code) == 6
+
+
+@pytest.mark.parametrize("test_id", [*PLANTED, "clean", "bare"])
+def test_the_python_api_finds_the_same(judged, test_id):
+    found = dynolake.calculate_files(judged.inbox / f"{test_id}.csv").findings["message"]
+    stored = judged.rows("SELECT message FROM findings WHERE test_id = ?", test_id)
+    assert sorted(found) == sorted(message for (message,) in stored)
 
 
 def test_every_failing_row_of_a_large_batch_is_named_and_nan_does_not_pass():

@@ -271,3 +271,10 @@ def test_a_heading_can_put_a_gas_elsewhere(read):
 def test_a_word_among_modes_across_the_columns_costs_one_reading(read):
     log = read("Parameter,Unit,M1,M2\nspeed,rpm,about 600,900\ntorque,Nm,5,6\n").logs[0]
     assert columns(log) == {"mode": [1, 2], "speed_rpm": [None, 900], "torque_nm": [5, 6]}
+
+
+@pytest.mark.parametrize(
+    ("ending", "found"), [("30", ["maybe_cut_off"]), ("30\n", []), ("300", [])]
+)
+def test_a_last_number_that_may_have_lost_digits_is_pointed_out(read, ending, found):
+    assert codes(read(f"mode,nox [ppm dry]\n1,495\n2,{ending}")) == found

@@ -106,6 +106,15 @@ def _without_cut_off_line(frame: pl.DataFrame, table: Table, context: Context) -
         own = re.fullmatch(r"-?\d*(?:[.,](\d*))?", last[name] or "")
         if own and len(decimals) >= 5 and decimals.null_count() == 0 and decimals.n_unique() == 1:
             is_cut = len(own[1] or "") < decimals[0] and (decimals[0] > 1 or len(decimals) > 15)
+        digits = earlier[name].str.extract(r"^-?(\d+)").str.len_chars().drop_nulls()
+        whole = re.fullmatch(r"-?(\d+)", last[name] or "")
+        if not is_cut and whole and len(digits) and (digits > len(whole[1])).all():
+            message = (
+                f'The file ends without a line break in "{whole[0]}", which has fewer digits than '
+                "the readings above it and may be cut off. It is used; if it is whole, end the "
+                "line with a line break."
+            )
+            context.note("warning", "maybe_cut_off", message, last["line"])
     if not is_cut:
         return frame
     message = (

@@ -1,19 +1,17 @@
 """The plausibility stage, which takes all of a run's tests in one batch."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import polars as pl
 
 from dynolake._lake.outputs import DamagedOutputError, Outputs, Recorder
 from dynolake._lake.revision import Revision
-from dynolake._stages.judge import failing_rows
-from dynolake._wording import listed
-from dynolake.schemas.findings import Finding
-from dynolake.schemas.plausibility import EXPECTATIONS, INDICATORS, Expectation
+from dynolake._plausibility.judge import failing_rows
+from dynolake._plausibility.review import findings_of, outcomes_of
+from dynolake.schemas.plausibility import EXPECTATIONS, INDICATORS
 
 Judge = Callable[[pl.DataFrame], dict[str, list[int]]]
-
-_JUDGED = pl.Schema({expectation.judged: pl.Float64 for expectation in EXPECTATIONS})
 
 
 def judge_plausibility(revisions: Sequence[Revision], judge: Judge = failing_rows) -> None:
@@ -21,30 +19,22 @@ def judge_plausibility(revisions: Sequence[Revision], judge: Judge = failing_row
     tests = [(revision, rows) for revision in revisions if (rows := _load(revision)) is not None]
     if not tests:
         return
-    batch = pl.concat([_JUDGED.to_frame(), *(rows for _, rows in tests)], how="diagonal_relaxed")
-    failing = {code: set(rows) for code, rows in judge(batch.select(_JUDGED.names())).items()}
+    judged = [expectation.judged for expectation in EXPECTATIONS]
+    failing = judge(pl.concat(pl.DataFrame([rows[name] for name in judged]) for _, rows in tests))
+    in_order = {code: sorted(rows) for code, rows in failing.items()}
     start = 0
-    for revision, rows in tests:
-        findings, summary = [], []
-        for expectation in EXPECTATIONS:
-            failed = [row for row in range(rows.height) if start + row in failing[expectation.code]]
-            checked = rows[expectation.judged].count() if expectation.judged in rows else 0
-            summary.append(
-                {
-                    "expectation": expectation.code,
-                    "description": expectation.description,
-                    "outcome": "failed" if failed else "passed" if checked else "not_applicable",
-                    "checked": checked,
-                    "failed": len(failed),
-                }
-            )
-            if failed:
-                findings += _findings(expectation, rows[failed])
+    for revision, indicators in tests:
+        end = start + indicators.height
+        own = {
+            code: [row - start for row in rows[bisect_left(rows, start) : bisect_left(rows, end)]]
+            for code, rows in in_order.items()
+        }
         manifest = revision.manifest()
-        recorder = Recorder(Outputs(revision, manifest), "plausibility")
-        record = recorder.findings(findings, plausibility=pl.DataFrame(summary))
+        record = Recorder(Outputs(revision, manifest), "plausibility").findings(
+            findings_of(indicators, own), plausibility=outcomes_of(indicators, own)
+        )
         revision.commit(manifest, "plausibility", record)
-        start += rows.height
+        start = end
 
 
 def _load(revision: Revision) -> pl.DataFrame | None:
@@ -57,23 +47,3 @@ def _load(revision: Revision) -> pl.DataFrame | None:
         if not manifest.can_run("plausibility"):
             return None
         return Outputs(revision, manifest).table(INDICATORS)
-
-
-def _findings(expectation: Expectation, failed: pl.DataFrame) -> list[Finding]:
-    """One finding for all failing modes, and one for each failing channel."""
-    judged = pl.col(expectation.judged)
-    miss = (judged - judged.clip(expectation.low, expectation.high)).abs()
-    rows = failed.sort(miss, descending=True, maintain_order=True).to_dicts()
-    modes = sorted(row["mode"] for row in rows if row.get("mode") is not None)
-    where = ""
-    if len(modes) > 1:
-        where = f" (the worst of {len(modes)} modes that fail: {listed(modes)})"
-    return [
-        Finding(
-            "warning",
-            expectation.code,
-            expectation.problem.format(**row, where=where),
-            mode=row.get("mode"),
-        )
-        for row in (rows[:1] if modes else rows)
-    ]

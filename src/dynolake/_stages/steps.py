@@ -9,12 +9,12 @@ from dynolake._lake.objects import is_intact
 from dynolake._lake.outputs import DamagedOutputError, Outputs, Recorder
 from dynolake._lake.revision import Manifest, Record, Revision
 from dynolake._logs import Source
+from dynolake._plausibility.indicators import indicators
 from dynolake._procedures import mass_emissions, prepare, wet_basis
 from dynolake._reading import is_analyzer_log, read_file, validate
 from dynolake._series import align
 from dynolake._settings import SettingsFile, parse_settings
 from dynolake._solver import solve_flows
-from dynolake._stages.indicators import indicators
 from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.plausibility import INDICATORS
 from dynolake.schemas.stages import UPSTREAM

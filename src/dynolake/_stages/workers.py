@@ -100,7 +100,7 @@ class Processes(Workers, ExitStack):
 @cache
 def start_judge() -> Any:
     """Great Expectations takes seconds to import, which it does here while other work goes on."""
-    pool = _start_pool(1, "dynolake._stages.judge", "great_expectations")
+    pool = _start_pool(1, "dynolake._plausibility.judge", "great_expectations")
     pool.submit(int)
     return pool
 
@@ -136,7 +136,7 @@ def hold_as_crashed(revision: Revision, stage: str) -> Done:
 
 
 def _judge(batch: Any) -> dict[str, list[int]]:
-    from dynolake._stages.judge import failing_rows
+    from dynolake._plausibility.judge import failing_rows
 
     return failing_rows(batch)
 

@@ -9,6 +9,8 @@ from dynolake._procedures import balance_summary, humidity_range_g_kg
 from dynolake.equations import cfr1065
 from dynolake.schemas.settings import Settings
 
+_NO_ACTIVITY = pl.Schema({"channel": pl.String, "stuck_pct": pl.Float64}).to_frame()
+
 
 def indicators(
     data: Measurements, channel_activity: pl.DataFrame | None, settings: Settings
@@ -34,7 +36,8 @@ def indicators(
             ),
         }
     rows = rows.hstack([pl.Series(*column, nan_to_null=True) for column in columns.items()])
-    return rows if channel_activity is None else pl.concat([rows, channel_activity], how="diagonal")
+    activity = _NO_ACTIVITY if channel_activity is None else channel_activity
+    return pl.concat([rows, activity], how="diagonal")
 
 
 def _operating_points(data: Measurements) -> tuple[Array, Array, Array]:

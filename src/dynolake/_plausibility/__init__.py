@@ -1,0 +1,1 @@
+"""Whether a test as a whole is believable."""
