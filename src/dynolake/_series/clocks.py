@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from dynolake._limits import MAX_SPAN_S
 from dynolake._logs import Clock, Log
 from dynolake._series.channels import duration_setting, only_ambient
-from dynolake._series.stamps import MAX_SPAN_S, times, too_long, with_times
+from dynolake._series.stamps import times, too_long, with_times
 from dynolake._series.wording import title
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
