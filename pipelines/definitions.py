@@ -3,6 +3,7 @@
 import dagster as dg
 
 from dynolake._lake.layout import Lake
+from dynolake._stages.summary import RunSummary
 from dynolake.assets.reports import reports
 from dynolake.pipelines import environment
 from dynolake.pipelines.execution import failure_of
@@ -41,13 +42,21 @@ def _draw_reports() -> dg.RunRequest:
     return dg.RunRequest()
 
 
-@dg.run_failure_sensor(name="notify_failure", default_status=dg.DefaultSensorStatus.RUNNING)
-def _notify_failure(context: dg.RunFailureSensorContext) -> None:
-    """Notifies the lab of a failed run, if a webhook or command is set."""
-    events = context.instance.all_logs(context.dagster_run.run_id)
+@dg.run_failure_sensor(
+    name="notify_failure", request_job=_reports_job, default_status=dg.DefaultSensorStatus.RUNNING
+)
+def _notify_failure(context: dg.RunFailureSensorContext) -> dg.RunRequest | None:
+    """Notifies the lab of a failed run, and has the overview show a failed night."""
+    lake, run = Lake.at(), context.dagster_run
+    events = context.instance.all_logs(run.run_id)
     cause = failure_of(entry.dagster_event for entry in events if entry.dagster_event)
-    for trouble in environment.notifier(Lake.at()).run_failed(cause):
+    for trouble in environment.notifier(lake).run_failed(cause):
         context.log.warning(trouble)
+    newest = context.instance.get_run_ids(dg.RunsFilter(job_name=emissions_job.name), limit=1)
+    if newest != [run.run_id] or not lake.exists:
+        return None
+    RunSummary(failure=cause).write(lake)
+    return dg.RunRequest()
 
 
 defs = dg.Definitions(
@@ -56,5 +65,6 @@ defs = dg.Definitions(
     schedules=[_nightly],
     sensors=[_draw_reports, _notify_failure],
     resources={"lake": LakeResource.configure_at_launch()},
+    loggers={"console": dg.colored_console_logger.configured({"log_level": "INFO"})},
     executor=dg.in_process_executor,
 )

@@ -59,6 +59,13 @@ def test_a_rerun_in_the_browser_with_its_checks_reports_and_notices(
         assert "No test matches 'misspelt'" in json.loads(sent)["text"]
         assert "chosen" in eventually(lambda: (lab.lake.reports / "index.html").read_text("utf-8"))
 
+        lab.inbox.rename(lab.inbox.with_name("unmounted"))
+        page.goto(f"{url}/jobs")
+        page.get_by_role("link", name="emissions", exact=True).click()
+        page.get_by_role("button", name="Materialize all").click()
+        overview = lab.lake.reports / "index.html"
+        assert eventually(lambda: "does not exist" in overview.read_text("utf-8"))
+
 
 def test_dagsters_own_tools_find_the_project_in_the_checkout():
     listing = subprocess.run(
