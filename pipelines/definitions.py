@@ -1,5 +1,7 @@
 """What Dagster loads: `dagster dev -m dynolake.pipelines.definitions`."""
 
+from typing import Any
+
 import dagster as dg
 
 from dynolake._lake.layout import Lake
@@ -12,6 +14,8 @@ from dynolake.pipelines.resources import LakeResource
 
 __all__ = ["defs"]
 
+_QUIET: dict[str, Any] = {"loggers": {"console": {"config": {"log_level": "INFO"}}}}
+
 _hour, _minute = environment.nightly_time()
 
 _nightly = dg.ScheduleDefinition(
@@ -22,7 +26,7 @@ _nightly = dg.ScheduleDefinition(
     default_status=dg.DefaultScheduleStatus.RUNNING,
     description="Takes in all that is new, so one night makes up for any that were missed.",
     # Nobody is waiting at night, and some loggers write only once a minute.
-    run_config={"resources": {"lake": {"config": {"settle_seconds": 90}}}},
+    run_config=_QUIET | {"resources": {"lake": {"config": {"settle_seconds": 90}}}},
 )
 
 _reports_job = dg.define_asset_job(
@@ -39,7 +43,7 @@ _reports_job = dg.define_asset_job(
 )
 def _draw_reports() -> dg.RunRequest:
     """Draws the reports once the results are out, so that drawing never delays them."""
-    return dg.RunRequest()
+    return dg.RunRequest(run_config=_QUIET)
 
 
 @dg.run_failure_sensor(
@@ -56,7 +60,7 @@ def _notify_failure(context: dg.RunFailureSensorContext) -> dg.RunRequest | None
     if newest != [run.run_id] or not lake.exists:
         return None
     RunSummary(failure=cause).write(lake)
-    return dg.RunRequest()
+    return dg.RunRequest(run_config=_QUIET)
 
 
 defs = dg.Definitions(
@@ -65,6 +69,5 @@ defs = dg.Definitions(
     schedules=[_nightly],
     sensors=[_draw_reports, _notify_failure],
     resources={"lake": LakeResource.configure_at_launch()},
-    loggers={"console": dg.colored_console_logger.configured({"log_level": "INFO"})},
     executor=dg.in_process_executor,
 )

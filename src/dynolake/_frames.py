@@ -39,7 +39,7 @@ def conform(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def values(frame: pl.DataFrame, column: str) -> Array:
+def column_values(frame: pl.DataFrame, column: str) -> Array:
     """NaN where the value is null or the column absent."""
     if column not in frame.columns:
         return np.full(frame.height, np.nan)

@@ -9,9 +9,19 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.dagster_ui import eventually, serving
+from tests.support.dagster_ui import eventually, graphql, serving
 
 pytestmark = pytest.mark.slow
+
+
+def sensors_are_watching(url):
+    """A sensor sees only the runs that end after its first tick."""
+    sensors = "sensors{sensorState{ticks{status}}}"
+    query = "{repositoriesOrError{... on RepositoryConnection{nodes{" + sensors + "}}}}"
+    (repository,) = graphql(url, query)["repositoriesOrError"]["nodes"]
+    return all(
+        {"status": "SKIPPED"} in each["sensorState"]["ticks"] for each in repository["sensors"]
+    )
 
 
 def launch_rerun(page, url, test_id):
@@ -40,6 +50,7 @@ def test_a_rerun_in_the_browser_with_its_checks_reports_and_notices(
     monkeypatch.setenv("DYNOLAKE_NOTIFY_COMMAND", shlex.join([sys.executable, "-c", keep]))
 
     with serving(lab, lab.inbox) as url:
+        eventually(lambda: sensors_are_watching(url))
         page = chromium.new_page(viewport={"width": 1500, "height": 900})
         page.set_default_timeout(180_000)
         page.route(re.compile(f"^(?!{re.escape(url)})"), lambda route: route.abort())
@@ -60,8 +71,7 @@ def test_a_rerun_in_the_browser_with_its_checks_reports_and_notices(
         assert "chosen" in eventually(lambda: (lab.lake.reports / "index.html").read_text("utf-8"))
 
         lab.inbox.rename(lab.inbox.with_name("unmounted"))
-        page.goto(f"{url}/jobs")
-        page.get_by_role("link", name="emissions", exact=True).click()
+        page.goto(f"{url}/locations/dynolake.pipelines.definitions/jobs/emissions")
         page.get_by_role("button", name="Materialize all").click()
         overview = lab.lake.reports / "index.html"
         assert eventually(lambda: "does not exist" in overview.read_text("utf-8"))

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._accuracy import accuracy
-from dynolake._frames import Array, values
+from dynolake._frames import Array, column_values
 from dynolake._measurements import Measurements
 from dynolake._procedures import mass_emissions_rows, prepare_rows, wet_basis_rows
 from dynolake._solver import solve_replicates
@@ -43,7 +43,9 @@ class Responses:
 
     def of(self, part: Part, column: str) -> tuple[Array, Array]:
         """A result by row, and its change per unit of each nudge: (nudge, row)."""
-        stacked = values(getattr(self.copies, part), column).reshape(len(self.nudges) + 1, -1)
+        stacked = column_values(getattr(self.copies, part), column).reshape(
+            len(self.nudges) + 1, -1
+        )
         steps = np.array([nudge.step for nudge in self.nudges])[:, None]
         return stacked[0], (stacked[1:] - stacked[0]) / steps
 
@@ -89,7 +91,7 @@ def _parts(data: Measurements) -> dict[Part, pl.DataFrame]:
 def _stack(frame: pl.DataFrame, part: Part, nudges: list[Nudge]) -> pl.DataFrame:
     copies = len(nudges) + 1
     moved = {
-        column: np.tile(values(frame, column), (copies, 1))
+        column: np.tile(column_values(frame, column), (copies, 1))
         for column in {nudge.channel.column for nudge in nudges}
     }
     for copy, nudge in enumerate(nudges, 1):
@@ -106,8 +108,8 @@ def _stack(frame: pl.DataFrame, part: Part, nudges: list[Nudge]) -> pl.DataFrame
 
 
 def _lift_gas(frame: pl.DataFrame, copies: int) -> pl.DataFrame:
-    gas = values(frame, "gas_kg_h").reshape(copies, -1)
-    lowest = _GAS_LIFT * np.nan_to_num(np.abs(values(frame, "fuel_kg_h")[: gas.shape[1]]))
+    gas = column_values(frame, "gas_kg_h").reshape(copies, -1)
+    lowest = _GAS_LIFT * np.nan_to_num(np.abs(column_values(frame, "fuel_kg_h")[: gas.shape[1]]))
     is_solved = frame["gas_source"].head(gas.shape[1]).eq_missing("solved").to_numpy()
     lifted = gas + np.where(is_solved, np.maximum(lowest - gas[0], 0), 0)
     return frame.with_columns(pl.Series("gas_kg_h", lifted.ravel(), nan_to_null=True))

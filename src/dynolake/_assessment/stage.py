@@ -10,7 +10,7 @@ from dynolake._assessment import verdicts
 from dynolake._assessment.uncertainty import Propagation, budget_table
 from dynolake._cycles.standards import cycle_of, limits_of
 from dynolake._cycles.weighting import Weighting, rate_g_h, weighting_of
-from dynolake._frames import Array, schema_of, values
+from dynolake._frames import Array, column_values, schema_of
 from dynolake._measurements import Measurements, Outcome
 from dynolake._procedures import compare_methods
 from dynolake._wording import listed
@@ -67,7 +67,7 @@ class _Assessment:
                     name = f"{species}_u95_{unit}"
                     columns.append(pl.Series(name, budget.expanded, nan_to_null=True))
                     if unit == "g_h":
-                        self.budgets.append(budget.rows(result, values(modes, "mode")))
+                        self.budgets.append(budget.rows(result, column_values(modes, "mode")))
         return modes.hstack(columns)
 
     def cycle_rows(self, weighting: Weighting, limits: dict[str, float]) -> list[dict[str, Any]]:

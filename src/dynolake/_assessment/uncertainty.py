@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dynolake._accuracy import COVERAGE_FACTOR, accuracy
 from dynolake._assessment.perturbation import Part, respond, uncertain_channels
 from dynolake._cycles.weighting import Total, Weighting, rate_g_h, weighted_sum
-from dynolake._frames import Array, values
+from dynolake._frames import Array, column_values
 from dynolake._measurements import Measurements
 from dynolake.schemas.channels import SPECIES
 from dynolake.schemas.settings import Settings
@@ -99,7 +99,7 @@ class Propagation:
     def of_modes(self, column: str) -> Budget:
         assert self._data.modes is not None
         result, change = self._responses.of("modes", column)
-        change = np.where(np.isnan(values(self._data.modes, column)), np.nan, change)
+        change = np.where(np.isnan(column_values(self._data.modes, column)), np.nan, change)
         return self._budget(result, change, change**2)
 
     def of_cycle(self, species: str, total: Total, *, is_integrated: bool) -> Budget:
@@ -158,10 +158,10 @@ def _representatives(weighting: Weighting) -> tuple[NDArray[np.intp], Array]:
     share = 0.2 * hours / hours.sum()
     for column in ("power_kw", *(f"{species}_g_h" for species in SPECIES)):
         if column in frame.columns:
-            amount = np.nan_to_num(np.abs(values(frame, column))) * hours
+            amount = np.nan_to_num(np.abs(column_values(frame, column))) * hours
             share += amount / (amount.sum() or 1)
     # In order of CO2, which the sensitivities mostly follow, so that the draw is stratified.
-    order = np.argsort(np.nan_to_num(values(frame, "co2_wet_pct")).astype(np.float32))
+    order = np.argsort(np.nan_to_num(column_values(frame, "co2_wet_pct")).astype(np.float32))
     steps = (np.arange(_SAMPLES_TRIED) + 0.5) * share.sum() / _SAMPLES_TRIED
     drawn, times = np.unique(
         order[np.searchsorted(share[order].cumsum(), steps)], return_counts=True

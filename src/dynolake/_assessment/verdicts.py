@@ -7,7 +7,7 @@ import numpy as np
 
 from dynolake._cycles.standards import cycle_named
 from dynolake._cycles.weighting import Total, Weighting
-from dynolake._frames import values
+from dynolake._frames import column_values
 from dynolake._measurements import Measurements
 from dynolake._procedures import humidity_range_g_kg
 from dynolake.schemas.findings import Finding
@@ -29,7 +29,7 @@ def doubt_about(
             f"{LEAST_COVERAGE_PCT} % is needed. Mend the gaps, or repeat the test"
         )
     if "nox" in species.split("+") and humidity_range_g_kg(data, settings):
-        uncorrected = total.hours[np.isnan(values(weighting.frame, "kh"))].sum()
+        uncorrected = total.hours[np.isnan(column_values(weighting.frame, "kh"))].sum()
         if uncorrected > total.hours.sum() * (1 - LEAST_COVERAGE_PCT / 100):
             return (
                 "it is not corrected for humidity. Give the humidity, or set "

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from dynolake._cycles.standards import TRANSIENT, Cycle
-from dynolake._frames import Array, values
+from dynolake._frames import Array, column_values
 from dynolake._measurements import Measurements
 from dynolake._wording import listed
 from dynolake.schemas.findings import Finding
 
 
 def rate_g_h(frame: pl.DataFrame, species: str) -> Array:
-    return reduce(np.add, (values(frame, f"{part}_g_h") for part in species.split("+")))
+    return reduce(np.add, (column_values(frame, f"{part}_g_h") for part in species.split("+")))
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Weighting:
 
     def total(self, species: str) -> Total | None:
         """None if a weighted mode lacks its rate or power, or no sample has a rate."""
-        rate, power = rate_g_h(self.frame, species), values(self.frame, "power_kw")
+        rate, power = rate_g_h(self.frame, species), column_values(self.frame, "power_kw")
         has_power = bool(np.isfinite(power).any())
         known = np.isfinite(rate) & (np.isfinite(power) | (not has_power))
         hours = np.where(known, self.hours, 0.0)
@@ -64,7 +64,7 @@ class Weighting:
         )
 
     def modes_without(self, species: str) -> list[int]:
-        lacking = np.isnan(rate_g_h(self.frame, species) + values(self.frame, "power_kw"))
+        lacking = np.isnan(rate_g_h(self.frame, species) + column_values(self.frame, "power_kw"))
         return self.frame["mode"].filter(lacking & (self.hours > 0)).to_list()
 
 
@@ -80,7 +80,7 @@ def weighting_of(data: Measurements, cycle: Cycle | None) -> tuple[Weighting | N
         return None, []
     if cycle.weights is None:
         if data.samples is not None:
-            hours = values(data.samples, "duration_s") / 3600
+            hours = column_values(data.samples, "duration_s") / 3600
             return Weighting(cycle, data.samples, hours, data.share_of_engine_log), []
         message = (
             f"{cycle.name} is integrated over time, but the logs are a mode table, so there is no "

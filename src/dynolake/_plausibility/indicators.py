@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from dynolake._frames import Array, values
+from dynolake._frames import Array, column_values
 from dynolake._measurements import Measurements
 from dynolake._procedures import balance_summary, humidity_range_g_kg
 from dynolake.equations import cfr1065
@@ -18,7 +18,7 @@ def indicators(
     """A row per mode, or one for a whole transient, and a row per channel."""
     rows = balance_summary(data, settings)
     low, high = humidity_range_g_kg(data, settings) or (np.nan, np.nan)
-    efficiency = values(rows, "brake_efficiency_pct")
+    efficiency = column_values(rows, "brake_efficiency_pct")
     with np.errstate(all="ignore"):
         power, shaft, humidity = _operating_points(data)
         size = np.fmax(abs(power), abs(shaft))
@@ -43,11 +43,11 @@ def indicators(
 def _operating_points(data: Measurements) -> tuple[Array, Array, Array]:
     """Power, the power that speed and torque give where it was logged too, and humidity."""
     frame = data.frames[0]
-    power, humidity = values(frame, "power_kw"), values(frame, "humidity_g_kg")
+    power, humidity = column_values(frame, "power_kw"), column_values(frame, "humidity_g_kg")
     shaft = cfr1065.power(
-        speed_rpm=values(frame, "speed_rpm"), torque_nm=values(frame, "torque_nm")
+        speed_rpm=column_values(frame, "speed_rpm"), torque_nm=column_values(frame, "torque_nm")
     )
-    shaft = np.where(values(frame, "power_logged") > 0, shaft, np.nan)
+    shaft = np.where(column_values(frame, "power_logged") > 0, shaft, np.nan)
     if data.modes is not None:
         return power, shaft, humidity
     if (both := np.isfinite(shaft)).any():

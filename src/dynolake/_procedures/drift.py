@@ -8,7 +8,7 @@ import numpy as np
 
 from dynolake._cycles.standards import cycle_of, limits_of
 from dynolake._cycles.weighting import rate_g_h, weighting_of
-from dynolake._frames import values
+from dynolake._frames import column_values
 from dynolake._measurements import Measurements
 from dynolake._procedures import readings
 from dynolake._procedures.replay import calculate_again, inputs_of
@@ -75,7 +75,7 @@ def _moves(data: Measurements, uncorrected: Measurements, settings: Settings) ->
             ways.append(_Move(float(moved), species, None))
         if data.modes is not None:
             rates = [rate_g_h(each.frames[0], species) for each in both]
-            moved = _moved_pct(rates[0], rates[1], limit * values(data.modes, "power_kw"))
+            moved = _moved_pct(rates[0], rates[1], limit * column_values(data.modes, "power_kw"))
             if not np.isnan(moved).all():
                 worst = int(np.nanargmax(moved))
                 ways.append(_Move(float(moved[worst]), species, data.modes.item(worst, "mode")))

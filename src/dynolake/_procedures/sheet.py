@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from dynolake._frames import values
+from dynolake._frames import column_values
 from dynolake._fuels import Fuel, resolve_fuel
 from dynolake.equations._value import Value
 from dynolake.schemas.channels import CHANNELS, GASES, Basis
@@ -78,7 +78,7 @@ class Sheet:
         if column in self.calculated:
             return self.calculated[column]
         if column not in self._read and column in self._columns:
-            self._read[column] = values(self.frame, column)
+            self._read[column] = column_values(self.frame, column)
         return self._read.get(column, MISSING)
 
     def let(

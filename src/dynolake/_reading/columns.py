@@ -10,9 +10,9 @@ from dynolake._reading.headers import Header
 from dynolake._reading.layout import is_called
 from dynolake._reading.table import Context, Question, Table, matches_file
 from dynolake._unit_spellings import Unit, listed_unit, parse_unit
-from dynolake._units import Conversion, conversion, setting_name, suits, usual_units
+from dynolake._units import Conversion, conversion, suits, usual_units
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS, Basis
-from dynolake.schemas.findings import InputError, refusal
+from dynolake.schemas.findings import InputError
 from dynolake.schemas.settings.channel import ChannelSettings
 
 UNIT_IN_CELL = r"^[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?\s*([^\d\s.,eE].*)$"
@@ -53,9 +53,6 @@ def channel_settings(channel: str, context: Context) -> ChannelSettings:
 def find_candidates(table: Table, context: Context) -> Candidates:
     stated: dict[str, list[int]] = {}
     for channel in context.settings.channels:
-        if channel != setting_name(channel):
-            message = f"Write [channels.{setting_name(channel)}]: its unit says how it is metered."
-            raise refusal("bad_setting", message)
         entry = channel_settings(channel, context)
         if not entry.ignore and (positions := _stated_positions(table, channel, entry, context)):
             stated[channel] = positions

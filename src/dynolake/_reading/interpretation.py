@@ -210,7 +210,6 @@ class _Reader:
         return values
 
     def _reject(self, which: pl.Series, position: int, channel: str, rule: pl.Expr) -> None:
-
         cells = self.body.frame.filter(which).select(
             "line", text=cell_text(self.body.frame, position)
         )

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from dynolake._lake.layout import Lake, LakeError
-from dynolake._lake.state import Published
 from dynolake._stages.access import Calculations, connect
 from dynolake._stages.run import Selection
 from dynolake.schemas.findings import Finding
@@ -60,15 +59,8 @@ class Warehouse:
         return 'For a list: dynolake sql "select test_id from tests"'
 
     @cached_property
-    def _calculations(self) -> tuple[Calculations, Published]:
-        return Calculations(self.lake), Published.read(self.lake)
-
-    def calculation(self, test_id: str, revision: str) -> "tuple[Measurements, Settings]":
-        calculations, published = self._calculations
-        shown = published.tests.get(test_id)
-        if shown is None or shown.revision != revision:
-            raise LakeError(f"A run is publishing {test_id} anew. Try again when it has finished.")
-        return calculations.load(test_id)
+    def calculations(self) -> Calculations:
+        return Calculations(self.lake)
 
 
 @contextmanager
@@ -106,7 +98,7 @@ class Record:
     @cached_property
     def calculation(self) -> "tuple[Measurements, Settings]":
         self.require_results()
-        return self.warehouse.calculation(self.test_id, self.test["revision"])
+        return self.warehouse.calculations.load(self.test_id, self.test["revision"])
 
     def table(self, name: str, order: str = "rowid") -> list[Row]:
         query = f"SELECT * FROM {name} WHERE test_id = ? ORDER BY {order}"

@@ -6,9 +6,10 @@ from statistics import NormalDist
 import numpy as np
 
 from dynolake._accuracy import accuracy
+from dynolake._frames import column_values
 from dynolake._solver.balance import AIR_MOL_KG, AIR_O2, Array, Mask, oxygen_demand
 from dynolake._solver.estimate import Z_95, Estimate
-from dynolake._solver.problem import INPUTS, column
+from dynolake._solver.problem import INPUTS
 from dynolake._solver.rows import Rows
 from dynolake.schemas.findings import Finding, Severity
 from dynolake.schemas.settings import Settings
@@ -39,7 +40,7 @@ def _about(rows: Rows, where: Mask, severity: Severity, code: str, text: str) ->
 
 
 def _off_modes(rows: Rows, listed: list[int]) -> Iterator[Finding]:
-    absent = np.setdiff1d(listed, column(rows.frame, "mode")).astype(int)
+    absent = np.setdiff1d(listed, column_values(rows.frame, "mode")).astype(int)
     if len(absent):
         yield Finding(
             "warning",

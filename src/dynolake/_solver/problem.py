@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dynolake._accuracy import accuracy
+from dynolake._frames import column_values
 from dynolake._fuels import resolve_fuel
 from dynolake._measurements import Measurements
 from dynolake._solver.balance import (
@@ -241,7 +242,7 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
     readings, missing, doubt = np.zeros(shape), np.zeros(shape, dtype=bool), np.zeros(shape)
     for index, name in enumerate(instruments.names):
         source = _input(name, frame.columns)
-        np.multiply(column(frame, source.column), source.scale, out=readings[index])
+        np.multiply(column_values(frame, source.column), source.scale, out=readings[index])
         lacking = np.isnan(readings[index])
         if not lacking.any():
             continue
@@ -256,22 +257,17 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
     if "nox" in instruments.names:
         with np.errstate(all="ignore"):
             nox = readings[instruments.names.index("nox")] / INPUTS["nox"].scale
-            share = column(frame, "no2_used_ppm") / nox
-            share = np.where(np.isfinite(share), share, 1 - column(frame, "no_used_ppm") / nox)
+            share = column_values(frame, "no2_used_ppm") / nox
+            share = np.where(
+                np.isfinite(share), share, 1 - column_values(frame, "no_used_ppm") / nox
+            )
         given["no2_share"] = np.where(np.isfinite(share), share.clip(0, 1), instruments.no2_share)
     if "chiller_water" in frame.columns:
-        chiller = column(frame, "chiller_water")
+        chiller = column_values(frame, "chiller_water")
         known = ~np.isnan(chiller)
         typical, _ = _typical(np.where(known, chiller, 0.0), known, replicate)
         given["chiller_water"] = np.where(known, chiller, typical)
     return Problem(instruments, readings, missing, doubt, given, np.arange(frame.height), replicate)
-
-
-def column(frame: pl.DataFrame, name: str) -> Array:
-    """With NaN for null, and for every row when there is no such column."""
-    if name not in frame.columns:
-        return np.broadcast_to(np.nan, frame.height)
-    return frame[name].cast(pl.Float64).to_numpy()
 
 
 def _typical(values: Array, known: Mask, replicate: Index) -> tuple[Array, Array]:

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from dynolake._accuracy import accuracy
+from dynolake._frames import column_values
 from dynolake._solver.balance import Array, Mask
-from dynolake._solver.problem import Index, Instruments, Problem, column, problem_of
+from dynolake._solver.problem import Index, Instruments, Problem, problem_of
 from dynolake.schemas.settings import Settings
 
 _METER_ZERO_OF_HIGHEST = 0.01
@@ -28,17 +29,17 @@ class Rows:
 
     @cached_property
     def metered_gas(self) -> Array:
-        return column(self.frame, "gas_kg_h")
+        return column_values(self.frame, "gas_kg_h")
 
     @cached_property
     def metered_air(self) -> Array:
-        return column(self.frame, "air_kg_h")
+        return column_values(self.frame, "air_kg_h")
 
     @cached_property
     def listed_off(self) -> Mask:
         if self.settings.gas is None or not self.settings.gas.off_in_modes:
             return np.zeros(self.frame.height, dtype=bool)
-        return np.isin(column(self.frame, "mode"), self.settings.gas.off_in_modes)
+        return np.isin(column_values(self.frame, "mode"), self.settings.gas.off_in_modes)
 
     @cached_property
     def gas_free(self) -> Mask:
@@ -49,7 +50,7 @@ class Rows:
         np.fmax.at(highest, self._replicate, self.metered_gas)
         zero = np.fmax(
             _METER_ZERO_OF_HIGHEST * highest[self._replicate],
-            _METER_ZERO_OF_FUEL * column(self.frame, "fuel_kg_h"),
+            _METER_ZERO_OF_FUEL * column_values(self.frame, "fuel_kg_h"),
         ).clip(3 * accuracy("gas_flow", self.settings).offset)
         return self.listed_off & ~(self.metered_gas > zero)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from dynolake._frames import column_values
 from dynolake._measurements import Measurements, Outcome
 from dynolake._solver.blocks import block_means
 from dynolake._solver.columns import gas_columns, with_flows
@@ -12,7 +13,6 @@ from dynolake._solver.culprits import disagreement
 from dynolake._solver.diagnosis import diagnose
 from dynolake._solver.findings import flow_findings
 from dynolake._solver.flows import Solver
-from dynolake._solver.problem import column
 from dynolake._solver.rows import Rows
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
@@ -77,7 +77,9 @@ def _disagreement(rows: Rows, solved: pl.DataFrame) -> list[Finding]:
     problem, settings = rows.problem, rows.settings
     assert problem is not None
     if not rows.are_modes:
-        columns = (column(solved, name)[::every] for name in ("time_s", "gas_kg_h", "air_kg_h"))
+        columns = (
+            column_values(solved, name)[::every] for name in ("time_s", "gas_kg_h", "air_kg_h")
+        )
         problem = block_means(problem, *columns)
     diagnosis = diagnose(problem, is_premixed=settings.ignition == "spark" or bool(settings.gas))
     if diagnosis is None:

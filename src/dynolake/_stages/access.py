@@ -53,11 +53,14 @@ class Calculations:
         self._published = Published.read(lake)
         self._ledger = Ledger.read(lake)
 
-    def load(self, test_id: str) -> "tuple[Measurements, Settings]":
+    def load(self, test_id: str, revision_id: str) -> "tuple[Measurements, Settings]":
         """Of a test that is published and not held."""
         from dynolake._lake.outputs import DamagedOutputError, Outputs
 
-        revision = self._published.tests[test_id].open(self._ledger)
+        shown = self._published.tests.get(test_id)
+        if shown is None or shown.revision != revision_id:
+            raise LakeError(f"A run is publishing {test_id} anew. Try again when it has finished.")
+        revision = shown.open(self._ledger)
         manifest = revision.manifest()
         try:
             if not manifest.passed("cycle_results"):
