@@ -170,6 +170,15 @@ def test_nox_that_could_not_be_corrected_passes_no_limit():
     )
 
 
+@pytest.mark.parametrize(
+    ("post_span", "verdict"), [("990 ppm", "pass"), ("800 ppm", "not_evaluated")]
+)
+def test_a_test_that_drifted_too_far_passes_no_limit(post_span, verdict):
+    drift = {"span_reference": "1000 ppm", "post_zero": "0 ppm", "post_span": post_span}
+    settings = {"cycle": "G3", "limits": {"nox": 2.5}, "channels": {"nox": {"drift": drift}}}
+    assert dynolake.calculate(TWO, **ESC, **settings).verdict == verdict
+
+
 def test_a_long_gap_is_left_out_of_mass_and_work_alike_and_passes_no_limit():
     nox = [200.0] * 100 + [None] * 100 + [200.0] * 200
     results = dynolake.calculate(series([100.0] * 400, nox), **ESC, limits={"nox": 5})

@@ -9,7 +9,7 @@ from dynolake._cycles.standards import cycle_named
 from dynolake._cycles.weighting import Total, Weighting
 from dynolake._frames import column_values
 from dynolake._measurements import Measurements
-from dynolake._procedures import humidity_range_g_kg
+from dynolake._procedures import fails_drift_check, humidity_range_g_kg
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.assessment import LimitSet
@@ -35,6 +35,8 @@ def doubt_about(
                 "it is not corrected for humidity. Give the humidity, or set "
                 'nox_correction = "none"'
             )
+    if fails_drift_check(data, settings):
+        return "the test fails its drift check. Recalibrate, and repeat it"
     return None
 
 

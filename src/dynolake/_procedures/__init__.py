@@ -16,6 +16,7 @@ from dynolake._procedures.closure import balance_summary
 from dynolake._procedures.comparison import compare_methods
 from dynolake._procedures.explanation import worked_sheet
 from dynolake._procedures.stages import (
+    fails_drift_check,
     humidity_range_g_kg,
     mass_emissions,
     mass_emissions_rows,
@@ -31,6 +32,7 @@ __all__ = [
     "Step",
     "balance_summary",
     "compare_methods",
+    "fails_drift_check",
     "humidity_range_g_kg",
     "mass_emissions",
     "mass_emissions_rows",

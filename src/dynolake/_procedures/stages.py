@@ -97,6 +97,12 @@ def mass_emissions(data: Measurements, settings: Settings) -> Outcome:
     return Outcome(data, findings)
 
 
+def fails_drift_check(data: Measurements, settings: Settings) -> bool:
+    """`data` is the output of `mass_emissions`."""
+    findings = _findings(drift_findings(data, settings, procedure_name(data, settings)))
+    return any(finding.code == "drift_failed" for finding in findings)
+
+
 def prepare_rows(data: Measurements, settings: Settings) -> Measurements:
     """`prepare` for data that has passed it once: no checks, findings or intermediate columns."""
     return _run(data, settings, readings.STEPS, _KEPT)[0]
