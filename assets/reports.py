@@ -2,7 +2,6 @@ import dagster as dg
 from pydantic import Field
 
 from dynolake._lake.layout import Lake
-from dynolake._wording import listed
 from dynolake.assets.session import Check, Materialized, explained, markdown_table
 
 _CHECK = Check("every_report_is_drawn", "No report failed to be drawn.")
@@ -29,7 +28,6 @@ def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> Materia
     lake = Lake.at(config.path or None)
     with explained():
         drawing = draw_reports(lake, config.tests, force=config.force, tell=context.log.info)
-    failed = drawing.failed
     files = ((test_id, report_path(lake, test_id).name) for test_id in drawing.drawn)
     yield dg.MaterializeResult(
         metadata={
@@ -38,14 +36,5 @@ def reports(context: dg.AssetExecutionContext, config: ReportsConfig) -> Materia
             "reports_up_to_date": drawing.current,
             "preview": markdown_table(("test", "file"), files),
         },
-        check_results=[
-            dg.AssetCheckResult(
-                check_name=_CHECK.name,
-                passed=not failed,
-                description=f"Not drawn: {listed(failed)}" if failed else None,
-                metadata={"causes": markdown_table(("test", "cause"), failed.items())}
-                if failed
-                else None,
-            )
-        ],
+        check_results=[_CHECK.result("Not drawn", drawing.failed)],
     )

@@ -42,6 +42,17 @@ class Check:
     def spec(self, asset: str) -> dg.AssetCheckSpec:
         return dg.AssetCheckSpec(self.name, asset=asset, description=self.description)
 
+    def result(self, label: str, reasons: Mapping[str, str]) -> dg.AssetCheckResult:
+        """For a check that is not about findings: it fails for each test with a reason."""
+        if not reasons:
+            return dg.AssetCheckResult(check_name=self.name, passed=True)
+        return dg.AssetCheckResult(
+            check_name=self.name,
+            passed=False,
+            description=f"{label}: {listed(reasons)}",
+            metadata={"why": markdown_table(("test", "why"), reasons.items())},
+        )
+
 
 @contextmanager
 def explained() -> Iterator[None]:

@@ -1,7 +1,6 @@
 import dagster as dg
 
 from dynolake._stages.summary import STALE_AFTER
-from dynolake._wording import listed
 from dynolake.assets.session import Check, Materialized, Session, explained, markdown_table
 
 _CHECK = Check("every_test_is_published", "No test of this run is held or left waiting.")
@@ -39,14 +38,5 @@ def warehouse(context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]
             "tests_held": len(summary.held),
             "preview": markdown_table(("test", "status"), published),
         },
-        check_results=[
-            dg.AssetCheckResult(
-                check_name=_CHECK.name,
-                passed=not unpublished,
-                description=f"Not published: {listed(unpublished)}" if unpublished else None,
-                metadata={"remedies": markdown_table(("test", "why"), unpublished.items())}
-                if unpublished
-                else None,
-            )
-        ],
+        check_results=[_CHECK.result("Not published", unpublished)],
     )

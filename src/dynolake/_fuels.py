@@ -60,7 +60,6 @@ class Fuel:
     """Zero where the sulfur is unknown."""
     co2_mol_kg: float
     """Molecules of CO2, whose atoms are counted above."""
-    n2_mol_kg: float
     """Molecules of N2, whose atoms are counted above."""
     molar_mass_g_mol: float | None
     paper: PaperForm
@@ -312,7 +311,6 @@ def _fuel(portion: _Portion, given: Mapping[str, Any]) -> Fuel:
         nitrogen_mol_kg=portion.atoms["N"] * per_kg,
         sulfur_mol_kg=portion.atoms["S"] * per_kg,
         co2_mol_kg=portion.co2 * per_kg,
-        n2_mol_kg=portion.n2 * per_kg,
         molar_mass_g_mol=portion.grams if portion.is_mole else None,
         paper=_paper_form(portion),
         lhv_mj_kg=lhv or estimate,

@@ -109,8 +109,8 @@ def test_time_series(field):
     found = {test_id: figures for test_id, *figures in rows}
     assert found["pems"] == [1000, 997, 999]  # Its 3.3 s delay leaves the end unread.
     assert found["horiba"] == [61, 61, 3600]
-    # The analyzer ran from 17:29:35 to 18:40:10, within the flow log.
-    assert 4000 < found["two-clocks"][1] <= found["two-clocks"][2] <= 4235
+    # The analyzer ran from 17:29:35 to 18:40:10, within the flow log: 4235 s, to a sample.
+    assert 4000 < found["two-clocks"][1] <= found["two-clocks"][2] <= 4236
     started = field.value("SELECT tested_at::VARCHAR FROM tests WHERE test_id = 'horiba'")
     assert started == "2017-06-21 16:30:00"
 
