@@ -60,7 +60,6 @@ class Fuel:
     """Zero where the sulfur is unknown."""
     co2_mol_kg: float
     """Molecules of CO2, whose atoms are counted above."""
-    """Molecules of N2, whose atoms are counted above."""
     molar_mass_g_mol: float | None
     paper: PaperForm
     lhv_mj_kg: float | None
