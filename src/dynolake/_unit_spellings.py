@@ -1,4 +1,4 @@
-"""What a unit's spelling means. Labs' own spellings are listed; pint reads any other."""
+"""What a unit's spelling means. Labs' own spellings are listed; pint reads other plain ones."""
 
 import re
 import threading
@@ -95,6 +95,14 @@ _FOR_PINT: dict[Dimension, str] = {
     "molar_flow": "kmol/hour",
     "pressure": "kPa",
 }
+# pint's other units are misreadings here: its gr is a grain, its ton a short one, its mt a kg.
+# fmt: off
+_PLAIN_TO_PINT = frozenset({
+    "second", "minute", "hour", "day", "meter", "inch", "foot", "cubic_foot", "liter", "gallon",
+    "gram", "pound", "metric_ton", "mole", "newton", "force_pound", "force_kilogram", "joule",
+    "watt", "watt_hour", "horsepower", "british_thermal_unit", "pascal", "bar",
+})
+# fmt: on
 _PINT_LOCK = threading.Lock()
 
 
@@ -171,6 +179,10 @@ def _by_pint(text: str) -> Unit | None:
         return None
     with _PINT_LOCK:
         try:
+            for word in re.findall("[A-Za-z_]+", text):
+                prefix, name, _ = _registry().parse_unit_name(word)[0]
+                if name not in _PLAIN_TO_PINT or (prefix and name == "metric_ton"):
+                    return None
             quantity = _registry().Quantity(1.0, text)
             for dimension, target in _FOR_PINT.items():
                 if quantity.is_compatible_with(target):

@@ -54,9 +54,12 @@ def test_spellings_agree_with_pint(registry, channel, ours, pints, target):
         ("co", "0.5 vol%", 5000),
         ("co2", "375 µmol/mol", 0.0375),
         ("speed", "25 Hz", 1500),
+        ("air_flow", "2 t/h", 2000),
+        ("air_flow", "10 grams/second", 36),
+        ("bsfc", "50 g/MJ", 180),
     ],
 )
-def test_concentrations_and_speeds(channel, text, expected):
+def test_units_by_their_definitions(channel, text, expected):
     assert channel_value(channel, text, NONE) == pytest.approx(expected)
 
 
@@ -68,6 +71,12 @@ def test_concentrations_and_speeds(channel, text, expected):
         ("co2", "3 g/kg", "unknown_unit"),
         ("humidity", "40 %", "unknown_unit"),
         ("pressure", "1 barg", "unknown_unit"),
+        ("air_flow", "30 gr/s", "unknown_unit"),
+        ("air_flow", "30 kgr/h", "unknown_unit"),
+        ("bsfc", "206 gr/kWh", "unknown_unit"),
+        ("exhaust_flow", "2 ton/h", "unknown_unit"),
+        ("exhaust_flow", "2 mt/h", "unknown_unit"),
+        ("fuel_flow", "2 oz/min", "unknown_unit"),
         ("power", "1 kW**9**9**9", "unknown_unit"),
         ("humidity", "7.81", "bad_quantity"),
         ("humidity", "7,81 g/kg", "bad_quantity"),
