@@ -59,7 +59,7 @@ def draw(aligned: Measurements, settings: Settings, draws: int, seed: int) -> pl
 def ratios(case: str, draws: int, seed: int = 0) -> dict[str, np.ndarray]:
     """Propagated over Monte Carlo uncertainty, of each species' `modes` and `cycle` results."""
     example, overrides = CASES[case]
-    sources, settings = load_test(EXAMPLES_INBOX / "demo" / example, overrides)
+    sources, settings, _ = load_test(EXAMPLES_INBOX / "demo" / example, overrides)
     aligned = align(read_sources(sources, settings), settings).data
     outcome = calculate_measurements(aligned, settings)
     drawn = draw(aligned, settings, draws, seed)

@@ -23,7 +23,7 @@ def _inspect(_: Lake, arguments: Namespace) -> int:
     from dynolake._series import align
 
     path = Path(arguments.path)
-    sources, settings = load_test(path)
+    sources, settings, warnings = load_test(path)
     readings = read_sources(sources, settings)
     lines = describe(readings, settings).splitlines()
     if not any(f.severity == "error" for reading in readings for f in reading.findings):
@@ -36,6 +36,6 @@ def _inspect(_: Lake, arguments: Namespace) -> int:
         except InputError as error:
             lines.append("As a test by itself, this would be held:")
             findings = error.findings
-        lines += "\n".join(f"- {finding}" for finding in findings).splitlines()
+        lines += "\n".join(f"- {finding}" for finding in (*warnings, *findings)).splitlines()
     print("\n".join(map(printable, lines)))
     return 0

@@ -16,6 +16,7 @@ from dynolake._logs import Source
 from dynolake._measurements import Measurements
 from dynolake._procedures import worked_sheet
 from dynolake._settings import parse_settings
+from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.tables import TABLES
 
@@ -86,9 +87,12 @@ def _as_toml_gives(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _results(sources: Sequence[Source], settings: Settings) -> Results:
+def _results(
+    sources: Sequence[Source], settings: Settings, warnings: Sequence[Finding] = ()
+) -> Results:
     outcome = calculate_sources(sources, settings)
-    findings = pl.DataFrame(map(asdict, dict.fromkeys(outcome.findings)), infer_schema_length=None)
+    distinct = dict.fromkeys((*warnings, *outcome.findings))
+    findings = pl.DataFrame(map(asdict, distinct), infer_schema_length=None)
     frames = {"modes": outcome.data.modes, "samples": outcome.data.samples, "findings": findings}
     frames |= outcome.tables
     tables = {}

@@ -11,7 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from dynolake._file_names import could_be_log
 from dynolake._lake.layout import Lake
-from dynolake._settings import SettingsFile, merge_settings, parse_settings
+from dynolake._settings import (
+    SettingsFile,
+    borrowed_fuel_properties,
+    merge_settings,
+    parse_settings,
+)
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 
@@ -93,8 +98,8 @@ def scan_inbox(inbox: Path) -> Scan:
 
 def load_test(
     path: Path, overrides: dict[str, Any] | None = None
-) -> "tuple[list[Source], Settings]":
-    """The logs and settings of one file, or of one test's folder, outside any lake."""
+) -> "tuple[list[Source], Settings, list[Finding]]":
+    """The logs, settings and warnings of one file, or of one test's folder, outside any lake."""
     from dynolake._logs import Source
 
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a link's own place decides its settings
@@ -114,7 +119,11 @@ def load_test(
     if errors := [problem for problem in test.problems if problem.severity == "error"]:
         raise InputError(*errors)
     settings = parse_settings(merge_settings(test.settings_files, overrides), test.settings_files)
-    return [Source(name, log) for name, log in test.logs.items()], settings
+    warnings = [
+        *(problem for problem in test.problems if problem.code == "settings_unused"),
+        *borrowed_fuel_properties(test.settings_files, overrides),
+    ]
+    return [Source(name, log) for name, log in test.logs.items()], settings, warnings
 
 
 def _above(path: Path) -> _Inherited:
@@ -190,7 +199,11 @@ def _tests_in(
             test_id=prefix + group if group else prefix.removesuffix("/"),
             logs={prefix + name: files[name] for name in names},
             settings_files=own.files,
-            problems=own.problems + (() if group else unused),
+            problems=(
+                *own.problems,
+                *(() if group else unused),
+                *borrowed_fuel_properties(own.files),
+            ),
         )
 
 

@@ -9,6 +9,7 @@ import typing
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -24,6 +25,7 @@ KeyPath = tuple[str, ...]
 _ALTERNATIVES = {"": {"cycle", "weights"}, "fuel": {*COMPOSITION_KEYS}, "gas": {*COMPOSITION_KEYS}}
 # Tables that are one value; merging them would blend two fuels or two sets of checks.
 _WHOLE_TABLES = {"mass_pct", "mol_pct", "drift"}
+_FUEL_PROPERTIES = ("density_kg_l", "lhv_mj_kg", "sulfur_mass_pct")
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,35 @@ def merge_settings(
     for file in files:
         merged = _override(merged, file.values)
     return _override(merged, nearest) if nearest else merged
+
+
+def borrowed_fuel_properties(
+    files: Sequence[SettingsFile], nearest: dict[str, Any] | None = None
+) -> Iterator[Finding]:
+    """Key by key, a lab's density of diesel would pass unseen to a test on ethanol."""
+    for section, key in product(("fuel", "gas"), _FUEL_PROPERTIES):
+        setters = [at for at, file in enumerate(files) if key in _table(file.values, section)]
+        if not setters or key in _table(nearest or {}, section):
+            continue
+        file = files[setters[-1]]
+        meant_for = _composition(merge_settings(files[: setters[-1] + 1]), section)
+        if meant_for and meant_for != _composition(merge_settings(files, nearest), section):
+            message = (
+                f"[{section}] {key} = {file.values[section][key]} is used, but was set for another "
+                f"{section} than this test's. Set {key} beside the test's own composition."
+            )
+            line = file.line_of((section, key))
+            yield Finding("warning", "property_of_another_fuel", message, file.name, line)
+
+
+def _table(values: Mapping[str, Any], section: str) -> dict[str, Any]:
+    table = values.get(section)
+    return table if isinstance(table, dict) else {}
+
+
+def _composition(values: Mapping[str, Any], section: str) -> dict[str, Any]:
+    table = _table(values, section)
+    return {key: table[key] for key in (*COMPOSITION_KEYS, "o_c") if key in table}
 
 
 def parse_settings(values: Mapping[str, Any], files: Sequence[SettingsFile] = ()) -> Settings:

@@ -55,3 +55,14 @@ def test_a_frame_is_checked_as_a_log_is():
         dynolake.calculate(log, procedur="esc")
     with pytest.raises(KeyError, match="no mode 7"):
         results.explain(7)
+
+
+def test_a_keyword_fuel_that_keeps_a_files_heating_value_is_warned_of(lab):
+    lab.add("a")
+    lab.edit("a/test.toml", "h_c = 1.75", "h_c = 1.75\nlhv_mj_kg = 42.7")
+
+    def codes(**fuel):
+        return dynolake.calculate_files(lab.inbox / "a", fuel=fuel).findings["code"].to_list()
+
+    assert "property_of_another_fuel" in codes(preset="e85")
+    assert "property_of_another_fuel" not in codes(preset="e85", lhv_mj_kg=29.2)

@@ -88,3 +88,33 @@ def test_a_link_loop_a_pipe_and_a_lake_inside_the_inbox_do_no_harm(lab):
 def test_a_folder_without_logs_is_no_test_to_inspect(lab):
     with pytest.raises(InputError, match="holds no log"):
         load_test(lab.inbox)
+
+
+@pytest.mark.parametrize(
+    ("lab_fuel", "own_fuel", "is_warned"),
+    [
+        ('preset = "diesel"', 'preset = "ethanol"', True),
+        ("h_c = 1.8", "o_c = 0.1", True),
+        ('preset = "diesel"', 'preset = "ethanol"\ndensity_kg_l = 0.789', False),
+        ('preset = "diesel"', 'preset = "diesel"', False),
+        ('preset = "diesel"', "sulfur_mass_pct = 0.05", False),
+        ("", 'preset = "diesel"', False),
+    ],
+)
+def test_a_density_that_was_set_for_another_fuel_is_warned_of(lab, lab_fuel, own_fuel, is_warned):
+    lab.write("lab.toml", f"[fuel]\ndensity_kg_l = 0.835\n{lab_fuel}")
+    lab.write("a/test.toml", f"[fuel]\n{own_fuel}")
+    lab.write("a/log.csv", "")
+    found = [(p.code, p.file, p.line) for p in scan_inbox(lab.inbox).tests["a"].problems]
+    assert found == [("property_of_another_fuel", "lab.toml", 2)] * is_warned
+
+
+def test_confirming_a_borrowed_value_clears_its_warning(lab):
+    lab.add("a")
+    lab.write("lab.toml", '[fuel]\npreset = "diesel"\nsulfur_mass_pct = 0.05')
+    warnings = "SELECT count(*) FROM findings WHERE code = 'property_of_another_fuel'"
+    lab.run()
+    assert lab.value(warnings) == 1
+    lab.edit("a/test.toml", "[fuel]", "[fuel]\nsulfur_mass_pct = 0.05")
+    lab.run()
+    assert lab.value(warnings) == 0
