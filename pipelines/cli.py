@@ -9,7 +9,17 @@ from collections.abc import Sequence
 
 from dynolake._lake.layout import Lake, LakeError
 from dynolake._version import release
-from dynolake.pipelines.commands import demo, export, inspect, report, run, sql, ui, verify
+from dynolake.pipelines.commands import (
+    demo,
+    export,
+    inspect,
+    report,
+    run,
+    sql,
+    ui,
+    verify,
+    withdraw,
+)
 from dynolake.pipelines.terminal import say
 from dynolake.schemas.findings import InputError
 
@@ -38,7 +48,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("--lake", metavar="DIR", default=argparse.SUPPRESS, help=_LAKE_HELP)
         return command
 
-    for module in (demo, run, sql, ui, inspect, report, export, verify):
+    for module in (demo, run, sql, ui, inspect, report, export, withdraw, verify):
         module.register(add_command)
     return parser
 

@@ -60,9 +60,10 @@ def print_summary(summary: RunSummary) -> None:
     count = Counter(summary.statuses.values())
     total = len(summary.statuses) + len(summary.waiting)
     waiting = f", {len(summary.waiting)} waiting" if summary.waiting else ""
+    withdrawn = f", {count['withdrawn']} withdrawn" if count["withdrawn"] else ""
     print(
         f"{counted(total, 'test')}: {count['ok']} ok, {count['warning']} with warnings, "
-        f"{count['held']} held{waiting}. "
+        f"{count['held']} held{waiting}{withdrawn}. "
         + (f"{len(summary.computed)} computed in this run." if summary.computed else "Nothing new.")
     )
 

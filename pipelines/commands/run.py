@@ -55,7 +55,8 @@ def run_job(lake: Lake, **config: Any) -> RunSummary:
     """Any failure becomes a `LakeError`, after the lab has been notified."""
     try:
         with showing_progress():
-            if config.get("force") or _may_have_news(lake, Path(config["inbox"])):
+            inbox = config.get("inbox")
+            if config.get("force") or (inbox and _may_have_news(lake, Path(inbox))):
                 start_judge()
             from dynolake.pipelines.execution import execute
 

@@ -5,7 +5,7 @@ from dynolake.schemas.column import Column, integer, moment, number, table, text
 TESTS = table(
     "tests",
     "A row per test",
-    text("status", "ok, warning, or held (no results until it is mended)"),
+    text("status", "ok, warning, or without results: held (until it is mended) or withdrawn"),
     text("verdict", "Over all limits: pass, fail or not_evaluated"),
     text("procedure", "The calculation procedure"),
     text("kind", "modes (a mode table) or series (a time series)"),

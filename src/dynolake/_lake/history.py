@@ -130,8 +130,10 @@ def _changes(old: Arrival, new: Arrival) -> Iterable[str]:
             yield f"log {verb}: {name}"
     if keys := list(_changed_keys(old.settings, new.settings)):
         yield f"settings changed: {', '.join(keys)}"
-    if old.problems != new.problems:
-        yield "a file became readable or unreadable"
+    if old.is_withdrawn or new.is_withdrawn:
+        yield "withdrawn" if new.is_withdrawn else "brought back"
+    elif old.problems != new.problems:
+        yield "a finding about its files changed"
 
 
 def _changed_keys(old: Mapping[str, object], new: Mapping[str, object]) -> Iterable[str]:

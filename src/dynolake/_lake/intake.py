@@ -1,7 +1,7 @@
 """Copying new and changed files from the inbox into the lake."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +12,7 @@ from dynolake._lake.ledger import Arrival, Ledger
 from dynolake._lake.objects import RawFile, SourceError, store_bytes, store_file
 from dynolake._limits import MAX_FILE_BYTES
 from dynolake._settings import merge_settings
+from dynolake._wording import listed
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
@@ -64,8 +65,7 @@ def take_in(
             except _StillBeingWrittenError as busy:
                 intake.waiting[test.test_id] = str(busy)
                 continue
-            known = ledger.latest.get(test.test_id)
-            is_new = known is None or known.key != arrival.key
+            is_new = _differs(arrival, ledger.latest.get(test.test_id))
             if is_new and not copier.holds_data(test, arrival):
                 continue
             intake.found.append(test.test_id)
@@ -75,11 +75,37 @@ def take_in(
             if is_new:
                 arrivals.append(arrival)
     ledger.append(arrivals=arrivals)
+    intake.remarks += _doubles(ledger, arrivals, scan.tests.keys())
     intake.arrived = [arrival.test_id for arrival in arrivals]
     present = {str(path) for test in scan.tests.values() for path in test.logs.values()}
     if copying:
         lake.write_cache(_SEEN, {path: copier.seen[path] for path in present & copier.seen.keys()})
     return intake
+
+
+def _differs(arrival: Arrival, known: Arrival | None) -> bool:
+    """A change to lab.toml must not bring back a withdrawn test; only other logs do."""
+    if known is not None and known.is_withdrawn:
+        return not set(arrival.logs) <= set(known.logs)
+    return known is None or known.key != arrival.key
+
+
+def _doubles(ledger: Ledger, arrivals: list[Arrival], in_inbox: Container[str]) -> list[Finding]:
+    """A renamed or regrouped test is in the lake under both its ids, and would count twice."""
+    arrived = {file.sha256 for arrival in arrivals for file in arrival.logs}
+    left_behind = [
+        test_id
+        for test_id, old in ledger.latest.items()
+        if test_id not in in_inbox
+        and old.logs
+        and all(file.sha256 in arrived for file in old.logs)
+        and not old.is_withdrawn
+    ]
+    message = (
+        f"The logs of {listed(left_behind)} have arrived again under another test id, so the lake "
+        "holds them twice. Take the old ids out with `dynolake withdraw TEST_ID`."
+    )
+    return [Finding("info", "test_renamed", message)] if left_behind else []
 
 
 @dataclass

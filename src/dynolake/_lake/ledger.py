@@ -7,7 +7,7 @@ and its own SHA-256. Its fields are part of the lake's format.
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, Self
@@ -15,6 +15,9 @@ from typing import Any, Self
 from dynolake._lake.layout import Lake, LakeError, move_into_place
 from dynolake._lake.objects import RawFile
 from dynolake.schemas.findings import Finding
+
+WITHDRAWN = "withdrawn"
+"""The code of the finding that takes a test out of the results, and that test's status."""
 
 
 def digest(value: Any) -> str:
@@ -35,6 +38,22 @@ class Arrival:
     def key(self) -> str:
         """Rewording a settings file changes nothing, unless its line numbers are in a finding."""
         return digest([self.test_id, self.logs, self.settings, list(map(asdict, self.problems))])
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return any(problem.code == WITHDRAWN for problem in self.problems)
+
+    def withdrawn(self, reason: str) -> Self:
+        why = f": {reason.rstrip('.')}" if reason else ""
+        message = (
+            f"This test was withdrawn{why}. Its results are in result_history, and "
+            "`dynolake withdraw --undo` brings it back."
+        )
+        mark = Finding("info", WITHDRAWN, message)
+        return replace(self, problems=(mark, *self.reinstated().problems))
+
+    def reinstated(self) -> Self:
+        return replace(self, problems=tuple(p for p in self.problems if p.code != WITHDRAWN))
 
     def revision(self, calculation_version: str) -> str:
         return hashlib.sha256(f"{self.key} {calculation_version}".encode()).hexdigest()[:32]

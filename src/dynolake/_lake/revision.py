@@ -10,7 +10,7 @@ from typing import Any
 import xxhash
 
 from dynolake._lake.layout import Lake
-from dynolake._lake.ledger import Arrival
+from dynolake._lake.ledger import WITHDRAWN, Arrival
 from dynolake._settings import parse_settings
 from dynolake._version import CALCULATION_VERSION
 from dynolake.schemas.findings import Finding
@@ -55,7 +55,8 @@ class Manifest:
 
     def passed(self, stage: str) -> bool:
         return stage in self.records and not any(
-            finding["severity"] == "error" for finding in self.records[stage]["findings"]
+            finding["severity"] == "error" or finding["code"] == WITHDRAWN
+            for finding in self.records[stage]["findings"]
         )
 
     def can_run(self, stage: str) -> bool:
@@ -67,12 +68,19 @@ class Manifest:
         return all(stage in self.records for stage in UPSTREAM if self.can_run(stage))
 
     @property
+    def has_results(self) -> bool:
+        return self.status in ("ok", "warning")
+
+    @property
     def has_samples(self) -> bool:
-        return self.status != "held" and SAMPLES_FILE in self.records["mass_emissions"]["files"]
+        return self.has_results and SAMPLES_FILE in self.records["mass_emissions"]["files"]
 
     @property
     def status(self) -> str:
-        severities = {finding.severity for _, finding in self.findings()}
+        findings = [finding for _, finding in self.findings()]
+        if any(finding.code == WITHDRAWN for finding in findings):
+            return WITHDRAWN
+        severities = {finding.severity for finding in findings}
         return "held" if "error" in severities else "warning" if "warning" in severities else "ok"
 
 

@@ -21,9 +21,9 @@ Row = dict[str, Any]
 
 
 def stored_frames(outputs: Outputs) -> dict[str, pl.DataFrame]:
-    """One test's rows of the tables that its stages wrote. A held test has no results."""
+    """One test's rows of the tables that its stages wrote."""
     frames = {QUARANTINE.name: _quarantine(outputs)}
-    if outputs.manifest.status != "held":
+    if outputs.manifest.has_results:
         frames |= {table.name: outputs.table(table.name) for table in RESULT_TABLES}
         frames[MODES.name] = outputs.columns("cycle_results", "modes")
     test_id = outputs.revision.test_id
@@ -101,7 +101,7 @@ def _test_row(outputs: Outputs, publication: Publication) -> Row:
     return {
         "test_id": revision.test_id,
         "status": status,
-        "verdict": None if status == "held" else facts.get("verdict"),
+        "verdict": facts.get("verdict") if outputs.manifest.has_results else None,
         "procedure": facts.get("procedure"),
         "kind": facts.get("kind"),
         **{key: label for key, label in labels.items() if isinstance(label, str)},

@@ -38,7 +38,7 @@ _TESTS = """
         SELECT test_id, list(species ORDER BY species) AS exceeded
         FROM cycle_results WHERE verdict = 'fail' GROUP BY test_id
     ) USING (test_id)
-    ORDER BY test_id"""
+    WHERE status <> 'withdrawn' ORDER BY test_id"""
 
 
 def overview_page(warehouse: Warehouse, path: Path) -> str:

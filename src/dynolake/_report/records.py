@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from dynolake._lake.layout import Lake, LakeError
+from dynolake._lake.ledger import WITHDRAWN
 from dynolake._stages.access import Calculations, connect
 from dynolake._stages.run import Selection
 from dynolake.schemas.findings import Finding
@@ -86,6 +87,10 @@ class Record:
         return bool(self.test["status"] == "held")
 
     @property
+    def is_withdrawn(self) -> bool:
+        return bool(self.test["status"] == WITHDRAWN)
+
+    @property
     def is_simulated(self) -> bool:
         return is_simulated(self.test)
 
@@ -117,6 +122,8 @@ class Record:
         return self.table("findings", "severity <> 'error', severity <> 'warning', rowid")
 
     def require_results(self) -> None:
+        if self.is_withdrawn:
+            raise LakeError(f"{self.test_id} has no results. {told(self.findings[0])}")
         if self.is_held:
             causes = [told(row) for row in self.findings if row["severity"] == "error"]
             raise LakeError(f"{self.test_id} is held, so it has no results. {' '.join(causes)}")

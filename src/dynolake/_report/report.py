@@ -14,6 +14,7 @@ from dynolake._report.traces import trace_charts
 from dynolake._wording import counted
 
 _MOST_SHEETS = 1000
+_WITHDRAWN = Judgement("Verdict", "none", "Withdrawn", "This test has no results.")
 
 
 def report_page(record: Record) -> str:
@@ -25,8 +26,10 @@ def report_page(record: Record) -> str:
         test=record.test,
         stamp=stamp(record.test),
         labels=list(labels_of(record)),
-        judgements=[_limits_judgement(record), _data_judgement(record, checks, quarantined)],
-        results=None if record.is_held else _results(record),
+        judgements=[_WITHDRAWN]
+        if record.is_withdrawn
+        else [_limits_judgement(record), _data_judgement(record, checks, quarantined)],
+        results=None if record.is_held or record.is_withdrawn else _results(record),
         checks=quality_tables.plausibility_table(checks),
         quarantine=quarantine,
         quarantined=quarantined,

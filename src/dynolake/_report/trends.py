@@ -50,7 +50,7 @@ _CELLS = """
         closure
     FROM tests LEFT JOIN (
         SELECT test_id, median(carbon_balance_error_pct) AS closure FROM modes GROUP BY test_id
-    ) USING (test_id) ORDER BY "when", test_id"""
+    ) USING (test_id) WHERE status <> 'withdrawn' ORDER BY "when", test_id"""
 
 
 @dataclass(frozen=True)

@@ -61,8 +61,11 @@ class Run:
                     "drive is mounted. The lake is unchanged."
                     + "".join(f"\n{remark}" for remark in self.intake.remarks)
                 )
+        self.require_matches()
+
+    def require_matches(self) -> None:
         known = [*self.ledger.latest, *self.intake.waiting]
-        for glob in selection.globs:
+        for glob in self.selection.globs:
             if not any(test_id in Selection([glob]) for test_id in known):
                 raise LakeError(
                     f"No test matches {glob!r}. A test's id is its path below the inbox; "

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from dynolake._assessment import assess
+from dynolake._lake.ledger import WITHDRAWN
 from dynolake._lake.objects import is_intact
 from dynolake._lake.outputs import DamagedOutputError, Outputs, Recorder
 from dynolake._lake.revision import Manifest, Record, Revision
@@ -65,6 +66,8 @@ def _attempt(revision: Revision, manifest: Manifest, stage: str) -> Manifest:
 def _raw_files(revision: Revision, _: Outputs, recorder: Recorder) -> Record:
     lake, arrival = revision.lake, revision.arrival
     findings = list(arrival.problems)
+    if arrival.is_withdrawn:
+        return recorder.findings(finding for finding in findings if finding.code == WITHDRAWN)
     if any(finding.severity == "error" for finding in findings):
         return recorder.findings(findings)
     _require_intact(revision, [file.name for file in arrival.settings_files])
