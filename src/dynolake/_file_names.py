@@ -1,4 +1,6 @@
-"""Which files need not even be opened. Imports nothing heavy: every night's scan uses it."""
+"""What a name alone tells. Imports nothing heavy: every night's scan uses it."""
+
+from fnmatch import fnmatchcase
 
 # fmt: off
 _NEVER_LOGS = frozenset({
@@ -21,3 +23,14 @@ def could_be_log(file_name: str) -> bool:
         or name == "thumbs.db"
         or (dot and suffix in _NEVER_LOGS)
     )
+
+
+def matches(name: str, pattern: str) -> bool:
+    name, pattern = name.casefold(), pattern.casefold()
+    return name == pattern or fnmatchcase(name, pattern)
+
+
+def matches_file(path: str, pattern: str) -> bool:
+    """A pattern may name the file alone, or its folders too."""
+    parts = path.split("/")
+    return any(matches("/".join(parts[start:]), pattern) for start in range(len(parts)))

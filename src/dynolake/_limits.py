@@ -14,6 +14,7 @@ MAX_SHEETS = 1_000
 MAX_SPAN_S = 60 * 86_400.0
 MAX_SAMPLES = 5_000_000
 MAX_MODES = 5_000
+MAX_MODE_CHANGES = 2_000
 
 _SPLIT = "Split the log over several files, or export fewer channels."
 

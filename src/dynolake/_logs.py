@@ -10,6 +10,8 @@ from dynolake.schemas.channels import Basis
 from dynolake.schemas.findings import Finding
 
 Clock = Literal["elapsed", "time_of_day", "local", "utc"]
+MOST_TELLING_FIRST: tuple[Clock, ...] = ("utc", "local", "time_of_day", "elapsed")
+DAY_S = 86_400.0
 
 REJECTED = pl.Schema(
     {

@@ -1,6 +1,8 @@
-"""Counts and lists in messages."""
+"""Counts, lists and species in messages."""
 
 from collections.abc import Iterable
+
+from dynolake.schemas.channels import SPECIES
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
@@ -12,3 +14,8 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     plural = "es" if noun.endswith("ch") else "s"
     return f"{count:,} {noun}{'' if count == 1 else plural}"
+
+
+def species_name(key: str) -> str:
+    """Such as `HC + NOx` for `hc+nox`."""
+    return " + ".join(SPECIES.get(part, part.upper()) for part in key.split("+"))

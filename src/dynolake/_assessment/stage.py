@@ -13,7 +13,7 @@ from dynolake._cycles.weighting import Weighting, rate_g_h, weighting_of
 from dynolake._frames import Array, column_values, schema_of
 from dynolake._measurements import Measurements, Outcome
 from dynolake._procedures import compare_methods
-from dynolake._wording import listed
+from dynolake._wording import listed, species_name
 from dynolake.schemas.channels import SPECIES
 from dynolake.schemas.findings import Finding, Severity
 from dynolake.schemas.settings import Settings
@@ -84,7 +84,7 @@ class _Assessment:
     def _cycle_result(
         self, species: str, weighting: Weighting, limit: float | None
     ) -> dict[str, Any]:
-        name = "+".join(SPECIES.get(part, part.upper()) for part in species.split("+"))
+        name = species_name(species)
         total = weighting.total(species)
         if total is None:
             is_measured = np.isfinite(rate_g_h(weighting.frame, species)).any()

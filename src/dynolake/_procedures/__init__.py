@@ -14,7 +14,7 @@ forms of the stages treat every row on its own and give no findings, for stacks 
 
 from dynolake._procedures.closure import balance_summary
 from dynolake._procedures.comparison import compare_methods
-from dynolake._procedures.explanation import worked_sheet
+from dynolake._procedures.explanation import Step, worked_sheet
 from dynolake._procedures.stages import (
     fails_drift_check,
     humidity_range_g_kg,
@@ -26,7 +26,6 @@ from dynolake._procedures.stages import (
     wet_basis,
     wet_basis_rows,
 )
-from dynolake._procedures.step import Step
 
 __all__ = [
     "Step",

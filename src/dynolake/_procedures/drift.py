@@ -14,8 +14,9 @@ from dynolake._procedures import readings
 from dynolake._procedures.replay import calculate_again, inputs_of
 from dynolake._procedures.sheet import MISSING, Sheet
 from dynolake._solver import solve_replicates
+from dynolake._wording import species_name
 from dynolake.equations._value import Value
-from dynolake.schemas.channels import CHANNELS, GASES, SPECIES
+from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
@@ -30,7 +31,7 @@ class _Move(NamedTuple):
     mode: int | None
 
     def __str__(self) -> str:
-        name = " + ".join(SPECIES.get(part, part.upper()) for part in self.species.split("+"))
+        name = species_name(self.species)
         size = f"{self.pct:.1f} %" if np.isfinite(self.pct) else "more than 100 %"
         return (
             f"{name} by {size} {'over the test' if self.mode is None else f'in mode {self.mode}'}"

@@ -3,6 +3,7 @@
 import math
 import re
 import tomllib
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
@@ -14,8 +15,8 @@ from dynolake._procedures.catalog import choose_procedure
 from dynolake._procedures.closure import closure_steps
 from dynolake._procedures.replay import calculate_again, inputs_of
 from dynolake._procedures.sheet import AS_READ, Line, Sheet, gas_column
-from dynolake._procedures.step import Step
-from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES, SPECIES
+from dynolake._wording import species_name
+from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES
 from dynolake.schemas.findings import refusal
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.tables.emissions import EMISSION_COLUMNS, MODE_ONLY_COLUMNS
@@ -32,12 +33,30 @@ _SOLVED = {
 }
 
 
+@dataclass(frozen=True)
+class Step:
+    """Reads as `symbol = equation = substituted = value unit`.
+
+    `equation` and `substituted` are plain-text right-hand sides, and empty for a value that was
+    read or set. `value` is None where a reading that it needs is missing. A † in `source` marks a
+    formula that was not read in the legal text.
+    """
+
+    title: str
+    symbol: str
+    equation: str
+    substituted: str
+    value: float | None
+    unit: str
+    source: str
+
+
 @cache
 def _quantities() -> dict[str, list[str]]:
     """Title, symbol and unit by column."""
     named = {}
     for gas in (*GASES, "nmhc", "so2"):
-        name = SPECIES.get(gas, gas.upper())
+        name = species_name(gas)
         named[f"{gas}_g_h"] = [f"{name} mass rate", f"m_{name}", "g/h"]
         named[f"{gas}_g_kwh"] = [f"Specific {name}", f"e_{name}", "g/kWh"]
         named[f"x_{gas}_dry"] = [f"{name} per mole of dry exhaust", f"x_{name}dry", "mol/mol"]

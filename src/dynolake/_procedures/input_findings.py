@@ -8,20 +8,16 @@ import numpy as np
 
 from dynolake._procedures.catalog import SO2_ONLY, choose_correction
 from dynolake._procedures.nox_humidity import CORRECTIONS
-from dynolake._procedures.readings import STANDARD_PRESSURE_KPA, nox_is_summed
+from dynolake._procedures.readings import STANDARD_PRESSURE_KPA, has_nox
 from dynolake._procedures.remarks import about_rows
 from dynolake._procedures.sheet import Sheet
 from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.findings import Finding, Severity
 
 
-def _has_nox(sheet: Sheet) -> bool:
-    return "nox_ppm" in sheet or nox_is_summed(sheet)
-
-
 def _humidity(sheet: Sheet, procedure: str) -> Iterator[Finding]:
     name = choose_correction(procedure, sheet.settings)
-    correction = CORRECTIONS.get(name) if _has_nox(sheet) else None
+    correction = CORRECTIONS.get(name) if has_nox(sheet) else None
     effect = "the air counts as dry" + (" and NOx is uncorrected" if correction else "")
     severity: Severity | None = None if correction else "info"
     remedy = 'Log it, or set it, as in [constants] humidity = "7.8 g/kg".'
@@ -63,7 +59,7 @@ def _gases(sheet: Sheet) -> Iterator[Finding]:
     if "ch4_ppm" in sheet and "hc_ppmc1" not in sheet:
         message = "CH4 is the only hydrocarbon measured, so it stands for HC, and NMHC is unknown."
         yield Finding("info", "ch4_as_hc", message)
-    if not _has_nox(sheet) and ("no_ppm" in sheet or "no2_ppm" in sheet):
+    if not has_nox(sheet) and ("no_ppm" in sheet or "no2_ppm" in sheet):
         yield Finding(
             "warning",
             "nox_incomplete",

@@ -1,5 +1,7 @@
 """Steps on the readings alone: power, fuel flow, humidity, drift, and gases made of others."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from dynolake._procedures.sheet import MISSING, Sheet, gas_column
@@ -67,8 +69,12 @@ def use_gases(sheet: Sheet) -> None:
         basis["hc"] = basis["ch4"]
 
 
-def nox_is_summed(sheet: Sheet) -> bool:
-    return "nox_ppm" not in sheet and "no_ppm" in sheet and "no2_ppm" in sheet
+def nox_is_summed(columns: Container[str]) -> bool:
+    return "nox_ppm" not in columns and "no_ppm" in columns and "no2_ppm" in columns
+
+
+def has_nox(columns: Container[str]) -> bool:
+    return "nox_ppm" in columns or nox_is_summed(columns)
 
 
 def find_power(sheet: Sheet) -> None:

@@ -45,8 +45,7 @@ def procedure_name(data: Measurements, settings: Settings) -> str:
 def humidity_range_g_kg(data: Measurements, settings: Settings) -> tuple[float, float] | None:
     """Where the NOx correction in use is valid; None when no NOx is corrected."""
     correction = CORRECTIONS.get(choose_correction(procedure_name(data, settings), settings))
-    has_nox = "nox_ppm" in data.columns or {"no_ppm", "no2_ppm"} <= set(data.columns)
-    return correction.range_g_kg if correction and has_nox else None
+    return correction.range_g_kg if correction and readings.has_nox(data.columns) else None
 
 
 def _run(

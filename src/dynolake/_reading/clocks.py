@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from dynolake._reading.stamps import DAY_S
+from dynolake._logs import DAY_S
 from dynolake._reading.table import Context, Question, Table
 from dynolake._reading.times import Times, usual_step
 from dynolake._units import seconds

@@ -6,9 +6,10 @@ from itertools import pairwise
 
 import polars as pl
 
+from dynolake._file_names import matches_file
 from dynolake._reading.headers import Header
 from dynolake._reading.layout import is_called
-from dynolake._reading.table import Context, Question, Table, matches_file
+from dynolake._reading.table import Context, Question, Table
 from dynolake._unit_spellings import Unit, listed_unit, parse_unit
 from dynolake._units import Conversion, conversion, suits, usual_units
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS, Basis

@@ -5,10 +5,10 @@ from datetime import date
 
 import polars as pl
 
+from dynolake._logs import DAY_S
 from dynolake._reading import vocabulary
 from dynolake._reading.table import Question
 
-DAY_S = 86_400.0
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_ZEROS = (date(1899, 12, 31).toordinal(), date(1904, 1, 1).toordinal())
 _MAX_DATES = 20_000

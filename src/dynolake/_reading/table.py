@@ -3,11 +3,11 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from typing import Any
 
 import polars as pl
 
+from dynolake._file_names import matches_file
 from dynolake._logs import Clock
 from dynolake._reading.headers import Header
 from dynolake.schemas.findings import Finding, Severity
@@ -119,17 +119,6 @@ def quoted(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{quoted(k)} = {quoted(v)}" for k, v in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def matches(name: str, pattern: str) -> bool:
-    name, pattern = name.casefold(), pattern.casefold()
-    return name == pattern or fnmatchcase(name, pattern)
-
-
-def matches_file(path: str, pattern: str) -> bool:
-    """A pattern may name the file alone, or its folders too."""
-    parts = path.split("/")
-    return any(matches("/".join(parts[start:]), pattern) for start in range(len(parts)))
 
 
 def read_options(file: str, settings: Settings) -> ReadSettings:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dynolake._logs import Clock
+from dynolake._logs import DAY_S, MOST_TELLING_FIRST, Clock
 from dynolake._reading import stamps
 from dynolake._reading.columns import channel_settings, header_line, label, unit_of, which_column
-from dynolake._reading.stamps import DAY_S
 from dynolake._reading.table import Context, Question, Table, cell_column
 from dynolake._unit_spellings import listed_unit
 
@@ -23,7 +22,6 @@ _AGREEMENT_S = 2.0
 _SAME_S = 0.01
 _PER_SECOND = {"ms": 10**3, "us": 10**6, "ns": 10**9}
 _COUNTS_UP = re.compile(r"elapsed|rel|run|test", re.I)
-_RANK: tuple[Clock, ...] = ("utc", "local", "time_of_day", "elapsed")
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class TimeColumns:
 
     def _best(self, readings: list[Times]) -> Times:
         """Columns that tell the same time are no question: a stamp, and seconds beside it."""
-        best, *others = sorted(readings, key=lambda found: _RANK.index(found.clock))
+        best, *others = sorted(readings, key=lambda found: MOST_TELLING_FIRST.index(found.clock))
         for other in others:
             apart = (best.seconds - other.seconds).drop_nulls().to_numpy()
             drifts = not len(apart) or np.ptp(apart) > max(_AGREEMENT_S, _resolution(best))

@@ -6,18 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from dynolake._file_names import matches
 from dynolake._limits import MAX_COLUMNS, MAX_SHEET_CELLS, require_within
 from dynolake._reading.grids import table_from_rows, table_of
 from dynolake._reading.layout import HEAD_ROWS, find_layout, transposed
-from dynolake._reading.table import (
-    Context,
-    Question,
-    Row,
-    Table,
-    cell_column,
-    exact_column,
-    matches,
-)
+from dynolake._reading.table import Context, Question, Row, Table, cell_column, exact_column
 from dynolake._reading.workbook_scan import Extent, XlsScan, XlsxScan
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 
-from dynolake.schemas.channels import SPECIES
+from dynolake._wording import species_name
 
 UNKNOWN = "—"
 _GASES = ("co2", "o2", "h2o", "co", "hc", "ch4", "nox", "no", "no2", "so2", "nmhc", "pm")
@@ -85,7 +85,7 @@ def name_of(key: str) -> str:
     """Of a species, a sum of species or a channel."""
     parts = key.replace("+", "_").split("_")
     if all(part in _GASES for part in parts):
-        return " + ".join(SPECIES.get(part, part.upper()) for part in parts)
+        return species_name("+".join(parts))
     return key.replace("_", " ").capitalize()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from dynolake._frames import column_values
 from dynolake._measurements import Measurements
 from dynolake._report.charts import BLUE, GREY, ORANGE, RED, SHADE, Chart, Floats, Key, chart
 from dynolake._report.formatting import SPECIES_ORDER, name_of
@@ -45,17 +46,13 @@ def _draw(axes: Axes, time: Floats, values: Floats, colour: str) -> None:
     axes.plot(time[alone], values[alone], ".", color=colour, markersize=1.5)
 
 
-def _column(samples: pl.DataFrame, name: str) -> Floats:
-    return samples[name].cast(pl.Float64).to_numpy()
-
-
 def _metered_and_solved(samples: pl.DataFrame, column: str) -> tuple[Floats, Floats]:
-    values, source = _column(samples, column), f"{column.removesuffix('_kg_h')}_source"
+    values, source = column_values(samples, column), f"{column.removesuffix('_kg_h')}_source"
     if source not in samples:
         return values, np.full(len(values), np.nan)
     is_solved = samples[source].cast(pl.String).eq_missing("solved").to_numpy()
     has_cross_check = column == "gas_kg_h" and "gas_solved_kg_h" in samples
-    beside_meter = _column(samples, "gas_solved_kg_h") if has_cross_check else np.nan
+    beside_meter = column_values(samples, "gas_solved_kg_h") if has_cross_check else np.nan
     return np.where(is_solved, np.nan, values), np.where(is_solved, values, beside_meter)
 
 
@@ -76,7 +73,7 @@ def trace_charts(record: Record) -> list[Chart]:
     data, _ = record.calculation
     if (samples := data.samples) is None:
         return []
-    time = _column(samples, "time_s")
+    time = column_values(samples, "time_s")
     windows = [row for row in record.modes if row["window_start_s"] is not None]
     marks = _quarantined(record, float(time[-1] - time[0]))
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
+from dynolake._file_names import matches_file
 from dynolake._logs import Log, Reading
-from dynolake._reading.table import matches_file
 from dynolake._series.wording import choice_of_file, title
 from dynolake._units import channel_constant, seconds, setting_name
 from dynolake._wording import listed

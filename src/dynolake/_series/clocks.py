@@ -7,18 +7,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from dynolake._limits import MAX_SPAN_S
-from dynolake._logs import Clock, Log
+from dynolake._logs import DAY_S, MOST_TELLING_FIRST, Clock, Log
 from dynolake._series.channels import duration_setting, only_ambient
 from dynolake._series.stamps import times, too_long, with_times
 from dynolake._series.wording import title
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 
-_DAY_S = 86_400.0
 _BETWEEN_MODES_S = 120.0
 """So that neither a delay nor an interpolation carries one mode's readings into another."""
 _EPOCH = datetime(1970, 1, 1)
-_MOST_TELLING_FIRST: tuple[Clock, ...] = ("utc", "local", "time_of_day", "elapsed")
 _SET_ZONE = 'Set [read] timezone to the zone of the lab\'s clock, such as "Europe/Berlin".'
 
 
@@ -60,7 +58,7 @@ class Timeline:
 
     def nearest_day(self, of_day: time, near_s: float) -> float:
         """The `time_s` nearest to `near_s` at which the lab's clock shows a time of day."""
-        if self.end_s > _DAY_S:
+        if self.end_s > DAY_S:
             raise refusal(
                 "ambiguous_day",
                 f"The test lasts more than a day, so {of_day} without a date could be several "
@@ -124,7 +122,7 @@ def on_one_clock(
     logs: list[Log], settings: Settings, findings: list[Finding]
 ) -> tuple[list[Log], Timeline]:
     """Elapsed clocks keep their seconds; other clocks count from the test's first stamp."""
-    clock = next(kind for kind in _MOST_TELLING_FIRST if any(_clock(log) == kind for log in logs))
+    clock = next(kind for kind in MOST_TELLING_FIRST if any(_clock(log) == kind for log in logs))
     if clock == "elapsed":
         logs = _modes_in_turn(logs, findings)
     if clock == "time_of_day":
@@ -195,9 +193,9 @@ def _on_nearest_days(logs: list[Log]) -> list[Log]:
     """A log that starts just after midnight belongs to the day after one that starts before it."""
     middles = np.array([times(log)[[0, -1]].mean() for log in logs])
     anchor = next((i for i, log in enumerate(logs) if not only_ambient(log)), 0)
-    days = np.round((middles[anchor] - middles) / _DAY_S)
+    days = np.round((middles[anchor] - middles) / DAY_S)
     return [
-        with_times(log, times(log) + day * _DAY_S) if day else log
+        with_times(log, times(log) + day * DAY_S) if day else log
         for log, day in zip(logs, days, strict=True)
     ]
 

@@ -66,9 +66,8 @@ def _operating_points(
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         if joined:
             first, last = joined[-1]
-            change = signals[:, start : start + look].mean(1) - signals[:, last - look : last].mean(
-                1
-            )
+            before, after = signals[:, last - look : last], signals[:, start : start + look]
+            change = after.mean(axis=1) - before.mean(axis=1)
             if start - last <= look and np.abs(change).max() <= 0.5:
                 joined[-1] = (first, stop)
                 continue

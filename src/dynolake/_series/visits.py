@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from dynolake._limits import MAX_MODE_CHANGES
 from dynolake._logs import Log
 from dynolake._series.arrays import SAME_TIME_S, Floats, floats
 from dynolake._series.channels import channels_of, only_ambient
@@ -21,7 +22,6 @@ from dynolake.schemas.settings import Settings
 
 _LONGEST_BLANK_S = 5.0
 _MOST_DISAGREEMENT = 0.25
-_MOST_VISITS = 2000
 
 
 @dataclass(frozen=True)
@@ -163,10 +163,10 @@ def _visits_in(log: Log, grid: Grid) -> list[Visit]:
     blank = (np.diff(rows) > 1) & (time[rows[1:]] - ends[rows[:-1]] > _LONGEST_BLANK_S)
     parted = blank | (np.diff(modes[rows]) != 0)
     first, last = rows[np.append(True, parted)], rows[np.append(parted, True)]
-    if len(first) > _MOST_VISITS:
+    if len(first) > MAX_MODE_CHANGES:
         raise refusal(
             "too_many_modes",
-            f"The mode changes {len(first) - 1:,} times; the limit is {_MOST_VISITS:,}. If the "
+            f"The mode changes {len(first) - 1:,} times; the limit is {MAX_MODE_CHANGES:,}. If the "
             'column does not number operating points, set [series] modes = "none".',
             file=log.file,
         )
