@@ -27,6 +27,9 @@ from tests.reading.support import codes, columns, messages, settings_of, values
         ("HC_ppm", "hc", "ppm", None),
         ("FID THC (ppm C1)", "hc", "ppm C1", None),
         ("HC (C3) [ppm wet]", "hc", "ppmC3", "wet"),
+        ("HC propane [ppmC1]", "hc", "ppmC1", None),
+        ("HC C3 [ppmC]", "hc", "ppmC or C3", None),
+        ("NOx (as NO2) [ppm]", "nox", "ppm", None),
         ("NO (350,3000) 191C", "no", None, None),
         ("NOx (ppmvd)", "nox", "ppmv", "dry"),
         ("No.", "mode", None, None),
@@ -45,6 +48,7 @@ def test_spellings(text, channel, unit, basis):
         *("Dyno_Speed", "Vehicle speed", "Speed [km/h]", "p_man [bar]", "exh.press [kPa]"),
         *("CO2 Rate [g/s]", "CO2 [g/s]", "NOx [g/kWh]", "NOx (corrected) [ppm]", "CO2 intake [%]"),
         *("CO/10 [ppm]", "NOx@15%O2 [ppm]", "O2 ref [%]", "NOx max [ppm]"),
+        *("Fuel flow (10-3) [kg/s]", "Speed [rpm] (10)", "Speed (100) [rpm]"),
         *("Q CO2gd(ln/min)", "Fuel", "Load [%]", "Torque [%]", "P [bar]", "Rated power [kW]"),
     ],
 )

@@ -12,11 +12,14 @@ from dynolake.schemas.channels import GASES, INDEX_CHANNELS, Basis
 
 _LONGEST = 160
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
-_NO_UNIT = re.compile(r"[-–—#/\s]*|units?|[\d.]+\s*(?:,|-|\.\.|to)\s*[\d.]+(?:,\s*[\d.]+)*", re.I)
+# A range such as (0-500) is no unit, but (10-3) and (100) are factors.
+_NO_UNIT = re.compile(
+    r"[-–—#/\s]*|units?|(?!10\s*-\s*\d$)[\d.]+\s*(?:,|-|\.\.|to)\s*[\d.]+(?:,\s*[\d.]+)*", re.I
+)
 _FTIR_CELL_TEMPERATURE = re.compile(r"\s1\d\d ?C\b")
 _CARBONS = re.compile(r"(?<![^\W_])(?:as )?(c1|c3|c6|c3h8|c6h14|propane|hexane)(?![^\W_])", re.I)
 _BEFORE_UNIT = re.compile(r"(?:[\s_,;:/.-]+(?:in\s+)?)|(?=%|ppm)", re.I)
-_NUMBERED = re.compile(r"\w[\s_.#-]+\d\d?$")
+_NUMBERED = re.compile(r"\w[\s_.#-]+(?!10$)\d\d?$")
 _UNIT_FIRST = re.compile(r"(%|ppm)\s*(.+)", re.I)
 _UNIT_IN_NAME = {"rpm": "rpm", "enginerpm": "rpm", "seconds": "s"}
 
@@ -51,7 +54,7 @@ def parse_header(text: str) -> Header:
     outside = _FTIR_CELL_TEMPERATURE.sub("", _BRACKETS.sub(" ", bare)).strip(" _,:#")
     name, unit = _name_and_unit(outside, notes)
     if unit and (carbons := _CARBONS.search(" ".join([name, *notes]))):
-        unit = unit + carbons[1] if listed_unit(unit + carbons[1]) else unit
+        unit = _counting(unit, carbons[1])
     notes = [note for note in notes if not _CARBONS.fullmatch(note)]
     meanings = _meanings(" ".join([name, *notes]))
     if not meanings and unit is None and notes:
@@ -72,8 +75,30 @@ def is_unit(text: str) -> bool:
     return listed_unit(bare) is not None or bool(basis and not vocabulary.key(bare))
 
 
+def channel_mentioned(header: Header) -> str | None:
+    """The channel that an unread column comes near: by its name, or by a word and its unit."""
+    if header.channel or header.unit is None:
+        return None
+    if (unit := listed_unit(header.unit)) is None:
+        return next((channel for channel, _ in _meanings(header.name) if header.name[1:]), None)
+    names = vocabulary.channel_names()
+    words = (word for word in vocabulary.words(header.name) if len(word) > 1)
+    return next((c for word in words for c, _ in names.get(word, ()) if suits(c, unit)), None)
+
+
 def basis_in(text: str) -> Basis | None:
     return _without_basis(text)[1]
+
+
+def _counting(unit: str, molecule: str) -> str:
+    """The unit with the molecule that the name gives. "HC C3 [ppmC]" gets no known unit."""
+    if listed_unit(unit + molecule):
+        return unit + molecule
+    own = listed_unit(unit)
+    is_count = len(molecule) == 2  # whereas "propane" beside ppmC1 names the span gas
+    if is_count and own and own.carbon_number not in (None, int(molecule[1])):
+        return f"{unit} or {molecule}"
+    return unit
 
 
 def _without_basis(text: str) -> tuple[str, Basis | None]:

@@ -9,6 +9,7 @@ import polars as pl
 from dynolake._logs import REJECTED, Log
 from dynolake._reading import columns, numbers, rows
 from dynolake._reading.columns import Candidates, header_line, label
+from dynolake._reading.headers import channel_mentioned
 from dynolake._reading.indices import holds_numbers, read_index
 from dynolake._reading.table import Context, Table, cell_column, exact_column
 from dynolake._reading.times import TimeColumns
@@ -64,6 +65,7 @@ def unused_columns(table: Table, found: Candidates) -> list[dict[str, Any]]:
             "header": header.text,
             "unused": found.unused.get(at, "no readings beside it"),
         }
+        | ({"could_be": channel} if (channel := channel_mentioned(header)) else {})
         for at, header in enumerate(table.headers)
         if header.text or any(any(cells[at : at + 1]) for cells in table.sample)
     ]

@@ -19,6 +19,7 @@ from dynolake._series.channels import (
 )
 from dynolake._series.clocks import timeline_of
 from dynolake._series.mode_tables import join_tables, missing_modes, numbered
+from dynolake._series.passed_over import passed_over
 from dynolake._series.quarantine import quarantine_table
 from dynolake._series.screening import activity_table, screen_table
 from dynolake._series.time_series import Series, align_series
@@ -66,6 +67,7 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
     constants = constants_for(logged, [*readings, *notes], settings, findings)
     data = data.map(lambda frame: with_constants(frame, constants))
     _report_unused_settings(series, settings, findings)
+    findings += passed_over(readings, data.columns, settings)
 
     read = [log for reading in readings for log in reading.logs]
     delays, visits = (series.delays, series.visits) if series else ({}, [])
