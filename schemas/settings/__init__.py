@@ -1,6 +1,7 @@
 """The settings of a test, as `lab.toml` and `test.toml` give them."""
 
 from datetime import date, datetime
+from functools import cache
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
@@ -17,6 +18,9 @@ ProcedureName = Literal[
     "carbon_balance", "dual_fuel", "element_balance", "esc", "iso8178", "eu_spark", "cfr1065"
 ]
 NoxCorrectionName = Literal["worksheet", "esc", "iso", "gtr4", "eu_spark", "cfr1065", "none"]
+
+
+_unset_channel = cache(ChannelSettings)
 
 
 class Settings(Section):
@@ -97,4 +101,4 @@ class Settings(Section):
         return self
 
     def channel(self, name: str) -> ChannelSettings:
-        return self.channels.get(name) or ChannelSettings()
+        return self.channels.get(name) or _unset_channel()

@@ -29,8 +29,10 @@ def launch_rerun(page, url, test_id):
     page.get_by_role("link", name="rerun_tests").click()
     page.get_by_role("button", name="Materialize all").click(modifiers=["Shift"])
     page.get_by_text("TEST_ID", exact=True).dblclick()
-    page.keyboard.insert_text(test_id)
-    page.wait_for_timeout(1000)  # The editor passes changes on after a pause.
+    # The editor passes a change on after a pause, and the server then checks it.
+    with page.expect_response(lambda reply: test_id in (reply.request.post_data or "")):
+        page.keyboard.insert_text(test_id)
+    page.wait_for_timeout(1000)
     with page.expect_response(lambda reply: "LaunchPipelineExecution" in reply.url) as launched:
         page.get_by_role("button", name=re.compile("Materialize|Launch")).last.click()
     page.goto(f"{url}/runs/{launched.value.json()['data']['launchPipelineExecution']['run']['id']}")

@@ -26,8 +26,7 @@ def record_publications(
 ) -> dict[str, Publication]:
     """Give each revision's publication, adding one unless the last says the same."""
     values = _long_form(tables)
-    by_test = values.partition_by("test_id", as_dict=True)
-    digests = {test_id: _digest(rows) for (test_id,), rows in by_test.items()}
+    digests = _digests(values)
 
     def is_news(revision: Revision) -> bool:
         last = ledger.last_publication(revision.test_id)
@@ -104,10 +103,13 @@ def _long_form(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal").select(_VALUE_COLUMNS)
 
 
-def _digest(values: pl.DataFrame) -> str:
+def _digests(values: pl.DataFrame) -> dict[str, str]:
     # Rounded, so that the last bits of another processor's arithmetic make no history.
     rounded = values.with_columns(pl.col("value").round(9).round_sig_figs(7) + 0.0)
-    return hashlib.sha256(rounded.write_csv().encode()).hexdigest()
+    return {
+        test_id: hashlib.sha256(rows.write_csv().encode()).hexdigest()
+        for (test_id,), rows in rounded.partition_by("test_id", as_dict=True).items()
+    }
 
 
 def _reason(ledger: Ledger, revision: Revision) -> str:

@@ -1,4 +1,8 @@
-"""A stage's output as Parquet, and back."""
+"""A stage's output as files, and back.
+
+Logs, modes and samples are Parquet. The few rows beside them are Arrow streams, which take a tenth
+of the time to write and read.
+"""
 
 import io
 from collections import defaultdict
@@ -24,6 +28,7 @@ columns that no earlier file has."""
 
 
 _PUBLISHED = frozenset(SAMPLES.names)
+_ARROW = ".arrows"
 
 
 class DamagedOutputError(Exception):
@@ -37,6 +42,7 @@ class Outputs:
     revision: Revision
     manifest: Manifest
     _frames: dict[str, pl.DataFrame] = field(default_factory=dict)
+    _assembled: list[tuple[pl.DataFrame, Homes]] = field(default_factory=list)
 
     def frame(self, name: str) -> pl.DataFrame:
         if name not in self._frames:
@@ -47,7 +53,8 @@ class Outputs:
                 raise DamagedOutputError(name) from None
             if checksum(content) != expected:
                 raise DamagedOutputError(name)
-            self._frames[name] = pl.read_parquet(content)
+            read = pl.read_ipc_stream if name.endswith(_ARROW) else pl.read_parquet
+            self._frames[name] = read(content)
         return self._frames[name]
 
     def sync(self, name: str) -> None:
@@ -66,13 +73,19 @@ class Outputs:
         homes: Homes | None = self.manifest.records[stage][part]
         if homes is None:
             return None
-        return pl.DataFrame(
+        frame = pl.DataFrame(
             [
                 self.frame(file).get_column(stored_as).alias(name)
                 for file, names in homes.items()
                 for name, stored_as in names.items()
             ]
         )
+        self._assembled.append((frame, homes))
+        return frame
+
+    def homes_of(self, frame: pl.DataFrame) -> Homes | None:
+        """Those of the very frame that `columns` gave, if a stage hands it on as it is."""
+        return next((homes for given, homes in self._assembled if given is frame), None)
 
     def data(self, stage: str) -> Measurements:
         record, frames = self.manifest.records[stage], ("modes", "samples")
@@ -120,7 +133,9 @@ class Recorder:
     _files: dict[str, str] = field(default_factory=dict)
 
     def findings(self, findings: Iterable[Finding], **tables: pl.DataFrame) -> Record:
-        stored = {name: self._write(name, rows) for name, rows in tables.items() if rows.height}
+        stored = {
+            name: self._write_table(name, rows) for name, rows in tables.items() if rows.height
+        }
         return {"findings": list(map(asdict, findings)), "tables": stored, "files": self._files}
 
     def readings(self, readings: Sequence[Reading]) -> Record:
@@ -149,6 +164,8 @@ class Recorder:
         if frame is None:
             return None
         published = self._name(part) == SAMPLES_FILE
+        if not published and (unchanged := self.upstream.homes_of(frame)):
+            return unchanged
         homes: Homes = {}
         own = []
         for series in frame.get_columns():
@@ -181,6 +198,12 @@ class Recorder:
 
     def _name(self, part: str) -> str:
         return f"{self.stage}.{part}.parquet"
+
+    def _write_table(self, table: str, rows: pl.DataFrame) -> str:
+        name, content = f"{self.stage}.{table}{_ARROW}", rows.write_ipc_stream(None).getvalue()
+        (self.upstream.revision.folder / name).write_bytes(content)
+        self._files[name] = checksum(content)
+        return name
 
     def _write(self, part: str, frame: pl.DataFrame) -> str:
         name, revision, buffer = self._name(part), self.upstream.revision, io.BytesIO()

@@ -16,7 +16,7 @@ from dynolake.equations._value import Value
 
 _AIR_CO2 = printed.AIR_CO2_DRY_MOL_MOL
 _AIR_O2 = printed.air_oxygen(water_mol_mol=0.0)
-_BLOCK_ROWS = 12_000
+_BLOCK_ROWS = 18_000
 """Few enough for a block's intermediate values to stay in the processor's cache."""
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dynolake._frames import column_values
 from dynolake._procedures.blend import air_is_metered
 from dynolake._procedures.catalog import SO2_ONLY
 from dynolake._procedures.concentrations import CLEARLY_FIRED_CO2_PCT, may_count_as_zero
@@ -143,7 +144,7 @@ def mass_findings(sheet: Sheet, procedure: str) -> Iterator[Finding]:
         name
         for column, name in needs.items()
         if column in sheet.frame.columns
-        and np.any(lost & sheet.frame.get_column(column).is_null().to_numpy())
+        and np.any(lost & np.isnan(column_values(sheet.frame, column)))
     ]
     cause = f"{' or '.join(causes)} is missing" if causes else "the readings do not fit together"
     yield from about_rows(

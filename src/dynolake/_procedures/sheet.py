@@ -69,6 +69,7 @@ class Sheet:
         self.done: set[str] = set()
         self._columns = set(frame.columns)
         self._read: dict[str, Value] = {}
+        self._solved: dict[str, Value] = {}
 
     def __contains__(self, column: object) -> bool:
         return column in self.calculated or column in self._columns
@@ -133,8 +134,10 @@ class Sheet:
         if (marker := logged_marker(column)) in self:
             return np.where(self[marker] > 0, self[column], MISSING)
         if (source := f"{column.split('_')[0]}_source") in self._columns:
-            solved = self.frame.get_column(source).cast(pl.String).eq_missing("solved")
-            return np.where(solved.to_numpy(), MISSING, self[column])
+            if source not in self._solved:
+                sources = self.frame.get_column(source).cast(pl.String)
+                self._solved[source] = sources.eq_missing("solved").to_numpy()
+            return np.where(self._solved[source], MISSING, self[column])
         return self[column]
 
     def branch(self) -> "Sheet":

@@ -24,6 +24,8 @@ _WORKER_ENVIRONMENT = {
     # The processes are the parallelism; thread pools within them would only compete.
     "POLARS_MAX_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
+    # A test's frames are too small to repay the start of a streaming query.
+    "POLARS_ENGINE_AFFINITY": "in-memory",
     # Else glibc hands each freed column back to the system, and faults it in again.
     "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
@@ -100,7 +102,7 @@ class Processes(Workers, ExitStack):
 @cache
 def start_judge() -> Any:
     """Great Expectations takes seconds to import, which it does here while other work goes on."""
-    pool = _start_pool(1, "dynolake._plausibility.judge", "great_expectations")
+    pool = _start_pool(1, "dynolake._plausibility.preload")
     pool.submit(int)
     return pool
 
@@ -111,11 +113,11 @@ def stop_judge(*, is_idle: bool = False) -> None:
         start_judge.cache_clear()
 
 
-def _start_pool(count: int, *modules: str) -> Any:
+def _start_pool(count: int, module: str) -> Any:
     from loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(os.getpid(), modules), env=_WORKER_ENVIRONMENT
+        count, initializer=_start_worker, initargs=(os.getpid(), module), env=_WORKER_ENVIRONMENT
     )
 
 
@@ -147,7 +149,7 @@ def _process_count(tests: int) -> int:
     return max(1, min(_MOST_PROCESSES, int(cpu_count()), tests // _TESTS_PER_PROCESS))
 
 
-def _start_worker(parent: int, modules: Sequence[str]) -> None:
+def _start_worker(parent: int, module: str) -> None:
     def leave_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.1)
@@ -157,6 +159,5 @@ def _start_worker(parent: int, modules: Sequence[str]) -> None:
     if os.name == "posix":
         threading.Thread(target=leave_with_parent, daemon=True).start()
     gc.set_threshold(200_000, 20, 100)
-    for module in modules:
-        importlib.import_module(module)
+    importlib.import_module(module)
     gc.freeze()
