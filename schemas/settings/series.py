@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from dynolake.schemas.settings.base import Section
 
-Fault = Literal["zeroing", "stuck", "saturated"]
+Fault = Literal["zeroing", "dropout", "stuck", "saturated"]
 
 
 class ModeWindow(Section):
@@ -30,7 +30,7 @@ class SeriesSettings(Section):
     and a mode table is held."""
     max_gap: str | None = None
     """The most missing time that is interpolated. Unset: 3 s, or two readings of a slower log."""
-    discard: list[Fault] = ["zeroing", "stuck"]
+    discard: list[Fault] = ["zeroing", "dropout", "stuck"]
     """The kinds of faulty stretch that become gaps; the others are only reported."""
     elapsed_zero: str | None = None
     """When elapsed clocks read zero, for a test that also has logs with clock times:

@@ -225,3 +225,17 @@ def test_an_unknown_name_is_refused_with_the_nearest(settings, advice):
     with pytest.raises(dynolake.InputError) as error:
         dynolake.calculate(TWO, **ESC, **settings)
     assert advice in str(error.value)
+
+
+def test_an_analyzer_that_reads_nothing_passes_no_limit():
+    log = log_of([100, 50], nox=[0, 0])
+    settings = {"cycle": "G3", "limits": {"nox": 2}}
+    assert dynolake.calculate(log, **ESC, **settings).verdict == "not_evaluated"
+    blank = dynolake.calculate(log, **ESC, **settings, channels={"nox": {"not_available": [0]}})
+    assert blank.modes["nox_g_h"].to_list() == [None, None]
+
+
+@pytest.mark.parametrize(("power", "is_warned"), [([-100, -50], True), ([100, -10], False)])
+def test_power_logged_with_the_dynamometers_sign_is_warned_of(power, is_warned):
+    log = log_of(power, nox=[200, 100]).with_columns(pl.lit(20.0).alias("fuel_flow [kg/h]"))
+    assert ("power_negative" in codes(dynolake.calculate(log, **ESC))) == is_warned

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynolake._cycles.standards import cycle_named
-from dynolake._cycles.weighting import Total, Weighting
+from dynolake._cycles.weighting import Total, Weighting, rate_g_h
 from dynolake._frames import column_values
 from dynolake._measurements import Measurements
 from dynolake._procedures import fails_drift_check, humidity_range_g_kg
@@ -23,6 +23,8 @@ def doubt_about(
     """Why a result cannot be held against a limit, with the remedy."""
     if total.g_kwh is None:
         return "the test shows no work. Log power, or speed and torque"
+    if not np.nan_to_num(rate_g_h(weighting.frame, species)).any():
+        return "every reading is exactly zero. Check that its analyzer was measuring"
     if total.coverage_pct < LEAST_COVERAGE_PCT:
         return (
             f"it covers only {total.coverage_pct:.1f} % of the test's time, and "

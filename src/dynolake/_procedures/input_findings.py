@@ -14,6 +14,8 @@ from dynolake._procedures.sheet import Sheet
 from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.findings import Finding, Severity
 
+_WORKING_CO2_PCT = 4.0
+
 
 def _humidity(sheet: Sheet, procedure: str) -> Iterator[Finding]:
     name = choose_correction(procedure, sheet.settings)
@@ -126,6 +128,20 @@ def _fallback(sheet: Sheet) -> Iterator[Finding]:
         )
 
 
+def _sign_of_power(sheet: Sheet) -> Iterator[Finding]:
+    """Many dynamometers log the torque that they take up as negative."""
+    fired = (sheet["co2_used_pct"] > _WORKING_CO2_PCT) | (
+        ("co2_pct" not in sheet) & (sheet["fuel_kg_h"] > 0)
+    )
+    if np.nansum(sheet["power_kw"] * fired) < 0:
+        yield Finding(
+            "warning",
+            "power_negative",
+            "The power is mostly negative while the engine burns fuel, so it counts as motored "
+            "and has no g/kWh there. Export torque and power with the engine's output positive.",
+        )
+
+
 def preparation_findings(sheet: Sheet, procedure: str) -> Iterator[Finding]:
     if procedure == SO2_ONLY:
         # An air meter suggests an emissions test whose analyzer log has gone astray.
@@ -142,6 +158,7 @@ def preparation_findings(sheet: Sheet, procedure: str) -> Iterator[Finding]:
     if procedure == "cfr1065":
         yield from _fallback(sheet)
     yield from _fuels(sheet)
+    yield from _sign_of_power(sheet)
     if "power_kw" not in sheet and not (procedure == SO2_ONLY and "bsfc_g_kwh" in sheet):
         message = "There is no power, so no g/kWh. Log power, or both speed and torque."
         yield Finding("info", "power_unknown", message)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynolake._series.arrays import Floats, Mask, quantile, stretches, within
+from dynolake._series.firing import KNOWN_LAG_S, LONGEST_LAG_S, UNKNOWN_LAG_S, Firing
 from dynolake._series.flats import Flats, Load
 from dynolake._series.traces import Trace
 from dynolake.schemas.channels import CHANNELS
@@ -13,9 +14,6 @@ from dynolake.schemas.settings.series import Fault
 _SHORTEST_FREEZE_S = 10.0
 _SHORTEST_FLAT_TOP_S = 2.0
 _SHORTEST_ZEROING_S = 5.0
-_UNKNOWN_LAG_S = 10.0
-_KNOWN_LAG_S = 2.0
-_LONGEST_LAG_S = 30.0
 _FLUSH_S = (3.0, 5.0)
 """Before and after a zeroing stretch the analyzer holds a mixture."""
 _MOST_RUNS_EXAMINED = 1000
@@ -34,6 +32,8 @@ class Suspect:
 
 def load_for(channel: str, present: set[str]) -> str | None:
     """The channel whose clear change must show in this one, if there is one."""
+    if CHANNELS[channel].family == "engine":
+        return None  # a dynamometer can hold any of these, whatever the others do
     if channel in ("fuel_flow", "gas_flow") and "gas_flow" in present:
         return None  # either fuel can be held while the other follows the load
     if channel in ("air_flow", "exhaust_flow", "exhaust_molar_flow"):
@@ -63,7 +63,7 @@ def flat_faults(trace: Trace, load: Load | None) -> tuple[list[Suspect], Mask | 
     def load_changes(lag: float) -> Mask:
         if load is None:
             return np.zeros(len(long), bool)
-        return load.changes(time[starts] + _KNOWN_LAG_S, time[stops - 1] - lag)
+        return load.changes(time[starts] + KNOWN_LAG_S, time[stops - 1] - lag)
 
     def marked(chosen: Mask) -> Mask:
         return within(starts[chosen], stops[chosen], len(values))
@@ -71,14 +71,14 @@ def flat_faults(trace: Trace, load: Load | None) -> tuple[list[Suspect], Mask | 
     # A floor is a closed valve or a detection limit, and a ceiling may be saturation.
     top, floor = values[starts] == values.max(), values[starts] == values.min()
     frozen = stops - starts >= max(10, _SHORTEST_FREEZE_S / trace.step)
-    loaded = load_changes(_KNOWN_LAG_S if trace.delay or trace.family != "gas" else _UNKNOWN_LAG_S)
+    loaded = load_changes(KNOWN_LAG_S if trace.delay or trace.family != "gas" else UNKNOWN_LAG_S)
     alive = (stops - starts).sum() < 0.9 * len(values) and len(flats.counts) > 20
     # Noise-free or well filtered readings are flat whenever the engine is steady.
     flat_by_nature = np.count_nonzero(~loaded & ~top & ~floor) > 1
     if flat_by_nature or flats.flickers:
         resumed = values[np.minimum(stops, len(values) - 1)]
         jumps_back = np.abs(resumed / values[starts] - 1) > 0.03
-        unnatural = alive & jumps_back & load_changes(_LONGEST_LAG_S)
+        unnatural = alive & jumps_back & load_changes(LONGEST_LAG_S)
         if flats.flickers:
             unnatural &= stops - starts >= 10 * quantile(flats.counts.astype(float), 0.9)
     else:
@@ -141,46 +141,21 @@ def _zero_spans(trace: Trace, traces: dict[str, Trace]) -> list[tuple[float, flo
     starts, stops = stretches(low)
     first, last = trace.time[starts], trace.time[stops - 1]
     spans = np.column_stack((first, last))[last - first + trace.step >= _SHORTEST_ZEROING_S]
-    unfired = _unfired(traces) if len(spans) else None
+    firing = Firing.by_engine(traces) if len(spans) else None
     return [
         (start, end)
         for start, end in spans.tolist()
         if (is_co2 or _abrupt(trace, start, end, usual))
-        and (_fired(unfired, start, end) or (is_co2 and _no_oxygen(traces, start, end)))
+        and (
+            (firing and firing.throughout(start, end))
+            or (is_co2 and _no_oxygen(traces, start, end))
+        )
     ]
 
 
 def _abrupt(trace: Trace, start: float, end: float, usual: float) -> bool:
     """A catalyst can remove all NOx too, but not from one moment to the next and back."""
     return bool((trace.at(np.array([start - 5, end + 5])) > 0.2 * usual).all())
-
-
-def _unfired(traces: dict[str, Trace]) -> tuple[Floats, Floats] | None:
-    """Times, and how long the engine may have run without fuel up to each."""
-    present = {name: trace for name, trace in traces.items() if len(trace.values) > 1}
-    fuel = present.get("fuel_flow") or present.get("gas_flow")
-    load = present.get("torque") or present.get("power")
-    lead = fuel or load
-    if lead is None:
-        return None
-    # Alone, neither tells idle from a cut-off: many fuel signals never fall to zero.
-    least = 0.02 if fuel and load else 0.2 if fuel else 0.05
-    unfired = lead.values <= least * quantile(lead.values, 0.98)
-    if fuel and load:
-        unfired |= ~(load.at(lead.time) >= -0.02 * quantile(np.abs(load.values), 0.98))
-    # Just before the log began, the engine may not have been running.
-    time = np.append(lead.time[0] - _UNKNOWN_LAG_S, lead.time)
-    return time, np.append(0, np.cumsum(np.append(True, unfired[:-1]) * np.diff(time)))
-
-
-def _fired(unfired: tuple[Floats, Floats] | None, start: float, end: float) -> bool:
-    """Whether no cut-off, however late it is seen, could account for the stretch."""
-    if unfired is None or end < unfired[0][0] or start > unfired[0][-1]:
-        return False
-    end = min(end, unfired[0][-1])
-    lags = np.arange(-_KNOWN_LAG_S, _LONGEST_LAG_S, 0.5)
-    without_fuel = np.interp(end - lags, *unfired) - np.interp(start - lags, *unfired)
-    return bool(without_fuel.max() < 0.7 * (end - start))
 
 
 def _no_oxygen(traces: dict[str, Trace], start: float, end: float) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._series.arrays import Mask, floats, nullable, stretches
+from dynolake._series.dropouts import dropouts
 from dynolake._series.faults import (
     Suspect,
     at_full_scale,
@@ -25,8 +26,10 @@ from dynolake.schemas.settings import Settings
 Activity = dict[str, float | None]
 """By channel, the % of the test in which it is frozen while the load clearly changes."""
 
+_DYNAMOMETER = ("speed", "torque", "power")
 _SYMPTOMS = {
     "zeroing": "reads zero gas or air while the engine burns fuel",
+    "dropout": "drops to nothing at once while the engine burns fuel",
     "stuck": "repeats one reading",
     "saturated": "is at the top of its range, so the true values may be higher,",
 }
@@ -53,12 +56,13 @@ def screen_series(
     span = grid.time[:1], grid.time[-1:]
     moving: dict[str, bool] = {}
     suspects = zeroing(traces)
+    suspects += dropouts(traces, suspects)
     activity: Activity = dict.fromkeys(filter(_watched, traces))
     for channel in (name for name in traces if name in present):
         trace, full_scale = traces[channel], _full_scale(channel, settings)
         clipped = [] if full_scale is None else at_full_scale(trace, full_scale)
         suspects += clipped
-        if not _watched(channel):
+        if not (_watched(channel) or channel in _DYNAMOMETER):
             continue
         driver = load_for(channel, present)
         found, frozen = flat_faults(trace, loads[driver] if driver else None)

@@ -18,6 +18,7 @@ from dynolake._series.channels import (
     with_constants,
 )
 from dynolake._series.clocks import timeline_of
+from dynolake._series.dropouts import suspect_zeros
 from dynolake._series.mode_tables import join_tables, missing_modes, numbered
 from dynolake._series.passed_over import passed_over
 from dynolake._series.quarantine import quarantine_table
@@ -59,6 +60,7 @@ def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
         activity |= screen_table(table, settings, findings)
         data = _beside(data, table, tables, timed, findings)
 
+    findings += suspect_zeros(data.frames[0])
     logged = [
         CHANNEL_OF_COLUMN[column.name].name
         for column in data.frames[-1].get_columns()
