@@ -53,7 +53,7 @@ EXPECTATIONS = (
         3,
         55,
         "A brake efficiency of {brake_efficiency_pct:.1f} %{where} is not believable. Check the "
-        "units of fuel flow and power, the heating value, and whether a second fuel is missing.",
+        "units of the flows and power, the heating value, and whether a second fuel is missing.",
     ),
     Expectation(
         "power_consistency",
@@ -74,6 +74,15 @@ EXPECTATIONS = (
         "A humidity of {humidity_g_kg:.1f} g/kg{where} lies outside the {humidity_low_g_kg:g} to "
         "{humidity_high_g_kg:g} g/kg for which the NOx correction holds. Check the humidity and "
         "its unit, or choose another nox_correction.",
+    ),
+    Expectation(
+        "reading_level",
+        "No gas averages below -5 ppm, CO2 reaches 0.25 % under load, and humidity 0.25 g/kg",
+        "level_shortfall",
+        0,
+        0,
+        "{channel} reads {level:.3g} {unit}, and below {least_level:g} is not believable. Check "
+        "the instrument's zero, and whether a fraction was logged as % or as g/kg.",
     ),
     Expectation(
         "stuck_channel",

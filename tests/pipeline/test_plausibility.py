@@ -41,6 +41,7 @@ PLANTED = {
     "brake_efficiency": scaled(1.6, "power [kW]", "torque [Nm]"),
     "power_consistency": scaled(1 / 1.356, "torque [Nm]"),
     "humidity_range": scaled(6, "humidity [g/kg]"),
+    "reading_level": scaled(0.001, "humidity [g/kg]"),
     "stuck_channel": CLEAN.with_columns(pl.lit(412.3).alias("nox [ppm dry]")),
 }
 
@@ -84,6 +85,24 @@ def test_the_python_api_finds_the_same(judged, test_id):
     found = dynolake.calculate_files(judged.inbox / f"{test_id}.csv").findings["message"]
     stored = judged.rows("SELECT message FROM findings WHERE test_id = ?", test_id)
     assert sorted(found) == sorted(message for (message,) in stored)
+
+
+@pytest.mark.parametrize("is_transient", [False, True], ids=["modes", "transient"])
+@pytest.mark.parametrize(
+    ("log", "code", "said"),
+    [
+        (scaled(0.01, "co2 [% dry]").drop("air_flow [kg/h]"), "reading_level", "co2 reads 0.09"),
+        (scaled(-0.1, "co [ppm dry]"), "reading_level", "co reads -"),
+        (scaled(1 / 3.6, "air_flow [kg/h]").drop("fuel_flow [kg/h]"), "brake_efficiency", "of 1"),
+        (CLEAN.drop("fuel_flow [kg/h]"), None, None),
+    ],
+)
+def test_a_wrong_scale_shows_even_where_no_balance_can(log, code, said, is_transient):
+    if is_transient:
+        log = log.rename({"mode": "time [s]"})
+    found = dynolake.calculate(log.drop("o2 [% dry]"), fuel={"preset": "diesel"}).findings
+    warnings = dict(found.filter(severity="warning").select("code", "message").iter_rows())
+    assert said in warnings[code] if code else not warnings
 
 
 def test_every_failing_row_of_a_large_batch_is_named_and_nan_does_not_pass():

@@ -15,6 +15,7 @@ forms of the stages treat every row on its own and give no findings, for stacks 
 from dynolake._procedures.closure import balance_summary
 from dynolake._procedures.comparison import compare_methods
 from dynolake._procedures.explanation import Step, worked_sheet
+from dynolake._procedures.sheet import gas_column
 from dynolake._procedures.stages import (
     fails_drift_check,
     humidity_range_g_kg,
@@ -32,6 +33,7 @@ __all__ = [
     "balance_summary",
     "compare_methods",
     "fails_drift_check",
+    "gas_column",
     "humidity_range_g_kg",
     "mass_emissions",
     "mass_emissions_rows",
