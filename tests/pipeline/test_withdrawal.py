@@ -91,6 +91,15 @@ def test_logs_that_were_regrouped_are_pointed_out_and_leave_the_overview_once_wi
     assert "stray" not in page
 
 
+def test_withdrawing_does_not_hide_a_failed_night(lab):
+    lab.add("a")
+    lab.run()
+    assert lab.cli("run", lab.inbox / "unmounted").code == 2
+    assert lab.cli("withdraw", "a").code == 0
+    lab.cli("overview")
+    assert "does not exist" in (lab.lake.reports / "index.html").read_text("utf-8")
+
+
 def test_a_copy_beside_its_original_is_no_renaming(lab):
     lab.add("a")
     lab.run()
