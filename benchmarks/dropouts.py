@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.series.logs import aligned, log, transient_readings, warnings
+from tests.series.logs import aligned, behind_catalyst, log, transient_readings, warnings
 from tests.support.transient import SHAPES, Transient
 
 TESTS = 600
@@ -23,13 +23,9 @@ def main() -> None:
             analyzer_hz=random.choice([1, 2, 10]),
         )
         step, removed = random.choice([0.1, 1, 10, 100]), random.uniform(0, 1.5)
-        clamped = {
-            name: np.round(np.maximum(gas[name] - removed * np.median(gas[name]), 0) / step) * step
-            for name in ("nox", "co")
-        }
         cases = {
             "sound": {},
-            "clamped at zero behind a catalyst": clamped,
+            "clamped at zero behind a catalyst": behind_catalyst(gas, removed, step),
             "dead": {"nox": np.where(gas["time"] > random.uniform(100, 500), 0, gas["nox"])},
         }
         for name, changed in cases.items():

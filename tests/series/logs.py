@@ -62,6 +62,14 @@ def row_of(outcome, table, channel):
     return outcome.tables[table].row(by_predicate=pl.col("channel") == channel, named=True)
 
 
+def behind_catalyst(gas, removed, step):
+    """NOx and CO less `removed` times their median, clamped at zero and read in steps."""
+    return gas | {
+        name: np.round(np.maximum(gas[name] - removed * np.median(gas[name]), 0) / step) * step
+        for name in ("nox", "co")
+    }
+
+
 def transient_readings(transient, *, analyzer_hz=2.0, delay_s=0.0, noise=0.005):
     """Keyword arguments of `log` for the cell and for the analyzer."""
     found = []

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.series.logs import aligned, finding, log, warnings
+from tests.series.logs import aligned, behind_catalyst, finding, log, warnings
 from tests.series.test_faults import FAULTY, T, assert_clean, lost_s, run, simulated
 from tests.support.transient import SHAPES
 
@@ -60,10 +60,7 @@ def test_a_gas_that_a_catalyst_takes_down_to_a_clamped_zero_has_no_dropout(
     shape, delay, removed, step
 ):
     flow, gas = simulated(shape, delay_s=delay, noise=0.02)
-    for name in ("nox", "co"):
-        left = np.maximum(gas[name] - removed * np.median(gas[name]), 0)
-        gas[name] = np.round(left / step) * step
-    assert "dropout_readings" not in warnings(run(flow, gas))
+    assert "dropout_readings" not in warnings(run(flow, behind_catalyst(gas, removed, step)))
 
 
 def test_spikes_behind_a_catalyst_are_kept():

@@ -75,7 +75,7 @@ class Manifest:
     def has_samples(self) -> bool:
         return self.has_results and SAMPLES_FILE in self.records["mass_emissions"]["files"]
 
-    @property
+    @cached_property
     def status(self) -> str:
         findings = [finding for _, finding in self.findings()]
         if any(finding.code == WITHDRAWN for finding in findings):

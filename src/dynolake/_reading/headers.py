@@ -80,7 +80,8 @@ def channel_mentioned(header: Header) -> str | None:
     if header.channel or header.unit is None:
         return None
     if (unit := listed_unit(header.unit)) is None:
-        return next((channel for channel, _ in _meanings(header.name) if header.name[1:]), None)
+        meanings = _meanings(header.name) if len(header.name) > 1 else []
+        return meanings[0][0] if meanings else None
     names = vocabulary.channel_names()
     words = (word for word in vocabulary.words(header.name) if len(word) > 1)
     return next((c for word in words for c, _ in names.get(word, ()) if suits(c, unit)), None)

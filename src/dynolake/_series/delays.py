@@ -14,7 +14,7 @@ from dynolake.schemas.settings import Settings
 
 _REACH_S = 60.0
 _LIKELY_S = (-1.0, 30.0)
-_ANALYZERS_DIFFER_S = 5.0
+ANALYZERS_DIFFER_S = 5.0
 _FINEST_STEP_S = 0.5
 _MOST_POINTS = 200_000
 _TRUSTED_CORRELATION = 0.8
@@ -153,7 +153,7 @@ def _estimate(trace: Trace, engine: _Engine, neighbour: float | None) -> Estimat
         return Declined("no log gives speed, load or a flow at the same time to compare it with")
     likely = _LIKELY_S
     if neighbour is not None:
-        likely = (neighbour - _ANALYZERS_DIFFER_S, neighbour + _ANALYZERS_DIFFER_S)
+        likely = (neighbour - ANALYZERS_DIFFER_S, neighbour + ANALYZERS_DIFFER_S)
     sign = _RESPONSE_TO_LOAD.get(trace.channel, 0)
     found = engine.correlator.lag(engine.even(trace), sign, likely)
     if isinstance(found, Declined) or _same_as(neighbour, found):

@@ -7,6 +7,7 @@ import polars as pl
 
 from dynolake._frames import column_values
 from dynolake._series.arrays import Floats, Mask, noise, quantile, stretches, within
+from dynolake._series.delays import ANALYZERS_DIFFER_S
 from dynolake._series.faults import Suspect
 from dynolake._series.firing import KNOWN_LAG_S, LONGEST_LAG_S, Firing
 from dynolake._series.flats import Flats
@@ -25,7 +26,6 @@ _CLEARLY_READING = {
 }
 _SIDE_S = 5.0
 _LONG_S = 60.0
-_ANALYZERS_DIFFER_S = 5.0
 _MOST_RUNS_EXAMINED = 5000
 
 
@@ -69,10 +69,9 @@ def _cut_out(trace: Trace) -> Iterator[tuple[int, int]]:
     is_long = (lengths * trace.step >= _LONG_S) & (len(positive) > 0.6 * (len(values) - lengths))
     for run in np.flatnonzero(is_abrupt | is_long)[:_MOST_RUNS_EXAMINED]:
         start, stop = int(starts[run]), int(stops[run])
-        sides = [side for side in (values[:start][::-1], values[stop:]) if len(side)]
-        is_cut = (is_abrupt[run] and all(_is_live(side[:count], least) for side in sides)) or (
-            is_long[run]
-            and all(side[:count].max() > high and np.ptp(side[:count]) for side in sides)
+        sides = [side[:count] for side in (values[:start][::-1], values[stop:]) if len(side)]
+        is_cut = (is_abrupt[run] and all(_is_live(side, least) for side in sides)) or (
+            is_long[run] and all(side.max() > high and np.ptp(side) for side in sides)
         )
         if sides and is_cut and not np.ptp(values[start:stop]):
             yield start, stop
@@ -93,7 +92,7 @@ def _while_fired(
     latest = LONGEST_LAG_S if is_gas and not trace.delay else KNOWN_LAG_S
     witnesses = [(Firing.by_engine(traces), (-KNOWN_LAG_S, latest))]
     if is_gas and trace.channel != "co2":
-        witnesses.append((Firing.by_exhaust(traces), (-_ANALYZERS_DIFFER_S, _ANALYZERS_DIFFER_S)))
+        witnesses.append((Firing.by_exhaust(traces), (-ANALYZERS_DIFFER_S, ANALYZERS_DIFFER_S)))
     return [
         (start, stop)
         for start, stop in runs
@@ -107,6 +106,7 @@ def _while_fired(
 def suspect_zeros(frame: pl.DataFrame) -> Iterator[Finding]:
     """In a test's modes, or a transient's samples, before any constant is added."""
     burns_carbon = not (column_values(frame, "co2_pct") < _CLEARLY_READING["co2"]).all()
+    loaded = np.fmax(column_values(frame, "power_kw"), column_values(frame, "torque_nm")) > 0
     for channel in ("nox", "no", *("co", "hc") * burns_carbon, "humidity", "relative_humidity"):
         values = column_values(frame, CHANNELS[channel].column)
         if not (zero := values == 0).any():
@@ -115,8 +115,8 @@ def suspect_zeros(frame: pl.DataFrame) -> Iterator[Finding]:
             place = "throughout"
         elif CHANNELS[channel].family == "ambient":
             place = _where(frame, zero)
-        elif channel in ("nox", "no") and "time_s" not in frame and _loaded(frame, zero).any():
-            place = _where(frame, _loaded(frame, zero))
+        elif channel in ("nox", "no") and "time_s" not in frame and (zero & loaded).any():
+            place = _where(frame, zero & loaded)
         else:
             continue
         message = (
@@ -124,11 +124,6 @@ def suspect_zeros(frame: pl.DataFrame) -> Iterator[Finding]:
             f"reading, set [channels.{channel}] not_available = [0]."
         )
         yield Finding("warning", "reads_zero", message)
-
-
-def _loaded(frame: pl.DataFrame, rows: Mask) -> Mask:
-    load = np.fmax(column_values(frame, "power_kw"), column_values(frame, "torque_nm"))
-    return np.asarray(rows & (load > 0))
 
 
 def _where(frame: pl.DataFrame, rows: Mask) -> str:

@@ -32,8 +32,6 @@ class Suspect:
 
 def load_for(channel: str, present: set[str]) -> str | None:
     """The channel whose clear change must show in this one, if there is one."""
-    if CHANNELS[channel].family == "engine":
-        return None  # a dynamometer can hold any of these, whatever the others do
     if channel in ("fuel_flow", "gas_flow") and "gas_flow" in present:
         return None  # either fuel can be held while the other follows the load
     if channel in ("air_flow", "exhaust_flow", "exhaust_molar_flow"):

@@ -64,7 +64,8 @@ def screen_series(
         suspects += clipped
         if not (_watched(channel) or channel in _DYNAMOMETER):
             continue
-        driver = load_for(channel, present)
+        # A dynamometer can hold any of its channels, whatever the others do.
+        driver = None if channel in _DYNAMOMETER else load_for(channel, present)
         found, frozen = flat_faults(trace, loads[driver] if driver else None)
         suspects += [one for one in found if not (clipped and one.fault == "saturated")]
         if driver and driver not in moving:
