@@ -20,6 +20,7 @@ from dynolake._checks.engine.signal import LIGHT_OFF_S, is_peaky
 from dynolake._checks.engine.survey import BLOCK_S, Survey
 from dynolake._checks.engine.willans import can_judge_line, unbelievable_line
 from dynolake._model.frames import Array
+from dynolake._model.fuels import ignition_of
 from dynolake._model.parts import is_weighted_part
 from dynolake._model.wording import species_name
 from dynolake.schemas.findings import Finding
@@ -138,9 +139,10 @@ def _may_be_treated(survey: Survey) -> bool:
 
 
 def _is_natural(found: Departure, species: str, survey: Survey) -> bool:
-    """Whether a warming engine or a catalyst would do the same."""
+    """Whether a warming engine, a richer mixture or a catalyst would do the same."""
     misfit = found.misfit
-    if misfit.kind == "scatter":
+    may_be_enriched = species == "co" and ignition_of(survey.test.settings) == "spark"
+    if misfit.kind == "scatter" or (may_be_enriched and misfit.ratio > 1):
         return True
     is_far = not _FAR < misfit.ratio < 1 / _FAR
     is_beyond_catalyst = not survey.is_transient and not _FARTHER < misfit.ratio < 1 / _FARTHER

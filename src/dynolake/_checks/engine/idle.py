@@ -14,7 +14,7 @@ _RUNNING_RPM = 300
 _IDLE_BAND, _IDLE_BELOW = 1.05, 0.55
 """Idle is up to so many times the lowest running speed, and below such a share of the highest."""
 _LEAST_IDLE_S = 15.0
-_STEADY, _MOST_OFFSET = 0.01, 0.25
+_STEADY, _MOST_OFFSET = 0.01, 0.18
 """Of the highest torque: at idle it stays within the first, and more than the second is a load."""
 _REMARK_PCT, _WARNING_PCT = 2.0, 4.0
 _GROWTH = 1.5

@@ -20,10 +20,12 @@ _COLLAPSED = {"nox": 0.1, "hc": 0.2}
 """Of an untreated reading at a load as high. CO really falls so, from the smoke limit."""
 _TOWERS = 3.5
 """Times both neighbours in load: more than an EGR valve that shuts gives."""
+_CLEAR_PPM = 4.0
+"""Clear of an analyzer's zero."""
 _WELL_LOADED, _SAME_LOAD, _MIDDLE_LOADS = 0.2, 0.05, (0.35, 0.8)
 """Of the highest. The middle is clear of the smoke limit, and of a catalyst that goes cold."""
 _LEAN, _LEAN_PPM, _RICH_PPM = 1.1, 15.0, 500.0
-"""From such an air ratio, so much CO or HC is untreated. A rich mode takes more past a catalyst."""
+"""From such an air ratio, so much HC is untreated. A rich mode takes more past a catalyst."""
 
 
 def unlike_neighbours(gas: str, values: Array, load: Array, survey: Survey) -> Iterator[Finding]:
@@ -34,11 +36,10 @@ def unlike_neighbours(gas: str, values: Array, load: Array, survey: Survey) -> I
     is_lean = quantile(survey.recorded["excess_air_ratio"], 0) > _LEAN
     untreated = UNTREATED_NOX_PPM if is_nox else _LEAN_PPM if is_lean else _RICH_PPM
     is_in_middle = is_lean & (load > _MIDDLE_LOADS[0]) & (load < _MIDDLE_LOADS[1])
+    may_tower = is_in_middle | (is_nox and quantile(values) > untreated)
     found = {
         "a fraction of what modes as hard or harder do": _collapsed(gas, values, load, untreated),
-        "many times what the modes next in load do": (
-            _towering(values, load, untreated) & (is_nox | is_in_middle)
-        ),
+        "many times what the modes next in load do": _towering(values, load) & may_tower,
     }
     for told, rows in found.items():
         if modes := survey.recorded["mode"][rows].astype(int).tolist():
@@ -58,9 +59,8 @@ def _collapsed(gas: str, values: Array, load: Array, untreated: float) -> Mask:
     return np.asarray(is_low & (usual > untreated) & (load > _WELL_LOADED))
 
 
-def _towering(values: Array, load: Array, untreated: float) -> Mask:
+def _towering(values: Array, load: Array) -> Mask:
     order = np.argsort(load)
     padded, beside = np.pad(values[order], 1), np.empty(len(values))
     beside[order] = np.maximum(padded[:-2], padded[2:])
-    is_untreated = np.maximum(beside, quantile(values)) > untreated
-    return np.asarray((values > _TOWERS * beside) & is_untreated)
+    return np.asarray((values > _TOWERS * beside) & (beside > _CLEAR_PPM))

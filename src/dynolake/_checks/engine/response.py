@@ -13,14 +13,16 @@ from dynolake._alignment.arrays import quantile
 from dynolake._checks.engine.signal import UNTREATED_NOX_PPM
 from dynolake._checks.engine.survey import Survey
 from dynolake._model.frames import Array
+from dynolake._model.fuels import ignition_of
 from dynolake._model.reach import through_channels
 from dynolake._model.wording import percent
+from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Doubt, Finding
 
 _CHANGE_S, _FEWEST_CHANGES = 8.0, 80
 _SLUGGISH_S = ((1, 5), (1, 8), (1, 13), (10, 5), (20, 0), (20, 10), (32, 12))
 """Each a mean over so long, whose middle is so late."""
-_PROMPT, _DEAF, _FAR_BETTER = 0.85, 0.25, 0.3
+_PROMPT, _DEAF, _FAR_BETTER = 0.85, 0.25, 0.2
 """Shares of the changes: that a fit explains, and that a sluggish one explains beyond it."""
 _CLEARLY_BETTER = 0.55
 """Of what the prompt fit leaves unexplained."""
@@ -30,37 +32,41 @@ _SWINGS = 0.15
 
 
 def slow_answers(survey: Survey) -> Iterator[Finding]:
-    """CO2 speaks for the analyzers that share its sample, and NOx for itself."""
-    rows, step_s = survey.rows, survey.rows.step_s or 1.0
-    if not (rows.has("speed_rpm") and rows.has("exhaust_kg_h")) or survey.test.settings.is_dilute:
+    """A diesel's CO2 speaks for the analyzers that share its sample, and NOx for itself."""
+    rows, settings = survey.rows, survey.test.settings
+    if not (rows.has("speed_rpm") and rows.has("exhaust_kg_h")) or settings.is_dilute:
         return
     at = survey.operating_point
     drivers = np.column_stack([at.load, at.load**2, at.speed, at.load * at.speed, at.motored])
-    for gas, column in (("co2", "co2_pct"), ("nox", "nox_ppm")):
-        values, apart = rows[column], max(1, round(_CHANGE_S / step_s))
-        prompt, _ = _explained(values, drivers, apart)
+    for gas in ("co2", "nox") if ignition_of(settings) == "compression" else ("nox",):
+        values, step_s = rows[CHANNELS[gas].column], rows.step_s or 1.0
+        prompt, _ = _explained(values, drivers, apart := max(1, round(_CHANGE_S / step_s)))
         if not prompt < _PROMPT:
             continue
         seen = {each: _averaged(drivers, *np.divide(each, step_s)) for each in _SLUGGISH_S}
         fits = {each: _explained(values, seen[each], apart) for each in seen}
-        kind = max(fits, key=lambda each: np.nan_to_num(fits[each][0]))
-        best, weights = fits[kind]
-        if best - prompt > _FAR_BETTER:  # so much is lost that the fit cannot put it back
-            yield _sluggish(gas, *kind, math.inf)
-            return
-        if 1 - best < _CLEARLY_BETTER * (1 - prompt):
+        kind = max(fits, key=lambda each: fits[each][0])
+        (best, weights), effect = fits[kind], 0.0
+        if best - prompt > _FAR_BETTER:
+            effect = math.inf  # so much is lost that the fit cannot put it back
+        elif 1 - best < _CLEARLY_BETTER * (1 - prompt):
             effect = _effect_pct(values, (drivers - seen[kind]) @ weights, rows["exhaust_kg_h"])
-            if effect > _NEGLIGIBLE_PCT:
-                yield _sluggish(gas, *kind, effect)
-                return
-        elif max(prompt, best) < _DEAF:
-            if gas == "co2" or not _is_the_engines(values, apart):
-                return  # the fits of fuel and air judge CO2
-            message = (
-                f"nox swings, but speed and load explain only {percent(100 * prompt)} of its "
-                "changes. Check that its column belongs to this test, and its clock."
-            )
-            yield Finding("warning", "gases_answer", message, channels=(gas,))
+        if effect > _NEGLIGIBLE_PCT:
+            yield _sluggish(gas, *kind, effect)
+            return
+        if max(prompt, best) < _DEAF:
+            # The fits of fuel and air judge a CO2 that is deaf, and with it the other gases.
+            if gas == "nox" and _is_the_engines(values, apart):
+                yield _deaf(prompt)
+            return
+
+
+def _deaf(explained: float) -> Finding:
+    message = (
+        f"nox swings, but speed and load explain only {percent(100 * explained)} of its changes. "
+        "Check that its column belongs to this test, and its clock."
+    )
+    return Finding("warning", "gases_answer", message, channels=("nox",))
 
 
 def _effect_pct(values: Array, lost: Array, flow: Array) -> float:

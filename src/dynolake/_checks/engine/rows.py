@@ -20,7 +20,7 @@ _FITS, _LEAST_GAIN = 0.85, 0.25
 """The correlation of a gas with the load once the rows are moved, and how much of it that gains."""
 _OPPOSED, _FITS_ROUGHLY = -0.4, 0.75
 """Less is asked of a gas that falls with the load as it stands."""
-_LIGHT, _SWING = 0.3, 1.3
+_LIGHT, _SWING = 0.3, {"co2": 1.3, "nox": 2.0}
 """The lightest load as a share of the highest, and the highest reading over the lowest: otherwise,
 as on a propeller or full-load curve, the mixture need not follow the load."""
 _UNTREATED_PPM = 500.0
@@ -60,7 +60,7 @@ def _judge(survey: Survey) -> Iterator[Finding]:
         way, as_is = max(moved, key=moved.__getitem__), correlation(load, values)
         # Moving also drops a mode at one end, which may be all that it gains by.
         unmoved = max(as_is, *(correlation(load[rows], values[rows]) for rows in np.s_[1:, :-1]))
-        swings = np.fmax.reduce(values) > _SWING * np.fmin.reduce(values)
+        swings = np.fmax.reduce(values) > _SWING[gas] * np.fmin.reduce(values)
         fits = _FITS if unmoved > _OPPOSED else _FITS_ROUGHLY
         if swings and moved[way] > max(fits, unmoved + _LEAST_GAIN):
             yield Finding(

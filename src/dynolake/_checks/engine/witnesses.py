@@ -39,6 +39,8 @@ _PUFF_TIMES_LEVEL, _PUFF_LOAD_CHANGE, _PUFF_AFTER_S = 30.0, 0.15, 6.0
 _FEWEST_ALIKE, _SAME_FACTOR, _OTHER_LEVEL, _NEAR_ZERO = 5, 0.15, 1.5, 0.03
 """Jumps are by one factor within this share of its logarithm. Those of a repeated load step are
 too, but start from one level; and next to zero, a share of the usual high, no factor tells."""
+_ALIKE_BY_CHANCE = 0.5
+"""For each other jump, so many more must be alike."""
 _RANGE_RATIOS = (3.0, 20.0)
 """Between two ranges of an analyzer. What a greater fall leaves is no reading at all."""
 
@@ -111,7 +113,7 @@ class Hearing:
         return errors, faults
 
     def _by_one_factor(self, jumps: list[Jump]) -> set[Jump]:
-        """Most of its jumps, if they are by one factor from whatever level: a switched gain."""
+        """The jumps that recur by one factor, from whatever level: a switched gain."""
         if not self._signal.is_pollutant or self._signal.channel in _PUFFS:
             return set()
         least = _NEAR_ZERO * self._signal.level
@@ -120,8 +122,9 @@ class Hearing:
             return set()
         lows, highs = np.sort([(each.before, each.after) for each in jumps]).T
         factors = np.log(highs / lows)
-        is_alike = np.abs(factors / quantile(factors) - 1) < _SAME_FACTOR
-        recurs = is_alike.sum() >= max(_FEWEST_ALIKE, 0.6 * len(jumps))
+        pairs = np.abs(factors / factors[:: len(factors) // 50 | 1, None] - 1) < _SAME_FACTOR
+        is_alike = pairs[pairs.sum(axis=1).argmax()]
+        recurs = is_alike.sum() >= _FEWEST_ALIKE + _ALIKE_BY_CHANCE * (~is_alike).sum()
         if recurs and lows[is_alike].max() > _OTHER_LEVEL * lows[is_alike].min():
             return set(compress(jumps, is_alike))
         return set()

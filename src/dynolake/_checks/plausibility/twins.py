@@ -23,8 +23,8 @@ _HUMIDITY_SHARE, _HUMIDITY_G_KG = 0.15, 1.0
 """A relative humidity is good to a few points, and its temperature to a kelvin."""
 _WEATHER = 0.4
 """Of the humidity: more than it changes in the hours of a cycle."""
-_NOX_PCT_PER_G_KG = 3.3
-"""The steepest of the NOx corrections."""
+_NOX_PCT_PER_G_KG = 4.5
+"""The steepest of the NOx corrections: a spark engine's, in dry air."""
 _STANDARD_PRESSURE_KPA = 101.325
 _OVER_RATED = 1.12
 """Ships' engines are tested to 110 %."""
