@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from dynolake._lake.inbox.watching import start_watching
 from dynolake._lake.runs.processes import start_judge, stop_judge
 from dynolake._lake.runs.summary import RunSummary
 from dynolake._lake.storage.layout import Lake, LakeError, advice_on
@@ -58,7 +59,7 @@ def run_job(lake: Lake, **config: Any) -> RunSummary:
     try:
         with showing_progress():
             inbox = config.get("inbox")
-            if config.get("force") or (inbox and _may_have_news(lake, Path(inbox))):
+            if (inbox and _may_have_news(lake, Path(inbox))) or config.get("force"):
                 start_judge()
             from dynolake.pipelines.execution import execute
 
@@ -78,9 +79,9 @@ def _may_have_news(lake: Lake, inbox: Path) -> bool:
     """Only a guess, which decides whether an import starts a few seconds sooner."""
     try:
         since = lake.warehouse.stat().st_mtime
-        return any(Path(folder).stat().st_ctime > since for folder, _, _ in os.walk(inbox))
     except OSError:
-        return True
+        since = 0
+    return start_watching(inbox, since)
 
 
 def _unforeseen(lake: Lake, error: Exception) -> str:

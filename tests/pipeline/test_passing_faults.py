@@ -5,6 +5,7 @@ import io
 import os
 import shutil
 import threading
+import time
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -17,6 +18,7 @@ from dynolake import _reading
 from dynolake._lake.inbox import intake
 from dynolake._lake.inbox.copying import Copier
 from dynolake._lake.inbox.scan import unreadable
+from dynolake._lake.inbox.watching import signature_of, start_watching, unchanged_since
 from dynolake._lake.publication import warehouse
 from dynolake._lake.runs.summary import RunSummary
 from dynolake._lake.runs.withdrawal import reinstate, withdraw
@@ -295,6 +297,17 @@ def test_a_log_that_grows_is_left_although_its_shares_clock_is_years_behind(lab)
     assert "still being written" in summary.waiting["a"]
     assert not list((lab.lake.root / "raw").glob("objects/*/*"))
     assert lab.run().computed == ["a"]
+
+
+def test_the_wait_counts_from_the_first_sight_of_a_file_unless_it_has_changed_since(lab):
+    for name in ("kept", "grown"):
+        lab.write(f"a/{name}.csv", "nox\n")
+    assert start_watching(lab.inbox, since=0)
+    watched_from = time.monotonic()
+    lab.write("a/grown.csv", "nox\n519\n")
+    kept, grown = (lab.inbox / f"a/{name}.csv" for name in ("kept", "grown"))
+    assert unchanged_since(kept, signature_of(kept)) <= watched_from
+    assert unchanged_since(grown, signature_of(grown)) > watched_from
 
 
 def test_the_swap_is_tried_again_while_a_client_blocks_it(copy, monkeypatch):

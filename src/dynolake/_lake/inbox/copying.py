@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from dynolake._lake.inbox.watching import Signature, signature_of, unchanged_since
 from dynolake._lake.storage.layout import (
     Lake,
     move_into_place,
@@ -18,9 +19,6 @@ from dynolake._lake.storage.objects import is_intact
 from dynolake._model.size_limits import MAX_FILE_BYTES
 
 _SEEN = "seen_files.json"
-
-Signature = list[int]
-"""A file's size, times and inode. It is hashed again only when these change."""
 
 
 class Copier:
@@ -41,7 +39,9 @@ class Copier:
         """A new file is watched for `settle_s`, whatever its date: a share has its own clock."""
         before = {path: found for path in paths if (found := self._signature(path))}
         new = {path for path, signature in before.items() if not self._is_known(path, signature)}
-        settled_at = time.monotonic() + (self._settle_s if new else 0)
+        settled_at = max(
+            (unchanged_since(path, before[path]) + self._settle_s for path in new), default=0
+        )
         if new:
             self._on_news(len(new))
         wanted = list(before if force else new)
@@ -73,11 +73,10 @@ class Copier:
 
     def _signature(self, path: Path) -> Signature | None:
         try:
-            status = path.stat()
+            return signature_of(path)
         except OSError as error:
             self.faults[path] = error
             return None
-        return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
 
     def _is_known(self, path: Path, signature: Signature) -> bool:
         seen = self.seen.get(str(path))

@@ -51,7 +51,7 @@ class Processes(Workers, ExitStack):
         if not tasks:
             return
         count = self._grow(len(tasks))
-        size = max(1, min(_MOST_TESTS_PER_CHUNK, len(tasks) // (20 * count)))
+        size = max(1, min(_MOST_TESTS_PER_CHUNK, len(tasks) // (50 * count)))
         chunks = [tasks[start : start + size] for start in range(0, len(tasks), size)]
         while chunks:
             pool = self._pool = self._pool or self._start(count)
