@@ -78,6 +78,12 @@ def test_an_unsteady_mode_is_named(wobble):
     assert (unsteady.mode, "nox" in unsteady.message) == (2, True)
 
 
+def test_the_little_oxygen_of_a_stoichiometric_engine_may_swing_while_its_co2_stands():
+    o2 = 0.5 + (MODE == 2) * 0.01 * (T % 120)
+    assert not aligned(cell(mode=MODE), log("gas.csv", T, o2=o2, co2=14.0 + 0 * T)).findings
+    assert finding(aligned(cell(mode=MODE), log("gas.csv", T, o2=o2)), "unsteady_mode").mode == 2
+
+
 def test_noise_around_zero_is_not_unsteady():
     noise = np.random.default_rng(0).standard_normal(len(T))
     idle = log("all.csv", T, mode=MODE, torque=levels(TORQUE) - 100 + 2 * noise, co=1 + noise)

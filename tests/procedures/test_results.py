@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+import dynolake
 from dynolake._calculation.procedures import balance_summary, compare_methods, worked_sheet
 from dynolake._calculation.procedures.catalog import PROCEDURES
 from dynolake._calculation.rates import mass_rates
@@ -153,6 +154,25 @@ def test_motoring_gives_no_specific_results_and_no_emissions_from_fuel(procedure
     assert modes["co2_g_kwh"].is_null().all()
     assert modes["carbon_balance_error_pct"].is_null().all()
     assert codes(outcome, "warning") <= {"procedure_unsuited"}
+
+
+@pytest.mark.parametrize("procedure", ["dual_fuel", "iso8178", "cfr1065"])
+@pytest.mark.parametrize("noise_kg_h", [0.0, 0.02])
+def test_a_fuel_cut_off_is_no_gap_where_the_air_flow_is_solved(procedure, noise_kg_h):
+    is_motored = np.arange(100) % 10 == 5
+    fired = {"power [kW]": 60, "fuel_flow [kg/h]": 6, "gas_flow [kg/h]": 7, "co2 [% dry]": 6}
+    motored = dict(zip(fired, (-9, noise_kg_h, 0, 0.04), strict=True))
+    log = {name: np.where(is_motored, motored[name], fired[name]) for name in fired}
+    log |= {"time [s]": np.arange(100.0), "nox [ppm dry]": np.where(is_motored, 2, 500.0)}
+    found = dynolake.calculate(
+        pl.DataFrame(log),
+        procedure=procedure,
+        fuel={"preset": "diesel"},
+        gas={"preset": "methane"},
+        constants={"humidity": "10.71 g/kg"},
+    )
+    assert found.samples["nox_g_h"].eq(0).to_list() == is_motored.tolist()
+    assert "no_mass_rate" not in found.findings["code"]
 
 
 @pytest.mark.parametrize("procedure", ["carbon_balance", "eu_spark", "cfr1065"])

@@ -112,6 +112,8 @@ def unsteady_windows(
     for channel, values in columns.items():
         if CHANNELS[channel].family not in ("engine", "flow", "gas") or channel == "bsfc":
             continue
+        if channel == "o2" and "co2" in columns:
+            continue  # Near lambda 1, a wide swing of the little O2 is none of the mixture.
         name, unit = setting_name(channel), CHANNELS[channel].unit
         # Readings near zero, as at idle, are judged against the channel's level over the test.
         floor = max(_NEGLIGIBLE.get(unit, 0), 0.01 * quantile(np.abs(values), 0.98), 1e-12)

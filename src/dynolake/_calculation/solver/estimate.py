@@ -24,6 +24,8 @@ _TOLERANCE = 1e-8
 _THOROUGH = 6
 """Linearisations for the rows that one or two did not settle."""
 _MOST_FURTHER_STEPS = 12
+_LEANEST = 1000
+"""At this air ratio a fuel adds less CO2 than the air's own varies by, so it measures no air."""
 _MOST_GROWTH = 0.8
 """An interval whose error grows by this share from its middle to its end is taken to have none."""
 
@@ -98,6 +100,8 @@ def _solve(problem: Problem, belief: Belief | None, linearisations: int) -> Esti
     gas_u95 = Z_95 * np.sqrt(fit.gas_variance)
     air_u95 = Z_95 * np.sqrt(fit.air_variance_at_gas)
     sound = ~fit.indistinct & (moved < 10 * _TOLERANCE) & (air_u95 < air)
+    demand = problem.instruments.balance.intake(values).demand
+    sound &= ~problem.without_bulk_flow | (air * AIR_MOL_KG * AIR_O2 < _LEANEST * demand)
     if (lopsided := problem.by_composition_only).any():
         gas_u95 = np.where(lopsided, _widened(problem, state, belief, fit, gas_u95), gas_u95)
     if (gas_fuel := problem.instruments.balance.gas) is not None:

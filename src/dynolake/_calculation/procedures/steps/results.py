@@ -12,7 +12,10 @@ from dynolake._calculation.procedures.catalog import (
 from dynolake._calculation.procedures.procedure import Procedure
 from dynolake._calculation.procedures.sheet import MISSING, WITHOUT_FLOW, Formula, Sheet, gas_column
 from dynolake._calculation.procedures.steps import air_flow, blend
-from dynolake._calculation.procedures.steps.concentrations import wet_concentrations
+from dynolake._calculation.procedures.steps.concentrations import (
+    CLEARLY_FIRED_CO2_PCT,
+    wet_concentrations,
+)
 from dynolake._calculation.procedures.steps.greenhouse import co2_equivalent
 from dynolake._calculation.procedures.steps.nox_humidity import correct_nox
 from dynolake.equations import so2
@@ -76,18 +79,28 @@ def _gas_rates(sheet: Sheet, procedure: Procedure) -> None:
         )
     if "nox_wet_ppm" in sheet:
         correct_nox(sheet, choose_correction(sheet.procedure, sheet.settings, sheet))
-    _zero_at_rest(sheet)
+    # No balance fits the flows of a resting engine, and none is needed: it emits nothing.
+    _zero_where_lacking(sheet, sheet.is_resting, "The engine is at rest")
+    _zero_where_lacking(sheet, _is_cut_off(sheet), "Motored, and the flows follow from the fuel")
     if procedure.closing:
         procedure.closing(sheet)
 
 
-def _zero_at_rest(sheet: Sheet) -> None:
-    """No balance fits the flows of a resting engine, and none is needed: it emits nothing."""
-    if not np.any(resting := sheet.is_resting):
+def _is_cut_off(sheet: Sheet) -> Value:
+    """The motored rows without fuel, in a test whose air flow is only ever solved from the fuel."""
+    is_motored = sheet["power_kw"] < 0
+    if not np.any(is_motored) or np.any(air_flow.air_is_metered(sheet)):
+        return np.False_
+    is_unfired = (sheet["fuels_kg_h"] == 0) | (sheet["co2_used_pct"] < CLEARLY_FIRED_CO2_PCT)
+    return is_motored & is_unfired & np.isnan(sheet["exhaust_kg_h"])
+
+
+def _zero_where_lacking(sheet: Sheet, rows: Value, why: str) -> None:
+    if not np.any(rows):
         return
     for species in (*SPECIES, "nox_uncorrected"):
         if (rate := f"{species}_g_h") in sheet.calculated:
-            sheet.let(rate, 0.0, source="The engine is at rest", where=resting & sheet.lacks(rate))
+            sheet.let(rate, 0.0, source=why, where=rows & sheet.lacks(rate))
 
 
 def sulfur_dioxide(sheet: Sheet, result: str) -> None:
