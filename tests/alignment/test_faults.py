@@ -97,6 +97,14 @@ def test_a_frozen_stretch_becomes_a_gap(shape, noise):
     assert finding(outcome, "stuck_readings").line == pytest.approx(402, abs=30)
 
 
+@pytest.mark.parametrize("channel", ["nox", "co2"])
+def test_an_analyzer_that_freezes_at_its_lowest_reading_is_stuck_too(channel):
+    flow, gas = simulated("waves", noise=0.01)
+    gas[channel][T >= 400] = gas[channel].min()
+    assert gas[channel].min() > 0.05 * gas[channel].max()
+    assert finding(run(flow, gas), "stuck_readings").span_s == pytest.approx((400, 600), abs=1)
+
+
 def test_a_noisy_channel_that_freezes_at_steady_load_is_found():
     nox = np.random.default_rng(0).normal(500, 4, len(T)).round(1)
     nox[FAULTY] = nox[400]

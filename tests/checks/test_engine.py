@@ -119,6 +119,22 @@ def test_no_kind_of_mistake_that_the_log_betrays_passes_an_engine_over_its_limit
     assert "pass" not in [run.calculate().verdict for run in diesels]
 
 
+@pytest.mark.parametrize(("seconds", "is_fault"), [(1, True), (100, False)])
+def test_little_nox_may_fade_to_a_trace_as_a_catalyst_warms_but_not_collapse(seconds, is_fault):
+    run = simulate(2, "truck", "transient", "both")
+    nox = run.columns["nox"]
+    nox *= 0.2 * 0.05 ** np.clip((np.arange(len(nox)) - 130) / seconds, 0, 1)
+    failed = run.calculate().checks.filter(outcome="failed")["name"]
+    assert ("gases_answer" in failed) == is_fault
+
+
+def test_a_diesels_co2_cannot_fall_as_the_load_rises():
+    run = simulate(2, "truck", "transient", "fuel")
+    run.columns["co2"], run.columns["o2"] = 20.95 - 1.36 * run.columns["co2"], run.columns["co2"]
+    (found,) = run.calculate().findings.filter(code="rows_in_step")["message"]
+    assert "co2 and o2 are swapped" in found
+
+
 @pytest.mark.parametrize("start_s", [100, 200])
 def test_a_step_is_placed_in_time_and_sized(start_s):
     run = simulate(2, "truck", "transient", "fuel")

@@ -17,6 +17,8 @@ _SHORTEST_ZEROING_S = 5.0
 _FLUSH_S = (3.0, 5.0)
 """Before and after a zeroing stretch the analyzer holds a mixture."""
 _MOST_RUNS_EXAMINED = 1000
+_FLOOR = 0.05
+"""Of the highest reading. A lowest one below this may be a closed valve or a detection limit."""
 _BESIDE_S, _LIGHTER = 5.0, 0.97
 _NO_CO2_PCT = 0.2
 _AIR_O2_PCT = 20.0
@@ -67,13 +69,13 @@ def flat_faults(trace: Trace, load: Load | None) -> tuple[list[Suspect], Mask | 
     def marked(chosen: Mask) -> Mask:
         return within(starts[chosen], stops[chosen], len(values))
 
-    # A floor is a closed valve or a detection limit, and a ceiling may be saturation.
-    top, floor = values[starts] == values.max(), values[starts] == values.min()
+    top, lowest = values[starts] == values.max(), values[starts] == values.min()
+    floor = lowest & (values[starts] < _FLOOR * values.max())
     frozen = stops - starts >= max(10, _SHORTEST_FREEZE_S / trace.step)
     loaded = load_changes(KNOWN_LAG_S if trace.delay or trace.family != "gas" else UNKNOWN_LAG_S)
     alive = (stops - starts).sum() < 0.9 * len(values) and len(flats.counts) > 20
     # Noise-free or well filtered readings are flat whenever the engine is steady.
-    flat_by_nature = np.count_nonzero(~loaded & ~top & ~floor) > 1
+    flat_by_nature = np.count_nonzero(~loaded & ~top & ~lowest) > 1
     if flat_by_nature or flats.flickers:
         resumed = values[np.minimum(stops, len(values) - 1)]
         jumps_back = np.abs(resumed / values[starts] - 1) > 0.03
@@ -96,7 +98,8 @@ def flat_faults(trace: Trace, load: Load | None) -> tuple[list[Suspect], Mask | 
     )
     if clipped_often or (top & unnatural).any():
         found.append(Suspect("saturated", trace.channel, values == values.max()))
-    if (stuck := frozen & unnatural & ~top & ~floor).any():
+    # A reading that is clamped at its lowest stands there whenever the load is light.
+    if (stuck := frozen & unnatural & ~top & ~floor & (loaded | ~lowest)).any():
         found.append(Suspect("stuck", trace.channel, marked(stuck)))
     return found, marked(frozen & loaded & ~(floor & alive))
 

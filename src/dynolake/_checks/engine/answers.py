@@ -9,12 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from dynolake._alignment.arrays import quantile, stretches
+from dynolake._calculation.procedures.steps.concentrations import CLEARLY_FIRED_CO2_PCT
 from dynolake._checks.check import Check
-from dynolake._checks.engine.deafness import Gas
+from dynolake._checks.engine.deafness import LIVE, Gas
 from dynolake._checks.engine.neighbours import unlike_neighbours
 from dynolake._checks.engine.rows import correlation
-from dynolake._checks.engine.signal import UNTREATED_NOX_PPM
-from dynolake._checks.engine.survey import Survey
+from dynolake._checks.engine.signal import LIGHT_OFF_S, UNTREATED_NOX_PPM
+from dynolake._checks.engine.survey import BLOCK_S, Survey
 from dynolake._model.fuels import ignition_of
 from dynolake._model.wording import counted, listed
 from dynolake.schemas.findings import Finding
@@ -32,6 +33,8 @@ _MOTORED = 0.02
 _CLIMBS, _CLIMBS_LESS = {"co": 0.88, "hc": 0.7}, 0.2
 """From such a correlation with the load, a gas looks like NOx. CO may really climb towards the
 smoke limit, so NOx must then correlate that much less."""
+_STEADY_BLOCKS, _COLLAPSE = 5, 4
+"""NOx stands so long at so many times all that follows: too long for a puff."""
 
 
 def _judge(survey: Survey) -> Iterator[Finding]:
@@ -50,6 +53,8 @@ def _judge(survey: Survey) -> Iterator[Finding]:
             yield Finding("warning", _NAME, message, channels=(gas.name,))
     yield from _without_partner(gases, survey)
     yield from _in_place_of_nox(gases, survey)
+    if "nox" in gases and survey.is_transient:
+        yield from _collapse(gases["nox"], survey)
     for one, other in combinations(gases, 2):
         is_copy = np.array_equal(gases[one].values, gases[other].values, equal_nan=True)
         if is_copy and {one, other} != {"nox", "no"} and quantile(gases[one].values) > 0:
@@ -74,6 +79,25 @@ def _deaf(gas: Gas, survey: Survey) -> Iterator[Finding]:
         "Check that its analyzer was working and on the exhaust, and that nothing was filled in."
     )
     yield Finding("warning", _NAME, message, mode=mode, channels=(gas.name,), span_s=span)
+
+
+def _collapse(nox: Gas, survey: Survey) -> Iterator[Finding]:
+    """A catalyst takes its time to light off, and nothing else lowers NOx for good at a stroke."""
+    co2 = survey.in_blocks(survey.logged["co2_pct"])
+    per_co2 = nox.values / np.where(co2 > CLEARLY_FIRED_CO2_PCT, co2, np.nan)
+    blocks = np.arange(round(LIGHT_OFF_S / BLOCK_S), len(co2) - 2 * _STEADY_BLOCKS)
+    before = blocks - np.arange(1, _STEADY_BLOCKS + 1)[:, None]
+    falls = np.isfinite(per_co2[blocks + 1]) & (nox.values[blocks - 1] > LIVE * nox.floor)
+    for values in (nox.values, per_co2):  # Either alone may just follow the load.
+        highest_after = np.fmax.accumulate(values[::-1])[::-1][blocks + 1]
+        falls &= values[before].min(axis=0) > _COLLAPSE * highest_after
+    if falls.any():
+        span = survey.span_of(np.arange(len(co2)) >= blocks[falls][0])
+        message = (
+            f"nox falls at once to under 1/{_COLLAPSE} at about {span[0]:.0f} s, and stays there "
+            "whatever the load. Check its analyzer's range, ozone supply and sample."
+        )
+        yield Finding("warning", _NAME, message, channels=("nox",), span_s=span)
 
 
 def _without_partner(gases: dict[str, Gas], survey: Survey) -> Iterator[Finding]:

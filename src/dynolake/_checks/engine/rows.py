@@ -1,4 +1,4 @@
-"""Whether a mode table's gases stand beside the right modes.
+"""Whether the gases stand beside the right modes, and in the right columns.
 
 A diesel's CO2 rises with its load, and so does NOx that has passed no catalyst.
 """
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dynolake._alignment.arrays import quantile
 from dynolake._checks.check import Check
 from dynolake._checks.engine.survey import Survey
 from dynolake._model.frames import Array
@@ -20,6 +21,8 @@ _FITS, _LEAST_GAIN = 0.85, 0.25
 """The correlation of a gas with the load once the rows are moved, and how much of it that gains."""
 _OPPOSED, _FITS_ROUGHLY = -0.4, 0.75
 """Less is asked of a gas that falls with the load as it stands."""
+_FEWEST_BLOCKS, _FALLS = 16, -0.7
+"""A transient's CO2 does not correlate so with the load, over so many blocks, by chance."""
 _LIGHT, _SWING = 0.3, {"co2": 1.3, "nox": 2.0}
 """The lightest load as a share of the highest, and the highest reading over the lowest: otherwise,
 as on a propeller or full-load curve, the mixture need not follow the load."""
@@ -50,7 +53,27 @@ def _telling(survey: Survey) -> dict[str, Array]:
     }
 
 
+def _is_diesel_transient(survey: Survey) -> bool:
+    settings, load = survey.test.settings, survey.load
+    if not survey.is_transient or settings.gas or ignition_of(settings) == "spark":
+        return False
+    return survey.rows.has("co2_pct") and quantile(load, 0.1) < _LIGHT * quantile(load, 0.98)
+
+
+def _against_load(survey: Survey) -> Iterator[Finding]:
+    load, co2 = map(survey.in_blocks, (survey.load, survey.rows["co2_pct"]))
+    if len(load) >= _FEWEST_BLOCKS and (found := correlation(load, co2)) < _FALLS:
+        message = (
+            f"CO2 falls as the load rises, with a correlation of {found:.2f}; a diesel's climbs. "
+            "Check whether co2 and o2 are swapped, and the analyzer log's clock."
+        )
+        channels = ("co2", "o2", *survey.heat_channels, *survey.power_channels)
+        yield Finding("warning", "rows_in_step", message, channels=tuple(dict.fromkeys(channels)))
+
+
 def _judge(survey: Survey) -> Iterator[Finding]:
+    if _is_diesel_transient(survey):
+        yield from _against_load(survey)
     load = survey.load
     for gas, values in _telling(survey).items():
         moved = {"in reverse order": correlation(load, values[::-1])}
@@ -77,9 +100,9 @@ def _judge(survey: Survey) -> Iterator[Finding]:
 ROWS_IN_STEP: Check[Survey] = Check(
     name="rows_in_step",
     expects="Neither a diesel's CO2 nor untreated NOx follows the load far better once its rows "
-    "are moved by one, or reversed",
+    "are moved by one, or reversed; in a transient, that CO2 does not fall as the load rises",
     judge=_judge,
-    needs=f"modes from light to high load: {_FEWEST_MODES} with a diesel's CO2, or "
-    f"{_FEWEST_TO_MOVE} of a cycle with NOx above {_UNTREATED_PPM:g} ppm",
-    is_possible=lambda survey: bool(_telling(survey)),
+    needs=f"light and high loads: a transient or {_FEWEST_MODES} modes with a diesel's CO2, or "
+    f"{_FEWEST_TO_MOVE} modes of a cycle with NOx above {_UNTREATED_PPM:g} ppm",
+    is_possible=lambda survey: bool(_telling(survey)) or _is_diesel_transient(survey),
 )
