@@ -125,7 +125,60 @@ def test_little_nox_may_fade_to_a_trace_as_a_catalyst_warms_but_not_collapse(sec
     nox = run.columns["nox"]
     nox *= 0.2 * 0.05 ** np.clip((np.arange(len(nox)) - 130) / seconds, 0, 1)
     failed = run.calculate().checks.filter(outcome="failed")["name"]
-    assert ("gases_answer" in failed) == is_fault
+    assert ("emissions_follow_load" in failed) == is_fault
+
+
+@pytest.mark.parametrize(
+    ("cycle", "rows"),
+    [
+        ("transient", np.s_[:400]),
+        ("transient", np.s_[50:]),
+        ("ESC", np.s_[5:8]),
+        ("ESC", np.s_[8:]),
+    ],
+)
+@pytest.mark.parametrize("factor", [0.3, 0.5])
+def test_nox_that_is_off_by_one_factor_for_a_stretch_is_a_changed_gain(cycle, rows, factor):
+    run = simulate(2, "truck", "table" if cycle == "ESC" else cycle, "both", cycle=cycle)
+    run.columns["nox"][rows] *= factor
+    assert "emissions_follow_load" in run.calculate().checks.filter(outcome="failed")["name"]
+
+
+@pytest.mark.parametrize(("seconds", "is_fault"), [(10_000, True), (8, False)])
+def test_a_range_that_changes_amid_a_mode_doubts_all_modes_and_a_purge_does_not(seconds, is_fault):
+    run = simulate(2, "truck", "series", "both", cycle="ESC")
+    (rows,) = np.nonzero(run.columns["mode"] == 2)
+    start = rows[len(rows) // 2 - 5]
+    run.columns["nox"][start : start + seconds] *= 0.1
+    found = run.calculate().findings.filter(code="no_jumps")["message"]
+    assert ["amid a steady mode" in each for each in found] == [True] * is_fault
+
+
+@pytest.mark.parametrize("gas", ["co", "hc"])
+def test_a_stretch_on_another_range_shows_in_the_unburnt_gases_too(gas):
+    run = simulate(2, "truck", "transient", "both")
+    run.columns[gas] = 10 * run.columns["co2"]
+    run.columns[gas][600:1000] *= 0.3
+    assert gas in warnings(run.calculate())["channels"]
+
+
+def test_nox_cannot_leap_to_and_fro_from_reading_to_reading():
+    run = simulate(2, "truck", "transient", "both")
+    run.columns["nox"][::2] *= 0.5
+    assert "leaps to and fro" in " ".join(run.calculate().findings["message"])
+
+
+def test_an_engine_that_burns_its_full_fuel_is_not_motored():
+    run = simulate(2, "truck", "transient", "fuel")
+    run.columns["torque"][200:] *= -1
+    assert "wrong sign" in " ".join(run.calculate().findings["message"])
+
+
+def test_modes_whose_humidity_stands_apart_may_be_the_right_ones():
+    run = simulate(2, "truck", "table", "both", cycle="ESC")
+    run.columns["humidity"] = np.where(np.arange(13) < 2, 10.0, 2.0)
+    nox = run.calculate().cycle_results.filter(species="nox")["g_kwh"].item()
+    assert run.calculate(limits={"nox": 1.12 * nox}).verdict == "not_evaluated"
 
 
 def test_a_diesels_co2_cannot_fall_as_the_load_rises():

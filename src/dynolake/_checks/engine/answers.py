@@ -9,13 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from dynolake._alignment.arrays import quantile, stretches
-from dynolake._calculation.procedures.steps.concentrations import CLEARLY_FIRED_CO2_PCT
 from dynolake._checks.check import Check
-from dynolake._checks.engine.deafness import LIVE, Gas
+from dynolake._checks.engine.deafness import Gas
 from dynolake._checks.engine.neighbours import unlike_neighbours
 from dynolake._checks.engine.rows import correlation
-from dynolake._checks.engine.signal import LIGHT_OFF_S, UNTREATED_NOX_PPM
-from dynolake._checks.engine.survey import BLOCK_S, Survey
+from dynolake._checks.engine.signal import UNTREATED_NOX_PPM
+from dynolake._checks.engine.survey import Survey
+from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
 from dynolake._model.wording import counted, listed
 from dynolake.schemas.findings import Finding
@@ -27,14 +27,14 @@ _TOO_FINE = 0.2
 """Of an analyzer's floor: a real reading so small would be negative half the time."""
 _PARTNERS = {("co", "hc"): (8.0, 40.0), ("hc", "co"): (3.0, 100.0), ("nox", "hc"): (10.0, 500.0)}
 """ppm: the first cannot stay below so little, while the second is usually above so much."""
+_PLENTY, _TO_AND_FRO, _RESTLESS = 50, 0.6, 0.25
+"""Above so many floors, a reading that turns as often as noise does, by such a share of itself."""
 _METHANE_H_C = 3.0
 _MOTORED = 0.02
 """Of the highest load, below zero."""
 _CLIMBS, _CLIMBS_LESS = {"co": 0.88, "hc": 0.7}, 0.2
 """From such a correlation with the load, a gas looks like NOx. CO may really climb towards the
 smoke limit, so NOx must then correlate that much less."""
-_STEADY_BLOCKS, _COLLAPSE = 5, 4
-"""NOx stands so long at so many times all that follows: too long for a puff."""
 
 
 def _judge(survey: Survey) -> Iterator[Finding]:
@@ -51,10 +51,10 @@ def _judge(survey: Survey) -> Iterator[Finding]:
                 "resolves. Check whether it logs in % or as a fraction."
             )
             yield Finding("warning", _NAME, message, channels=(gas.name,))
+    if "nox" in gases and survey.is_transient:
+        yield from _restless(gases["nox"], survey)
     yield from _without_partner(gases, survey)
     yield from _in_place_of_nox(gases, survey)
-    if "nox" in gases and survey.is_transient:
-        yield from _collapse(gases["nox"], survey)
     for one, other in combinations(gases, 2):
         is_copy = np.array_equal(gases[one].values, gases[other].values, equal_nan=True)
         if is_copy and {one, other} != {"nox", "no"} and quantile(gases[one].values) > 0:
@@ -81,23 +81,20 @@ def _deaf(gas: Gas, survey: Survey) -> Iterator[Finding]:
     yield Finding("warning", _NAME, message, mode=mode, channels=(gas.name,), span_s=span)
 
 
-def _collapse(nox: Gas, survey: Survey) -> Iterator[Finding]:
-    """A catalyst takes its time to light off, and nothing else lowers NOx for good at a stroke."""
-    co2 = survey.in_blocks(survey.logged["co2_pct"])
-    per_co2 = nox.values / np.where(co2 > CLEARLY_FIRED_CO2_PCT, co2, np.nan)
-    blocks = np.arange(round(LIGHT_OFF_S / BLOCK_S), len(co2) - 2 * _STEADY_BLOCKS)
-    before = blocks - np.arange(1, _STEADY_BLOCKS + 1)[:, None]
-    falls = np.isfinite(per_co2[blocks + 1]) & (nox.values[blocks - 1] > LIVE * nox.floor)
-    for values in (nox.values, per_co2):  # Either alone may just follow the load.
-        highest_after = np.fmax.accumulate(values[::-1])[::-1][blocks + 1]
-        falls &= values[before].min(axis=0) > _COLLAPSE * highest_after
-    if falls.any():
-        span = survey.span_of(np.arange(len(co2)) >= blocks[falls][0])
+def _restless(nox: Gas, survey: Survey) -> Iterator[Finding]:
+    samples = survey.test.aligned.samples
+    assert samples is not None
+    values = column_values(samples, "nox_ppm")
+    values = values[np.isfinite(values)]
+    usual, steps = quantile(values), np.diff(values)
+    if usual < _PLENTY * nox.floor or np.mean(steps[1:] * steps[:-1] < 0) < _TO_AND_FRO:
+        return
+    if (leap := quantile(np.abs(steps))) > _RESTLESS * usual:
         message = (
-            f"nox falls at once to under 1/{_COLLAPSE} at about {span[0]:.0f} s, and stays there "
-            "whatever the load. Check its analyzer's range, ozone supply and sample."
+            f"nox leaps to and fro by some {leap:,.0f} ppm from one reading to the next, around "
+            f"{usual:,.0f} ppm, which no analyzer can follow. Check for two signals in one column."
         )
-        yield Finding("warning", _NAME, message, channels=("nox",), span_s=span)
+        yield Finding("warning", _NAME, message, channels=("nox",))
 
 
 def _without_partner(gases: dict[str, Gas], survey: Survey) -> Iterator[Finding]:

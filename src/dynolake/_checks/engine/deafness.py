@@ -19,7 +19,7 @@ steady mixture, or in a few loaded modes."""
 _FEW_MODES = 8
 _SLIGHT_SLOPE = 0.1
 """Of the reading. Round figures that are typed by hand may lie on a line too, but a steeper one."""
-_NOTHING, LIVE = 2.0, 12.0
+_NOTHING, _LIVE = 2.0, 12.0
 """In floors of the analyzer."""
 _AT_TOP, _FEWEST_AT_TOP, _SHARE_AT_TOP, _FALLS_TO = 0.005, 3, 0.08, 0.95
 """So near its highest, in so many rows and such a share of them, while others read less."""
@@ -37,7 +37,8 @@ class Gas:
         self._load, self._loaded, self._is_series = load, load > _LOADED, survey.is_transient
         self._window = _WINDOW_BLOCKS if self._is_series else _WINDOW_MODES
         self._is_nox = self.name in ("nox", "no")
-        is_steady = ignition_of(survey.test.settings) == "spark" or len(load) < _FEW_MODES
+        self._is_spark = ignition_of(survey.test.settings) == "spark"
+        is_steady = self._is_spark or len(load) < _FEW_MODES
         nox_moves = _STEADY_NOX_MOVES if is_steady else _NOX_MOVES
         self._moves = nox_moves if self._is_nox else _OTHERS_MOVE
 
@@ -58,17 +59,18 @@ class Gas:
         elsewhere = values[~deaf & self._loaded]
         if self._is_nox and not len(elsewhere):
             return deaf
-        if self._is_nox and self._is_series and quantile(values[deaf]) > LIVE * self.floor:
+        if self._is_nox and self._is_series and quantile(values[deaf]) > _LIVE * self.floor:
             return deaf  # only near zero can a catalyst hold it so steady
-        is_live = quantile(elsewhere) > LIVE * self.floor and not is_peaky(elsewhere)
+        is_live = quantile(elsewhere) > _LIVE * self.floor and not is_peaky(elsewhere)
         return deaf & (is_live and not self._lights_off(int(deaf.argmax()), quantile(elsewhere)))
 
     def _lights_off(self, row: int, usual: float) -> bool:
         """Whether it fades, or goes early on, and stays away, as behind a catalyst that warms."""
         before, after = (self.values[rows][self._loaded[rows]] for rows in np.s_[:row, row:])
         is_early = self._is_series and row * BLOCK_S < LIGHT_OFF_S
+        is_early &= self._is_spark or not self._is_nox  # A diesel's NOx catalyst is slow.
         has_faded = is_early or quantile(before[-2:], 1) < _FADED * usual
-        return has_faded and quantile(after, 0.9) < LIVE * self.floor
+        return has_faded and quantile(after, 0.9) < _LIVE * self.floor
 
     def _still_or_straight(self) -> Mask:
         """Where it stands still, or keeps to a line, while the load swings."""
@@ -92,7 +94,7 @@ class Gas:
         top = np.fmax.reduce(self.values, initial=0)
         at_top = self.values > (1 - _AT_TOP) * top
         is_often = at_top.sum() >= max(_FEWEST_AT_TOP, _SHARE_AT_TOP * len(at_top))
-        if not (self._is_nox and is_often and top > LIVE * self.floor):
+        if not (self._is_nox and is_often and top > _LIVE * self.floor):
             return np.zeros_like(at_top)
         falls = quantile(self.values, 0) < _FALLS_TO * top
         return np.asarray(at_top & (falls and np.ptp(self._load[at_top]) > _LOAD_SWING))

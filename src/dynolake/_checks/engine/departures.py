@@ -1,11 +1,12 @@
 """A misfit as an engineer is told of it: where it lies, and what it is worth."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dynolake._alignment.arrays import Mask, stretches
+from dynolake._checks.engine.gains import changed_gain
 from dynolake._checks.engine.misfits import Misfit, Relation, find_misfit
 from dynolake._checks.engine.survey import Survey
 from dynolake._model.frames import Array
@@ -32,6 +33,8 @@ class Departure:
     where: str = ""
     mode: int | None = None
     span_s: tuple[float, float] | None = None
+    is_gain: bool = False
+    """Whether it is off by one factor throughout, as only an instrument is."""
 
     def in_words(self, quantity: str, expectation: str) -> str:
         kind, ratio = self.misfit.kind, self.misfit.ratio
@@ -80,13 +83,24 @@ class Departure:
         )
 
 
-def departure(survey: Survey, relation: Relation, *, may_rise: bool = False) -> Departure | None:
-    """With `may_rise`, single rows above the expected values are no fault."""
+def departure(
+    survey: Survey, relation: Relation, *, is_pollutant: bool = False
+) -> Departure | None:
+    """A pollutant may rise in single rows, and is searched for a changed gain."""
     relation = relation.in_blocks(survey.in_blocks)
     if relation.known.sum() < FEWEST_MODES:
         return None
-    if (misfit := find_misfit(relation, are_modes=not survey.is_transient)) is None:
-        return None
+    are_modes = not survey.is_transient
+    if is_pollutant and (gain := changed_gain(relation, are_modes=are_modes)):
+        found = _sized(survey, relation, gain, may_rise=True)
+        return found and replace(found, is_gain=True)
+    misfit = find_misfit(relation, are_modes=are_modes)
+    return misfit and _sized(survey, relation, misfit, may_rise=is_pollutant)
+
+
+def _sized(
+    survey: Survey, relation: Relation, misfit: Misfit, *, may_rise: bool
+) -> Departure | None:
     if misfit.kind in ("scatter", "free"):  # only a part of free work shows
         return Departure(misfit)
     if misfit.kind == "rows":

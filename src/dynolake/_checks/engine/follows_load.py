@@ -141,9 +141,13 @@ def _may_be_treated(survey: Survey) -> bool:
 def _is_natural(found: Departure, species: str, survey: Survey) -> bool:
     """Whether a warming engine, a richer mixture or a catalyst would do the same."""
     misfit = found.misfit
-    may_be_enriched = species == "co" and ignition_of(survey.test.settings) == "spark"
-    if misfit.kind == "scatter" or (may_be_enriched and misfit.ratio > 1):
+    is_spark = ignition_of(survey.test.settings) == "spark"
+    if misfit.kind == "scatter" or (is_spark and species == "co" and misfit.ratio > 1):
         return True
+    start_s = found.span_s[0] - survey.rows["time_s"][0] if found.span_s else math.inf
+    is_early = start_s < LIGHT_OFF_S
+    if found.is_gain and not (is_spark and is_early and misfit.ratio < 1):
+        return False
     is_far = not _FAR < misfit.ratio < 1 / _FAR
     is_beyond_catalyst = not survey.is_transient and not _FARTHER < misfit.ratio < 1 / _FARTHER
     if species == "nox" and not is_beyond_catalyst and _may_be_treated(survey):
@@ -151,9 +155,6 @@ def _is_natural(found: Departure, species: str, survey: Survey) -> bool:
     if not survey.is_transient:
         return misfit.kind == "step" and not (species == "nox" and is_far)
     if misfit.kind == "step":
-        is_early = (
-            found.span_s is not None and found.span_s[0] < survey.rows["time_s"][0] + LIGHT_OFF_S
-        )
         return is_early and not _LIT < misfit.ratio < 1 / _LIT
     under_load = survey.rows[ALL_SPECIES[species].column("wet")][survey.rows["power_kw"] > 0]
     may_warm = misfit.ratio > 1 or is_weighted_part(survey.test.settings)  # run from a soak
@@ -164,7 +165,7 @@ def _pollutants(fits: Fits) -> Iterator[Finding]:
     survey = fits.survey
     for species in fits.pollutants:
         # Puffs are real, and so are a cold catalyst and an EGR valve that shuts.
-        found = departure(survey, relations.pollutant(survey, fits.at, species), may_rise=True)
+        found = departure(survey, relations.pollutant(survey, fits.at, species), is_pollutant=True)
         if found is None or _is_natural(found, species, survey):
             continue
         causes = (each for each in (fits.fuel, fits.exhaust) if each and found.coincides(each))

@@ -5,13 +5,14 @@ from functools import cache
 
 import numpy as np
 
+from dynolake._alignment.arrays import quantile
 from dynolake._alignment.faults.jumps import JUMPS
 from dynolake._checks.check import Check
 from dynolake._checks.engine.peaks import peaks_and_gaps
 from dynolake._checks.engine.signal import Signal
 from dynolake._checks.engine.survey import Survey
 from dynolake._checks.engine.witnesses import LOADS, REPEATED, WILD, Hearing, Jump
-from dynolake._model.frames import Array
+from dynolake._model.frames import Array, column_values
 from dynolake._model.reach import through_channels
 from dynolake._model.units import setting_name
 from dynolake._model.wording import counted, percent
@@ -24,6 +25,8 @@ _LEAST_CHANGE = 0.1
 _WITNESSES = (*LOADS, "speed", *AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow", "co2")
 _TWINS = ({"torque", "power", "bsfc"}, {"speed", "power", "bsfc"})
 """A logger works these out from each other, so one cannot vouch for the other."""
+_SETTLED_S, _STEADY_LOAD, _OF_A_RANGE = 25.0, 0.1, 0.3
+"""Longer than an analyzer's delay; of the usual high power; and of the larger reading."""
 _NOX_PER_HUMIDITY = 0.25
 """The most that the NOx corrections move, in % per % of humidity."""
 
@@ -43,6 +46,43 @@ def _unshared_jumps(survey: Survey) -> Iterator[Finding]:
         share = _NOX_PER_HUMIDITY if signal.family == "ambient" else 1
         if faults and (effect := share * signal.effect_pct(errors)) > _LEAST_EFFECT_PCT:
             yield _warning(signal, faults, effect, errors)
+
+
+def _jumps_within_modes(survey: Survey) -> Iterator[Finding]:
+    """A pollutant that jumps for good amid a steady mode has changed its scale from then on."""
+    samples = survey.test.data.samples
+    assert samples is not None
+    time, modes = (column_values(samples, name) for name in ("time_s", "mode"))
+    signal_of = cache(lambda channel: Signal(samples, channel))
+    told = set()
+    for jump in map(Jump._make, survey.test.tables[JUMPS].rows()):
+        signal, power = signal_of(jump.channel), signal_of("power")
+        around = signal.between(jump.from_s - _SETTLED_S, jump.to_s + _SETTLED_S / 4)
+        if not signal.is_pollutant or jump.channel in told or np.ptp(modes[around]) != 0:
+            continue
+        of_mode = modes == modes[around][0]
+        before, after = (
+            signal.values[of_mode & side] for side in (time <= jump.from_s, time >= jump.to_s)
+        )
+        # A purge between two windows is over before the mode ends.
+        kept = (quantile(after[-(len(after) // 4 + 1) :]) - quantile(before)) / jump.rise
+        is_steady = np.ptp(power.values[around]) < _STEADY_LOAD * power.level
+        if is_steady and jump.share > _OF_A_RANGE and abs(kept - 1) < _OF_A_RANGE:
+            told.add(jump.channel)
+            name = setting_name(jump.channel)
+            message = (
+                f"{name} jumps from {jump.before:,.6g} to {jump.after:,.6g} "
+                f"{CHANNELS[jump.channel].unit} at {jump.to_s:.7g} s, amid a steady mode, and "
+                "stays there. Check whether its analyzer changed range."
+            )
+            yield Finding("warning", "no_jumps", message, channels=(name,))
+
+
+def _judge(survey: Survey) -> Iterator[Finding]:
+    if survey.is_transient:
+        yield from (*_unshared_jumps(survey), *peaks_and_gaps(survey))
+    else:
+        yield from _jumps_within_modes(survey)
 
 
 def _witnesses_of(channel: str, survey: Survey) -> list[str]:
@@ -97,8 +137,8 @@ def _warning(signal: Signal, faults: list[Jump], effect_pct: float, errors: Arra
 NO_JUMPS: Check[Survey] = Check(
     name="no_jumps",
     expects="No spike, jump or repeated step that other channels lack is worth "
-    f"{_LEAST_EFFECT_PCT:g} % of a total",
-    judge=lambda survey: (*_unshared_jumps(survey), *peaks_and_gaps(survey)),
-    needs="a transient",
-    is_possible=lambda survey: survey.is_transient and JUMPS in survey.test.tables,
+    f"{_LEAST_EFFECT_PCT:g} % of a total, and no pollutant jumps for good amid a steady mode",
+    judge=_judge,
+    needs="a time series",
+    is_possible=lambda survey: JUMPS in survey.test.tables,
 )

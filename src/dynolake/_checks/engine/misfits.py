@@ -65,6 +65,12 @@ class Misfit:
     """There, what was read over what the rest lead one to expect. For `scatter`, the misfit."""
     expected: Array
 
+    def spread_over(self, known: Mask) -> Self:
+        """For all rows, when it was found among the known ones."""
+        rows, expected = np.zeros(len(known), bool), np.full(len(known), np.nan)
+        rows[known], expected[known] = self.rows, self.expected
+        return replace(self, rows=rows, expected=expected)
+
 
 @dataclass(frozen=True)
 class Relation:
@@ -144,11 +150,20 @@ def find_misfit(relation: Relation, *, are_modes: bool) -> Misfit | None:
     if misfit is None and odd.any():
         ratio = problem.values[odd].sum() / max(fit.expected[odd].sum(), 1e-12)
         misfit = Misfit("rows", odd, float(ratio), fit.expected)
-    if misfit is None:
-        return None
-    rows, expected = np.zeros(len(known), bool), np.full(len(known), np.nan)
-    rows[known], expected[known] = misfit.rows, misfit.expected
-    return Misfit(misfit.kind, rows, misfit.ratio, expected)
+    return misfit and misfit.spread_over(known)
+
+
+def expected_by(relation: Relation, used: Mask) -> Array:
+    """What some rows lead one to expect in all. Every row must be known."""
+    problem = _Problem(relation.values, relation.terms, relation.main_count, relation.tolerance)
+    return problem.fit(used * 1.0, relation.values).expected
+
+
+def odd_blocks(relation: Relation) -> tuple[Mask, Array]:
+    """The rows that stand out from a robust fit, and that fit. Every row must be known."""
+    problem = _Problem(relation.values, relation.terms, relation.main_count, relation.tolerance)
+    odd, fit = _odd_stretches(problem, problem.fit(np.ones(len(problem.values)), problem.values))
+    return odd, fit.expected
 
 
 def _rms(errors: Array) -> float:

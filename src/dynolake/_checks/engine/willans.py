@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynolake._checks.engine.operating_point import highest
+from dynolake._alignment.arrays import stretches
+from dynolake._checks.engine.operating_point import fraction, highest
 from dynolake._checks.engine.survey import Survey
 from dynolake._model.frames import Array
 from dynolake._model.fuels import ignition_of
@@ -28,6 +29,8 @@ _HEAT_ERROR = 0.02
 _LEAST_RISE = {False: 0.14, True: 0.3}
 """Of the highest work, between two modes and in a transient: less says nothing."""
 _SAME_SPEED = 0.97
+_MOTORED, _FIRED = 0.15, 0.3
+"""Of the highest power, and of the highest heat: a motored engine burns less than at idle."""
 _LIGHT, _HEAVY, _LIGHT_BETTER = (0.07, 0.33), 0.6, 1.08
 """Of the highest load. Friction makes a light load the less efficient, in any engine."""
 _LOAD_BANDS, _SPEED_BANDS, _FEWEST_BLOCKS = (0.07, 0.33, 0.6, 0.8), (0.6, 0.8), 3
@@ -59,6 +62,7 @@ def unbelievable_line(survey: Survey) -> Iterator[Finding]:
     if ignition_of(settings) == "spark":
         most, friction = _SPARK_MARGINAL * most, _SPARK_FRICTION * friction
     told = _too_steep(points, most, is_transient=survey.is_transient) or _without_friction(points)
+    told = _fired_while_motored(survey) or told
     if not told and settings.cycle and not survey.is_transient:  # so it reaches full load
         told = _too_thirsty(points, friction)
     if told:
@@ -78,6 +82,20 @@ def _points(survey: Survey) -> _Points:
     members = bands == np.flatnonzero(np.bincount(bands) >= _FEWEST_BLOCKS)[:, None]
     means = members @ table / members.sum(axis=1, keepdims=True)
     return _Points([f"{power:,.4g} kW" for power in means[:, 0]], *means.T)
+
+
+def _fired_while_motored(survey: Survey) -> str | None:
+    load, heat = (
+        survey.in_blocks(fraction(each)) for each in (survey.rows["power_kw"], survey.heat_kw)
+    )
+    starts, stops = stretches(rows := (load < -_MOTORED) & (heat > _FIRED))
+    if not survey.is_transient or (stops - starts).max(initial=0) < _FEWEST_BLOCKS:
+        return None
+    start, end = survey.span_of(rows)
+    return (
+        f"From about {start:.0f} s to {end:.0f} s the engine seems motored, yet burns as much fuel "
+        "as under load, as when the torque has the wrong sign."
+    )
 
 
 def _too_steep(points: _Points, most: float, *, is_transient: bool) -> str | None:

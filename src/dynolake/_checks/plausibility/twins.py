@@ -109,8 +109,15 @@ def twin_humidities(points: Points) -> Iterator[Indicator]:
     (used, values), *others = found.items()
     if points.are_modes and points.survey.has_cycle:
         usual, told = np.full(len(values), quantile(values)), "The humidity leaps between modes"
-        size = points.effect_pct(_NOX_PCT_PER_G_KG * (values - usual))
-        yield _twin(told, "g/kg", (used,), values, usual, _WEATHER * usual + _HUMIDITY_G_KG, size)
+        errors, allowed = _NOX_PCT_PER_G_KG * (values - usual), _WEATHER * usual + _HUMIDITY_G_KG
+        # Where several modes stand apart, they may be the ones that are right.
+        is_alone = np.count_nonzero(np.abs(values - usual) > allowed) < 2
+        size = (
+            points.effect_pct(errors)
+            if is_alone
+            else _NOX_PCT_PER_G_KG * (highest(values) - quantile(values, 0))
+        )
+        yield _twin(told, "g/kg", (used,), values, usual, allowed, size)
     for name, twin in others:
         first, second = points.of(values, twin)
         told = f"The humidity by {used} differs from that by {name}"
