@@ -162,6 +162,20 @@ def test_a_stretch_on_another_range_shows_in_the_unburnt_gases_too(gas):
     assert gas in warnings(run.calculate())["channels"]
 
 
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("analyzer clock 20 s off", 21015007),
+        ("analyzer clock 20 s off", 21015015),
+        ("ground loop from the dynamometer", 21011003),
+        ("timed span check during the test", 21019014),
+    ],
+)
+def test_a_doubt_reaches_as_far_as_its_fault_has_moved_the_result(kind, seed):
+    _, run, _ = next(planted(KINDS[kind], seed))
+    assert run.calculate().verdict == "not_evaluated"
+
+
 def test_nox_cannot_leap_to_and_fro_from_reading_to_reading():
     run = simulate(2, "truck", "transient", "both")
     run.columns["nox"][::2] *= 0.5

@@ -4,11 +4,12 @@ One that is on span gas, in room air, without its flame, or bridged by an export
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from dynolake._alignment.arrays import quantile, stretches
+from dynolake._alignment.arrays import Mask, quantile, stretches
 from dynolake._checks.check import Check
 from dynolake._checks.engine.deafness import Gas
 from dynolake._checks.engine.neighbours import unlike_neighbours
@@ -17,8 +18,9 @@ from dynolake._checks.engine.signal import UNTREATED_NOX_PPM
 from dynolake._checks.engine.survey import Survey
 from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
+from dynolake._model.reach import through_channels
 from dynolake._model.wording import counted, listed
-from dynolake.schemas.findings import Finding
+from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.species import ALL_SPECIES, Species
 
 _NAME = "gases_answer"
@@ -41,8 +43,14 @@ def _judge(survey: Survey) -> Iterator[Finding]:
     load = survey.in_blocks(survey.load).clip(0)
     load = load / np.fmax.reduce(load, initial=1e-9)
     gases = {each.name: Gas(each, survey, load) for each in _logged(survey)}
+    deaf = {name: gas.deaf_rows() for name, gas in gases.items()}
+    is_shared = bool(np.any(sum(rows * 1 for name, rows in deaf.items() if name != "no") > 1))
     for gas in gases.values():
-        yield from _deaf(gas, survey)
+        for finding in _deaf(gas, deaf[gas.name], survey):
+            # Analyzers that fail together have lost the sample, and so may the others have.
+            yield (
+                replace(finding, doubts=through_channels(gases, Doubt())) if is_shared else finding
+            )
         yield from unlike_neighbours(gas.name, gas.values, load, survey)
         low, high = quantile(gas.values, 0.1), quantile(gas.values, 0.9)
         if 0 < low <= high < _TOO_FINE * gas.floor:
@@ -62,8 +70,8 @@ def _judge(survey: Survey) -> Iterator[Finding]:
             yield Finding("warning", _NAME, message, channels=(one, other))
 
 
-def _deaf(gas: Gas, survey: Survey) -> Iterator[Finding]:
-    if not (rows := gas.deaf_rows()).any():
+def _deaf(gas: Gas, rows: Mask, survey: Survey) -> Iterator[Finding]:
+    if not rows.any():
         return
     mode, span, level = None, None, round(quantile(gas.values[rows]), 1) + 0.0
     if survey.is_transient:

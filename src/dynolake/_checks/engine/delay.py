@@ -18,6 +18,8 @@ _NEGLIGIBLE_PCT = 1.0
 _USUAL_UNCERTAINTY_PCT = 3.2
 """For a result without one of its own: that of the default analyzer and flow meter."""
 _ESTIMATE_SLACK = 1.25
+_DIRTIEST = 1.5
+"""Times the test's mean rate."""
 
 
 def _judge(survey: Survey) -> Iterator[Finding]:
@@ -40,6 +42,8 @@ def _judge(survey: Survey) -> Iterator[Finding]:
     remedy = ", ".join(
         f'{name}.delay = "{applied.get(name, 0.0) + lag:.1f} s"' for name, lag in lags.items()
     )
+    # The log lacks the gases of as long as they lag, and those may have been the dirtiest.
+    unseen_pct = 100 * _DIRTIEST * abs(longest) / survey.weights.sum() if matters else 0.0
     yield Finding(
         "warning" if matters else "info",
         "delay",
@@ -47,7 +51,9 @@ def _judge(survey: Survey) -> Iterator[Finding]:
         f"{'up to ' * (len(set(lags.values())) > 1)}{abs(longest):.1f} s. Taking that delay out "
         f"would {'raise' if moves[worst] > 0 else 'lower'} {species_name(worst)} by "
         f"{percent(abs(moves[worst]))}. Measure each delay, or set under [channels]: {remedy}.",
-        doubts=tuple(Doubt(each, _ESTIMATE_SLACK * abs(move)) for each, move in moves.items()),
+        doubts=tuple(
+            Doubt(each, _ESTIMATE_SLACK * abs(move) + unseen_pct) for each, move in moves.items()
+        ),
         channels=tuple(lags),
     )
 

@@ -95,7 +95,7 @@ def departure(
         found = _sized(survey, relation, gain, may_rise=True)
         return found and replace(found, is_gain=True)
     misfit = find_misfit(relation, are_modes=are_modes)
-    return misfit and _sized(survey, relation, misfit, may_rise=is_pollutant)
+    return _sized(survey, relation, misfit, may_rise=is_pollutant) if misfit else None
 
 
 def _sized(

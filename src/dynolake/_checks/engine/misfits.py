@@ -156,7 +156,7 @@ def find_misfit(relation: Relation, *, are_modes: bool) -> Misfit | None:
 def expected_by(relation: Relation, used: Mask) -> Array:
     """What some rows lead one to expect in all. Every row must be known."""
     problem = _Problem(relation.values, relation.terms, relation.main_count, relation.tolerance)
-    return problem.fit(used * 1.0, relation.values).expected
+    return problem.fit(used.astype(float), relation.values).expected
 
 
 def odd_blocks(relation: Relation) -> tuple[Mask, Array]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dynolake._alignment.arrays import noise, quantile
 from dynolake._calculation.procedures.sheet import Sheet, gas_column
 from dynolake._checks.check import Check
 from dynolake._checks.procedure.remarks import has_gases
@@ -21,6 +22,8 @@ _STEADY_S = 10.0
 """Longer than an analyzer's undershoot."""
 _STANDARD_ERRORS = 3.0
 """A margin that noise alone hardly ever crosses."""
+_OFTEN, _UNDERSHOOT_FLOORS = 0.01, 10
+"""Of the samples; and how far below zero an analyzer may swing after a sudden fall."""
 _ZERO_MATTERS_PCT = 5.0
 """Above the default uncertainty of a cycle result."""
 
@@ -70,8 +73,14 @@ def _lowest_steady(readings: Value, sheet: Sheet) -> float:
         return float(np.nanmin(readings))
     length = int(np.clip(_STEADY_S / np.median(sheet["duration_s"][:100]), 1, readings.size))
     blocks = readings[: readings.size // length * length].reshape(-1, length)
-    noise = _STANDARD_ERRORS * blocks.std(axis=1) / np.sqrt(length)
-    return float(np.fmin.reduce(blocks.mean(axis=1) + noise))
+    chance = _STANDARD_ERRORS * blocks.std(axis=1) / np.sqrt(length)
+    return float(np.fmin.reduce(blocks.mean(axis=1) + chance))
+
+
+def _lowest_brief(readings: Value, floor: float) -> float:
+    """What a series often dips to beyond its noise, if that is deeper than any undershoot."""
+    lowest = quantile(np.asarray(readings), _OFTEN) + _STANDARD_ERRORS * noise(np.asarray(readings))
+    return lowest if lowest < -_UNDERSHOOT_FLOORS * floor else 0.0
 
 
 def _below_zero(sheet: Sheet, gas: str) -> Iterator[Finding]:
@@ -80,7 +89,8 @@ def _below_zero(sheet: Sheet, gas: str) -> Iterator[Finding]:
     analyzer, column = species.analyzer, species.column()
     if analyzer is None or not np.any(used < -analyzer.floor):
         return
-    if not (lowest := _lowest_steady(used, sheet)) < -analyzer.floor:
+    brief = _lowest_brief(used, analyzer.floor) if sheet.is_samples else 0.0
+    if not (lowest := min(brief, _lowest_steady(used, sheet))) < -analyzer.floor:
         return
     shows_nothing = np.nanmean(used) <= 0 if sheet.is_samples else not np.any(used > 0)
     doubts: Doubts = (Doubt(gas, truth="higher"),)
