@@ -34,6 +34,13 @@ def test_a_sound_engine_passes_without_a_warning(engine, cycle, meters):
     assert (results.verdict, warnings(results)["message"].to_list()) == ("pass", [])
 
 
+@pytest.mark.parametrize(
+    "seed", [30000495, 30000669], ids=["a held mixture fits a lag", "air flow near a bus's code"]
+)
+def test_a_coincidence_in_a_sound_test_is_no_fault(seed):
+    assert warnings(simulate(seed).calculate())["message"].to_list() == []
+
+
 @settings(max_examples=12)
 @given(
     shape=st.sampled_from(SHAPES), seed=st.integers(0, 99), noise=st.sampled_from([0, 0.005, 0.01])

@@ -10,6 +10,7 @@ from dynolake._calculation.cycles.standards import limits_of
 from dynolake._checks.engine.operating_point import or_zero
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import Array
+from dynolake._model.fuels import ignition_of
 from dynolake.schemas.channels import CHANNELS, GASES
 
 _LIKELY_S = (-15.0, 30.0)
@@ -103,6 +104,8 @@ def _gas_lags(
         is_suspect = (
             found.delay_s < -_OWN_LAG_S["pollutant"] or np.isnan(signals[gas]).mean() > _GAPPY
         )
+        # So can the CO2 of a mixture that is held, which hardly moves.
+        is_suspect |= found.delay_s > _LIKELY_S[1] and ignition_of(test.settings) == "spark"
         return found if found.correlation >= (_SURE if is_suspect else least_correlation) else None
 
     lead = next((gas for gas in ("co2", "o2") if gas in gases), None)

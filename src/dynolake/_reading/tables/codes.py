@@ -89,10 +89,14 @@ def _reserved(numbers: np.ndarray, bus: list[float], is_series: bool) -> np.ndar
     usual = np.array(_USUAL_COUNTS) * per_count + offset
     if not (numbers >= usual[0]).any():
         return np.zeros(len(numbers), bool)
-    is_usual = np.abs(numbers[:, None] - usual).min(axis=1) <= _ROUNDING
+    apart = np.abs(numbers[:, None] - usual).min(axis=1)
+    is_usual = apart <= _ROUNDING
     is_near = np.abs(numbers - first) <= _NEAR * first + last - first
     if not is_series:  # a whole number is as likely an operating point as a code
         is_usual &= (numbers % 1 != 0) | (numbers > last - 1) | (np.nanmedian(numbers) < first / 3)
+        # A reading of three decimals is no rounded code, so it must be the very code.
+        near = numbers[is_usual]
+        is_usual[is_usual] = (near == near.round(2)) | (apart[is_usual] < _ROUNDING / 50)
         return _jumped_to(is_usual, is_near, 1)
     if np.count_nonzero(numbers > last + _ROUNDING) > _FLAT_SAMPLES:
         return np.zeros_like(is_usual)  # a bus cannot send more, so this signal is on none
