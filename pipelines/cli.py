@@ -73,7 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
 def console() -> None:
     """The installed command. Importing Dagster makes a million objects and almost no garbage, so
     looking for it often, and once more on the way out, would cost a quarter of a quiet night."""
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(1_000_000, 20, 100)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are tiny; its threads spin.
     code = main()
     gc.freeze()

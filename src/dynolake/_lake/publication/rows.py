@@ -20,7 +20,7 @@ from dynolake.schemas.tables import TABLES
 
 Row = dict[str, Any]
 # Computed floats hardly compress; the lab's own channels repeat their times for each name.
-_COMPRESSION: dict[str, Literal["lz4", "zstd"]] = {"samples": "lz4", "other_samples": "zstd"}
+_COMPRESSION: dict[str, Literal["snappy", "zstd"]] = {"samples": "snappy", "other_samples": "zstd"}
 _ALSO_OF_HELD_TESTS = ("files", "quarantine")
 _FACTS_OF_HELD_TESTS = ("procedure", "kind", "tested_at", "stated_time")
 

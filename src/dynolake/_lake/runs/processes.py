@@ -5,7 +5,7 @@ imported without the optional parts that we never use.
 """
 
 import gc
-import importlib.util
+import importlib
 import os
 import signal
 import sys
@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from types import ModuleType
 from typing import Any
 
 _ENVIRONMENT = {
@@ -83,7 +84,8 @@ def _import_chain() -> None:
 
 
 def _import_great_expectations() -> None:
-    _import_on_first_use("scipy.stats")  # Only its distribution tests use it.
+    for name in ("scipy.stats", "altair"):  # Only its distribution tests use them.
+        _import_on_first_use(name)
     with _not_installed("sqlalchemy"):
         importlib.import_module("great_expectations")
 
@@ -105,10 +107,15 @@ def _not_installed(package: str) -> Iterator[None]:
 
 
 def _import_on_first_use(name: str) -> None:
-    spec = None if name in sys.modules else importlib.util.find_spec(name)
-    if spec is not None and spec.loader is not None:
-        spec.loader = importlib.util.LazyLoader(spec.loader)
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        package, _, attribute = name.rpartition(".")
-        setattr(sys.modules[package], attribute, module)
+    """importlib's own lazy modules load as soon as an import statement names them."""
+    stand_in = ModuleType(name)
+
+    def attribute(wanted: str) -> Any:
+        if wanted.startswith("__") and wanted not in ("__path__", "__version__"):
+            raise AttributeError(wanted)
+        if sys.modules.get(name) is stand_in:
+            del sys.modules[name]
+        return getattr(importlib.import_module(name), wanted)
+
+    vars(stand_in)["__getattr__"] = attribute
+    sys.modules.setdefault(name, stand_in)
