@@ -1,11 +1,12 @@
 """Whether readings describe an engine: planted faults, and the sound engines that resemble them."""
 
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -153,12 +154,36 @@ def test_nox_that_is_off_by_one_factor_for_a_stretch_is_a_changed_gain(cycle, ro
 
 @pytest.mark.parametrize(("seconds", "is_fault"), [(10_000, True), (8, False)])
 def test_a_range_that_changes_amid_a_mode_doubts_all_modes_and_a_purge_does_not(seconds, is_fault):
-    run = simulate(2, "truck", "series", "both", cycle="ESC")
+    run = simulate(2, "truck", "stepped", "both", cycle="ESC")
     (rows,) = np.nonzero(run.columns["mode"] == 2)
     start = rows[len(rows) // 2 - 5]
     run.columns["nox"][start : start + seconds] *= 0.1
     found = run.calculate().findings.filter(code="no_jumps")["message"]
     assert ["amid a steady mode" in each for each in found] == [True] * is_fault
+
+
+@settings(max_examples=25)
+@example(form="stepped", channel="nox", factor=0.1, start=0.8, flows_end=0.5)
+@given(
+    form=st.sampled_from(["stepped", "transient"]),
+    channel=st.sampled_from(["nox", "hc", "co2", "torque"]),
+    factor=st.sampled_from([0, 0.1, 3, np.nan]),
+    start=st.floats(0, 0.9),
+    flows_end=st.floats(0.5, 1),
+)
+def test_a_fault_anywhere_in_two_logs_of_unequal_length_breaks_no_check(
+    tmp_path_factory, form, channel, factor, start, flows_end
+):
+    run, folder = simulate(3, "tractor", form, "both"), tmp_path_factory.mktemp("logs")
+    values = run.columns[channel]
+    values[int(start * len(values)) :] *= factor
+    log = run.frame().fill_nan(None)
+    gases = [name for name in log.columns if "%" in name or "ppm" in name]
+    log.select("time [s]", *gases).write_csv(folder / "gases.csv")
+    log.drop(gases).head(int(flows_end * log.height)).write_csv(folder / "flows.csv")
+    with suppress(dynolake.InputError):
+        checks = dynolake.calculate_files(folder, **run.settings).checks
+        assert checks.filter(name="no_jumps")["outcome"].item() in ("passed", "failed")
 
 
 @pytest.mark.parametrize("gas", ["co", "hc"])

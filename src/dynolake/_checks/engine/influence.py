@@ -58,7 +58,9 @@ def _jumps_within_modes(survey: Survey) -> Iterator[Finding]:
     for jump in map(Jump._make, survey.test.tables[JUMPS].rows()):
         signal, power = signal_of(jump.channel), signal_of("power")
         around = signal.between(jump.from_s - _SETTLED_S, jump.to_s + _SETTLED_S / 4)
-        if not signal.is_pollutant or jump.channel in told or np.ptp(modes[around]) != 0:
+        if not signal.is_pollutant or jump.channel in told:
+            continue
+        if not (time[0] < jump.from_s and jump.to_s < time[-1] and np.ptp(modes[around]) == 0):
             continue
         of_mode = modes == modes[around][0]
         before, after = (

@@ -31,7 +31,8 @@ _UNTREATED_PPM = 500.0
 
 
 def correlation(one: Array, other: Array) -> float:
-    known = np.isfinite(one + other)
+    if not (known := np.isfinite(one + other)).any():
+        return 0.0
     one, other = one[known] - one[known].mean(), other[known] - other[known].mean()
     return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or np.inf))
 
@@ -62,7 +63,8 @@ def _is_diesel_transient(survey: Survey) -> bool:
 
 def _against_load(survey: Survey) -> Iterator[Finding]:
     load, co2 = map(survey.in_blocks, (survey.load, survey.rows["co2_pct"]))
-    if len(load) >= _FEWEST_BLOCKS and (found := correlation(load, co2)) < _FALLS:
+    is_long = np.isfinite(load + co2).sum() >= _FEWEST_BLOCKS
+    if is_long and (found := correlation(load, co2)) < _FALLS:
         message = (
             f"CO2 falls as the load rises, with a correlation of {found:.2f}; a diesel's climbs. "
             "Check whether co2 and o2 are swapped, and the analyzer log's clock."
