@@ -49,7 +49,7 @@ def _set_point_not_advanced(run: Run) -> None:
     numbers = np.unique(mode)
     settled = [power[mode == number][-1] for number in numbers]
     light, hard = mode == numbers[np.argmin(settled)], mode == numbers[np.argmax(settled)]
-    for name in set(run.columns) - {"mode", "time"}:
+    for name in sorted(set(run.columns) - {"mode", "time"}):
         values = run.columns[name]
         level = values[hard][-30:].mean()
         noise = 0 if name == "pressure" else 0.003
