@@ -1,6 +1,5 @@
 """Whether readings describe an engine: planted faults, and the sound engines that resemble them."""
 
-from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -181,9 +180,8 @@ def test_a_fault_anywhere_in_two_logs_of_unequal_length_breaks_no_check(
     gases = [name for name in log.columns if "%" in name or "ppm" in name]
     log.select("time [s]", *gases).write_csv(folder / "gases.csv")
     log.drop(gases).head(int(flows_end * log.height)).write_csv(folder / "flows.csv")
-    with suppress(dynolake.InputError):
-        checks = dynolake.calculate_files(folder, **run.settings).checks
-        assert checks.filter(name="no_jumps")["outcome"].item() in ("passed", "failed")
+    checks = dynolake.calculate_files(folder, **run.settings).checks
+    assert checks.filter(name="no_jumps")["outcome"].item() in ("passed", "failed")
 
 
 @pytest.mark.parametrize("gas", ["co", "hc"])
