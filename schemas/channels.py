@@ -102,4 +102,6 @@ GASES = tuple(channel.name for channel in _CHANNELS if channel.family == "gas")
 SETTABLE = tuple(channel.name for channel in _CHANNELS if channel.form_of is None)
 AIR_CHANNELS = ("air_flow", "dry_air_flow", "air_molar_flow")
 """The forms of the intake air's flow."""
+BULK_FLOWS = (*AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow")
+"""The flows of which any one tells how much raw exhaust there is."""
 INDEX_CHANNELS = ("time", "date", "mode")

@@ -59,7 +59,7 @@ def run_job(lake: Lake, **config: Any) -> RunSummary:
     try:
         with showing_progress():
             inbox = config.get("inbox")
-            if (inbox and _may_have_news(lake, Path(inbox))) or config.get("force"):
+            if (inbox and _watch_for_news(lake, Path(inbox))) or config.get("force"):
                 start_judge()
             from dynolake.pipelines.execution import execute
 
@@ -75,8 +75,8 @@ def run_job(lake: Lake, **config: Any) -> RunSummary:
         stop_judge()
 
 
-def _may_have_news(lake: Lake, inbox: Path) -> bool:
-    """Only a guess, which decides whether an import starts a few seconds sooner."""
+def _watch_for_news(lake: Lake, inbox: Path) -> bool:
+    """Start the wait of new logs, and say whether there are any. A wrong guess only costs time."""
     try:
         since = lake.warehouse.stat().st_mtime
     except OSError:

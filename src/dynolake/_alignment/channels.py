@@ -11,7 +11,7 @@ from dynolake._model.logs import Log, Reading
 from dynolake._model.stated import in_setting, stated_reading
 from dynolake._model.units import seconds, setting_name
 from dynolake._model.wording import listed
-from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES, Basis
+from dynolake.schemas.channels import AIR_CHANNELS, CHANNEL_OF_COLUMN, CHANNELS, GASES, Basis
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 
@@ -19,7 +19,7 @@ from dynolake.schemas.settings import Settings
 _SAME_QUANTITY = (
     {"humidity", "relative_humidity", "dew_point"},
     {"exhaust_flow", "exhaust_molar_flow"},
-    {"air_flow", "dry_air_flow", "air_molar_flow"},
+    set(AIR_CHANNELS),
 )
 _SAME_READING = 0.005
 """Two readings of one steady quantity, such as the barometer, differ by less than this share."""

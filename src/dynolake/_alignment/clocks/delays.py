@@ -10,7 +10,7 @@ from dynolake._alignment.clocks.correlation import Correlator, Declined, Estimat
 from dynolake._alignment.traces import Trace
 from dynolake._model.reach import through_channels
 from dynolake._model.wording import listed
-from dynolake.schemas.channels import AIR_CHANNELS
+from dynolake.schemas.channels import BULK_FLOWS
 from dynolake.schemas.findings import Doubt, Finding, refusal
 from dynolake.schemas.settings import Settings
 
@@ -144,7 +144,7 @@ def load_signals(found: dict[str, Floats]) -> list[Floats]:
     speed, fuel = first("speed"), first("fuel_flow", "gas_flow")
     if "fuel_flow" in found and "gas_flow" in found:
         fuel = found["fuel_flow"] + found["gas_flow"]
-    air = first(*AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow")
+    air = first(*BULK_FLOWS)
     torque = first("torque") if "torque" in found else ratio(first("power"), speed)
     power = first("power") if speed is None or torque is None else speed * torque
     candidates = (ratio(fuel, air), torque, ratio(fuel, speed), fuel, power, air, speed)

@@ -5,10 +5,10 @@ import numpy as np
 from dynolake._alignment.arrays import Floats, Mask
 from dynolake._alignment.faults.flats import Flats, Load
 from dynolake._alignment.faults.suspects import load_for
-from dynolake.schemas.channels import AIR_CHANNELS, GASES
+from dynolake.schemas.channels import BULK_FLOWS, GASES
 
 _FEWEST_FROZEN = 3
-_WITNESSES = ("fuel_flow", "gas_flow", *AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow", "co2")
+_WITNESSES = ("fuel_flow", "gas_flow", *BULK_FLOWS, "co2")
 _NEAR = 0.05
 """Of a reading: the span within which a second one, or a round number, lies by chance."""
 _ANOTHER_LOAD = 0.1

@@ -8,7 +8,7 @@ from dynolake._alignment.arrays import Mask, quantile, stretches, within
 from dynolake._alignment.faults.firing import KNOWN_LAG_S, LONGEST_LAG_S, UNKNOWN_LAG_S, Firing
 from dynolake._alignment.faults.flats import Flats, Load
 from dynolake._alignment.traces import Trace
-from dynolake.schemas.channels import AIR_CHANNELS, CHANNELS
+from dynolake.schemas.channels import BULK_FLOWS, CHANNELS
 from dynolake.schemas.settings.series import Fault
 
 _SHORTEST_FREEZE_S = 10.0
@@ -37,9 +37,9 @@ def load_for(channel: str, present: set[str]) -> str | None:
     """The channel whose clear change must show in this one, if there is one."""
     if channel in ("fuel_flow", "gas_flow") and "gas_flow" in present:
         return None  # either fuel can be held while the other follows the load
-    if channel in (*AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow"):
+    if channel in BULK_FLOWS:
         return "speed" if "speed" in present else None  # an unthrottled engine's ignore the load
-    choices = ("torque", "power", "fuel_flow", *AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow")
+    choices = ("torque", "power", "fuel_flow", *BULK_FLOWS)
     usable = choices[:2] if channel == "fuel_flow" else choices
     return next((name for name in usable if name in present), None)
 

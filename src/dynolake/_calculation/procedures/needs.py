@@ -6,11 +6,12 @@ from dynolake._calculation.procedures.sheet import WITHOUT_FLOW, has_gas
 from dynolake._calculation.procedures.suitability import burns_diesel_alone
 from dynolake._model.fuels import fuels_of
 from dynolake._model.measurements import Measurements
+from dynolake.schemas.channels import BULK_FLOWS, CHANNELS
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.species import BASIC_GASES
 
 _EXHAUST = {"exhaust_kg_h", "exhaust_kmol_h"}
-AIR_FLOWS = {"air_kg_h", "dry_air_kg_h", "air_kmol_h", *_EXHAUST}
+AIR_FLOWS = {CHANNELS[name].column for name in BULK_FLOWS}
 """The columns of a metered air or exhaust flow."""
 _FLOWS = AIR_FLOWS | {"gas_kg_h"}
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from dynolake._calculation.procedures.sheet import Sheet, once
 from dynolake._calculation.procedures.steps import moisture
-from dynolake.equations import cfr1065, cfr1065_dilution, eu_dilution
+from dynolake.equations import cfr1065_dilution, eu_dilution
 from dynolake.equations._value import Value
 from dynolake.schemas.settings import Settings
 
@@ -42,12 +42,7 @@ def dilution_air_water(sheet: Sheet) -> None:
         "$air_humidity_g_kg",
         "Not in [background], so that of the intake air",
     )
-    sheet.let(
-        "x_h2o_dil",
-        cfr1065.water_fraction_from_humidity(humidity_g_kg=sheet["dilution_humidity_g_kg"]),
-        "$dilution_humidity_g_kg / ($dilution_humidity_g_kg + 1000 × 18.01528 / 28.96559)",
-        "Molar masses of 40 CFR 1065.1005",
-    )
+    moisture.water_fraction(sheet, "x_h2o_dil", "dilution_humidity_g_kg")
 
 
 @once
@@ -57,12 +52,7 @@ def molar_mass(sheet: Sheet) -> None:
         sheet.let("dilute_g_mol", EU_AIR_G_MOL, source=source)
         return
     dilution_air_water(sheet)
-    sheet.let(
-        "dilute_g_mol",
-        cfr1065_dilution.air_molar_mass(water_mol_mol=sheet["x_h2o_dil"]),
-        "28.96559 × (1 - $x_h2o_dil) + 18.01528 × $x_h2o_dil",
-        "40 CFR 1065.640(c) †",
-    )
+    moisture.wet_molar_mass(sheet, "dilute_g_mol", "x_h2o_dil", "40 CFR 1065.640(c) †")
 
 
 def by_mass(sheet: Sheet, column: str) -> tuple[Value, str]:

@@ -4,7 +4,6 @@ One that is on span gas, in room air, without its flame, or bridged by an export
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -45,12 +44,11 @@ def _judge(survey: Survey) -> Iterator[Finding]:
     gases = {each.name: Gas(each, survey, load) for each in _logged(survey)}
     deaf = {name: gas.deaf_rows() for name, gas in gases.items()}
     is_shared = bool(np.any(sum(rows * 1 for name, rows in deaf.items() if name != "no") > 1))
+    # Analyzers that fail together have lost the sample, and so may the others have.
+    doubts = through_channels(gases, Doubt()) if is_shared else None
     for gas in gases.values():
-        for finding in _deaf(gas, deaf[gas.name], survey):
-            # Analyzers that fail together have lost the sample, and so may the others have.
-            yield (
-                replace(finding, doubts=through_channels(gases, Doubt())) if is_shared else finding
-            )
+        if deaf[gas.name].any():
+            yield _deaf(gas, deaf[gas.name], doubts, survey)
         yield from unlike_neighbours(gas.name, gas.values, load, survey)
         low, high = quantile(gas.values, 0.1), quantile(gas.values, 0.9)
         if 0 < low <= high < _TOO_FINE * gas.floor:
@@ -70,9 +68,7 @@ def _judge(survey: Survey) -> Iterator[Finding]:
             yield Finding("warning", _NAME, message, channels=(one, other))
 
 
-def _deaf(gas: Gas, rows: Mask, survey: Survey) -> Iterator[Finding]:
-    if not rows.any():
-        return
+def _deaf(gas: Gas, rows: Mask, doubts: tuple[Doubt, ...] | None, survey: Survey) -> Finding:
     mode, span, level = None, None, round(quantile(gas.values[rows]), 1) + 0.0
     if survey.is_transient:
         span = survey.span_of(rows)
@@ -86,7 +82,9 @@ def _deaf(gas: Gas, rows: Mask, survey: Survey) -> Iterator[Finding]:
         f"{gas.name} reads about {level:,} ppm {where}, whatever the load. "
         "Check that its analyzer was working and on the exhaust, and that nothing was filled in."
     )
-    yield Finding("warning", _NAME, message, mode=mode, channels=(gas.name,), span_s=span)
+    return Finding(
+        "warning", _NAME, message, mode=mode, doubts=doubts, channels=(gas.name,), span_s=span
+    )
 
 
 def _restless(nox: Gas, survey: Survey) -> Iterator[Finding]:
@@ -122,10 +120,11 @@ def _without_partner(gases: dict[str, Gas], survey: Survey) -> Iterator[Finding]
 
 def _in_place_of_nox(gases: dict[str, Gas], survey: Survey) -> Iterator[Finding]:
     """In a diesel it is NOx that climbs evenly with the load; CO and HC are high at light load."""
-    settings, signed = survey.test.settings, survey.in_blocks(survey.load)
-    fired = np.where(signed > -_MOTORED * np.fmax.reduce(signed, initial=0), signed, np.nan)
+    settings = survey.test.settings
     if "nox" not in gases or settings.gas or ignition_of(settings) == "spark":
         return
+    signed = survey.in_blocks(survey.load)
+    fired = np.where(signed > -_MOTORED * np.fmax.reduce(signed, initial=0), signed, np.nan)
     for name in sorted(gases.keys() & {"co", "hc"}):
         high = quantile(gases[name].values, 0.9)
         if high > max(UNTREATED_NOX_PPM, quantile(gases["nox"].values, 0.9)):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynolake._checks.check import Check
-from dynolake._checks.engine.response import slow_answers
+from dynolake._checks.engine.response import NEGLIGIBLE_PCT, USUAL_UNCERTAINTY_PCT, slow_answers
 from dynolake._checks.engine.survey import Rows, Survey
 from dynolake._model.units import setting_name
 from dynolake._model.wording import listed, percent, species_name
@@ -13,10 +13,6 @@ from dynolake.schemas.channels import CHANNEL_OF_COLUMN
 from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.species import SPECIES
 
-_NEGLIGIBLE_PCT = 1.0
-"""What an error of half a second in the estimate can do by itself."""
-_USUAL_UNCERTAINTY_PCT = 3.2
-"""For a result without one of its own: that of the default analyzer and flow meter."""
 _ESTIMATE_SLACK = 1.25
 _DIRTIEST = 1.5
 """Times the test's mean rate."""
@@ -26,7 +22,7 @@ def _judge(survey: Survey) -> Iterator[Finding]:
     if not survey.lags:
         return
     moves = _moves_pct(survey.recalculated({}), survey.rows)
-    moves = {species: move for species, move in moves.items() if abs(move) > _NEGLIGIBLE_PCT}
+    moves = {species: move for species, move in moves.items() if abs(move) > NEGLIGIBLE_PCT}
     if not moves:
         return
     uncertainty = {
@@ -34,7 +30,7 @@ def _judge(survey: Survey) -> Iterator[Finding]:
         for row in survey.test.tables["cycle_results"].to_dicts()
         if row["u95_g_kwh"] and row["g_kwh"]
     }
-    matters = any(abs(moves[s]) > uncertainty.get(s, _USUAL_UNCERTAINTY_PCT) for s in moves)
+    matters = any(abs(moves[s]) > uncertainty.get(s, USUAL_UNCERTAINTY_PCT) for s in moves)
     lags = {setting_name(CHANNEL_OF_COLUMN[c].name): lag for c, lag in survey.lags.items()}
     applied = dict(survey.test.tables["alignment"].select("channel", "delay_s").rows())
     worst = max(moves, key=lambda species: abs(moves[species]))

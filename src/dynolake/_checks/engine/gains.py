@@ -30,7 +30,7 @@ _FIRED, _OTHER_LOAD = 0.02, 0.1
 def changed_gain(relation: Relation, *, are_modes: bool) -> Misfit | None:
     """A step if the stretch reaches an end of the test, and else its rows, if those are low."""
     known = relation.known & (relation.terms[:, 0] > _FIRED)
-    relation = replace(relation, values=relation.values[known], terms=relation.terms[known])
+    relation = relation.among(known)
     if np.count_nonzero(relation.values) < _FEWEST_MODES:
         return None
     stretch = _among_modes(relation) if are_modes else _among_blocks(relation)

@@ -1,6 +1,6 @@
 """Spikes, jumps and repeated steps that no other channel shares, and what they are worth."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -16,13 +16,13 @@ from dynolake._model.frames import Array, column_values
 from dynolake._model.reach import through_channels
 from dynolake._model.units import setting_name
 from dynolake._model.wording import counted, percent
-from dynolake.schemas.channels import AIR_CHANNELS, CHANNELS
+from dynolake.schemas.channels import BULK_FLOWS, CHANNELS
 from dynolake.schemas.findings import Doubt, Finding
 
 _LEAST_EFFECT_PCT, _RECURRING_PCT, _MANY_TIMES_PCT = 1.0, 2.0, 300.0
 _LEAST_CHANGE = 0.1
 """Of the larger of the two readings: a smaller jump is left to the fits."""
-_WITNESSES = (*LOADS, "speed", *AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow", "co2")
+_WITNESSES = (*LOADS, "speed", *BULK_FLOWS, "co2")
 _TWINS = ({"torque", "power", "bsfc"}, {"speed", "power", "bsfc"})
 """A logger works these out from each other, so one cannot vouch for the other."""
 _SETTLED_S, _STEADY_LOAD, _OF_A_RANGE = 25.0, 0.1, 0.3
@@ -31,7 +31,7 @@ _NOX_PER_HUMIDITY = 0.25
 """The most that the NOx corrections move, in % per % of humidity."""
 
 
-def _unshared_jumps(survey: Survey) -> Iterator[Finding]:
+def _judge(survey: Survey) -> Iterator[Finding]:
     samples = survey.test.data.samples
     assert samples is not None
     signal_of = cache(lambda channel: Signal(samples, channel))
@@ -40,51 +40,58 @@ def _unshared_jumps(survey: Survey) -> Iterator[Finding]:
         if jump.share > _LEAST_CHANGE:
             by_channel.setdefault(jump.channel, []).append(jump)
     for channel, jumps in by_channel.items():
-        witnesses = [signal_of(name) for name in _witnesses_of(channel, survey)]
-        signal, lag_s = signal_of(channel), survey.lags.get(CHANNELS[channel].column, 0.0)
-        errors, faults = Hearing(signal, witnesses, signal_of("power"), lag_s).faults(jumps)
-        share = _NOX_PER_HUMIDITY if signal.family == "ambient" else 1
-        if faults and (effect := share * signal.effect_pct(errors)) > _LEAST_EFFECT_PCT:
-            yield _warning(signal, faults, effect, errors)
-
-
-def _jumps_within_modes(survey: Survey) -> Iterator[Finding]:
-    """A pollutant that jumps for good amid a steady mode has changed its scale from then on."""
-    samples = survey.test.data.samples
-    assert samples is not None
-    time, modes = (column_values(samples, name) for name in ("time_s", "mode"))
-    signal_of = cache(lambda channel: Signal(samples, channel))
-    told = set()
-    for jump in map(Jump._make, survey.test.tables[JUMPS].rows()):
-        signal, power = signal_of(jump.channel), signal_of("power")
-        around = signal.between(jump.from_s - _SETTLED_S, jump.to_s + _SETTLED_S / 4)
-        if not signal.is_pollutant or jump.channel in told:
-            continue
-        if not (time[0] < jump.from_s and jump.to_s < time[-1] and np.ptp(modes[around]) == 0):
-            continue
-        of_mode = modes == modes[around][0]
-        before, after = (
-            signal.values[of_mode & side] for side in (time <= jump.from_s, time >= jump.to_s)
-        )
-        # A purge between two windows is over before the mode ends.
-        kept = (quantile(after[-(len(after) // 4 + 1) :]) - quantile(before)) / jump.rise
-        is_steady = np.ptp(power.values[around]) < _STEADY_LOAD * power.level
-        if is_steady and jump.share > _OF_A_RANGE and abs(kept - 1) < _OF_A_RANGE:
-            told.add(jump.channel)
-            name = setting_name(jump.channel)
-            message = (
-                f"{name} jumps from {jump.before:,.6g} to {jump.after:,.6g} "
-                f"{CHANNELS[jump.channel].unit} at {jump.to_s:.7g} s, amid a steady mode, and "
-                "stays there. Check whether its analyzer changed range."
-            )
-            yield Finding("warning", "no_jumps", message, channels=(name,))
-
-
-def _judge(survey: Survey) -> Iterator[Finding]:
+        if survey.is_transient:
+            yield from _unshared(channel, jumps, signal_of, survey)
+        elif signal_of(channel).is_pollutant:
+            modes = column_values(samples, "mode")
+            yield from _amid_a_mode(jumps, signal_of(channel), signal_of("power"), modes)
     if survey.is_transient:
-        yield from (*_unshared_jumps(survey), *peaks_and_gaps(survey))
-    else:
-        yield from _jumps_within_modes(survey)
+        yield from peaks_and_gaps(survey)
+
+
+def _unshared(
+    channel: str, jumps: list[Jump], signal_of: Callable[[str], Signal], survey: Survey
+) -> Iterator[Finding]:
+    witnesses = [signal_of(name) for name in _witnesses_of(channel, survey)]
+    signal, lag_s = signal_of(channel), survey.lags.get(CHANNELS[channel].column, 0.0)
+    errors, faults = Hearing(signal, witnesses, signal_of("power"), lag_s).faults(jumps)
+    share = _NOX_PER_HUMIDITY if signal.family == "ambient" else 1
+    if faults and (effect := share * signal.effect_pct(errors)) > _LEAST_EFFECT_PCT:
+        yield _warning(signal, faults, effect, errors)
+
+
+def _amid_a_mode(jumps: list[Jump], gas: Signal, power: Signal, modes: Array) -> Iterator[Finding]:
+    """A pollutant that jumps for good amid a steady mode has changed its scale from then on."""
+    if jump := next((each for each in jumps if _is_for_good(each, gas, power, modes)), None):
+        message = (
+            f"{_in_words(jump)}, amid a steady mode, and stays there. Check whether its analyzer "
+            "changed range."
+        )
+        yield Finding("warning", "no_jumps", message, channels=(setting_name(jump.channel),))
+
+
+def _is_for_good(jump: Jump, gas: Signal, power: Signal, modes: Array) -> bool:
+    time = gas.time
+    if not (jump.share > _OF_A_RANGE and time[0] < jump.from_s and jump.to_s < time[-1]):
+        return False
+    around = gas.between(jump.from_s - _SETTLED_S, jump.to_s + _SETTLED_S / 4)
+    is_steady = np.ptp(power.values[around]) < _STEADY_LOAD * power.level
+    if not (is_steady and np.ptp(modes[around]) == 0):
+        return False
+    of_mode = modes == modes[around][0]
+    before, after = (
+        gas.values[of_mode & side] for side in (time <= jump.from_s, time >= jump.to_s)
+    )
+    # A purge between two windows is over before the mode ends.
+    kept = (quantile(after[-(len(after) // 4 + 1) :]) - quantile(before)) / jump.rise
+    return abs(kept - 1) < _OF_A_RANGE
+
+
+def _in_words(jump: Jump) -> str:
+    return (
+        f"{setting_name(jump.channel)} jumps from {jump.before:,.6g} to {jump.after:,.6g} "
+        f"{CHANNELS[jump.channel].unit} at {jump.to_s:.7g} s"
+    )
 
 
 def _witnesses_of(channel: str, survey: Survey) -> list[str]:
@@ -115,10 +122,8 @@ def _doubt(signal: Signal, faults: list[Jump], effect_pct: float, errors: Array)
 
 
 def _warning(signal: Signal, faults: list[Jump], effect_pct: float, errors: Array) -> Finding:
-    worst, doubt = (
-        max(faults, key=lambda jump: abs(jump.rise)),
-        _doubt(signal, faults, effect_pct, errors),
-    )
+    worst = max(faults, key=lambda jump: abs(jump.rise))
+    doubt = _doubt(signal, faults, effect_pct, errors)
     name, times = setting_name(worst.channel), signal.time[errors != 0]
     worth = f"{'at least ' * (doubt.size_pct is None)}{percent(effect_pct)} of"
     worth = worth if effect_pct < _MANY_TIMES_PCT else "many times"
@@ -126,10 +131,9 @@ def _warning(signal: Signal, faults: list[Jump], effect_pct: float, errors: Arra
     return Finding(
         "warning",
         "no_jumps",
-        f"{name} jumps from {worst.before:,.6g} to {worst.after:,.6g} "
-        f"{CHANNELS[worst.channel].unit} at {worst.to_s:.7g} s{more}, and the engine's other "
-        f"readings do not. That is worth {worth} its total. Check the instrument's range and "
-        "cable, or leave the time out with [[series.exclude]].",
+        f"{_in_words(worst)}{more}, and the engine's other readings do not. That is worth {worth} "
+        "its total. Check the instrument's range and cable, or leave the time out with "
+        "[[series.exclude]].",
         doubts=through_channels([name], doubt),
         channels=(name,),
         span_s=(float(times[0]), float(times[-1])),

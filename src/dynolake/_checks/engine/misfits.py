@@ -92,6 +92,10 @@ class Relation:
     def known(self) -> Mask:
         return np.asarray(np.isfinite(self.values + self.terms @ np.ones(self.terms.shape[1])))
 
+    def among(self, rows: Mask) -> Self:
+        free = None if self.never_free is None else self.never_free[rows]
+        return replace(self, values=self.values[rows], terms=self.terms[rows], never_free=free)
+
     def in_blocks(self, means: Callable[[Array], Array]) -> Self:
         free = None if self.never_free is None else means(self.never_free)
         return replace(self, values=means(self.values), terms=means(self.terms), never_free=free)
@@ -116,13 +120,15 @@ class _Fit:
 
 
 class _Problem:
-    def __init__(self, values: Array, terms: Array, main_count: int, tolerance: Tolerance) -> None:
+    def __init__(self, relation: Relation) -> None:
+        """Every row of the relation must be known."""
+        values, terms, tolerance = relation.values, relation.terms, relation.tolerance
         self.mean = float(np.abs(values).mean())
         self.values, self.tolerance = values, tolerance
         sizes = np.sqrt(np.einsum("ni,ni->i", terms, terms) / len(terms))
         self.terms = terms * (self.mean / (sizes + 1e-12))
         self.penalty = np.full(terms.shape[1], (tolerance.usual / tolerance.bends) ** 2)
-        self.penalty[:main_count] = 1e-6
+        self.penalty[: relation.main_count] = 1e-6
 
     def fit(self, used: Array, like: Array) -> _Fit:
         size = np.abs(like) + _FLOOR * self.mean
@@ -131,9 +137,8 @@ class _Problem:
 
 def find_misfit(relation: Relation, *, are_modes: bool) -> Misfit | None:
     """The one departure that explains most, if any stands out. Rows with a NaN are passed over."""
-    values, terms, tolerance = relation.values, relation.terms, relation.tolerance
     known = relation.known
-    problem = _Problem(values[known], terms[known], relation.main_count, tolerance)
+    problem = _Problem(relation := relation.among(known))
     if not problem.mean:
         return None
     plain = problem.fit(np.ones(known.sum()), problem.values)
@@ -141,12 +146,12 @@ def find_misfit(relation: Relation, *, are_modes: bool) -> Misfit | None:
     odd, fit = _odd_modes(problem, plain) if are_modes else _odd_stretches(problem, plain)
     left = _rms(fit.errors[~odd])
     misfit = _step(problem, plain, left if odd.any() else np.inf, are_modes)
-    if misfit is None and left > tolerance.scatter:
+    if misfit is None and left > relation.tolerance.scatter:
         misfit = Misfit("scatter", np.ones_like(odd), _rms(plain.errors), fit.expected)
     if misfit is None and not are_modes and len(odd) >= _FEWEST_TREND_ROWS:
         misfit = _trend(problem, fit, odd)
     if misfit is None and relation.never_free is not None:
-        misfit = _free(problem, fit, odd, relation.never_free[known], relation.main_count)
+        misfit = _free(problem, fit, odd, relation.never_free, relation.main_count)
     if misfit is None and odd.any():
         ratio = problem.values[odd].sum() / max(fit.expected[odd].sum(), 1e-12)
         misfit = Misfit("rows", odd, float(ratio), fit.expected)
@@ -155,13 +160,12 @@ def find_misfit(relation: Relation, *, are_modes: bool) -> Misfit | None:
 
 def expected_by(relation: Relation, used: Mask) -> Array:
     """What some rows lead one to expect in all. Every row must be known."""
-    problem = _Problem(relation.values, relation.terms, relation.main_count, relation.tolerance)
-    return problem.fit(used.astype(float), relation.values).expected
+    return _Problem(relation).fit(used.astype(float), relation.values).expected
 
 
 def odd_blocks(relation: Relation) -> tuple[Mask, Array]:
     """The rows that stand out from a robust fit, and that fit. Every row must be known."""
-    problem = _Problem(relation.values, relation.terms, relation.main_count, relation.tolerance)
+    problem = _Problem(relation)
     odd, fit = _odd_stretches(problem, problem.fit(np.ones(len(problem.values)), problem.values))
     return odd, fit.expected
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dynolake._alignment.arrays import quantile
+from dynolake._calculation.sampling.flows import AIR_CO2_PCT
 from dynolake._checks.engine.misfits import Relation, Tolerance
 from dynolake._checks.engine.operating_point import OperatingPoint, fraction, or_zero
 from dynolake._checks.engine.survey import Survey
@@ -18,7 +19,6 @@ NOX = Tolerance(usual=0.09, step=0.07, trend=0.12, scatter=0.25, warm_up=0.3)
 UNBURNT = Tolerance(usual=0.3, step=0.35, scatter=0.4)
 _SWEEP_LATITUDE = 3.0
 """Timing, mixture or speed may change unlogged, which moves all of these that much further."""
-_AIR_CO2_PCT = 0.04
 _IDLE_LOAD, _HIGH_LOAD, _CUT_OFF = 0.05, 0.5, 0.02
 
 
@@ -72,7 +72,7 @@ def exhaust_flow(survey: Survey, at: OperatingPoint) -> Relation:
     if not survey.meters_fuel:
         return Relation.of(rows[survey.air_meter or ""], pumped, refining, _allowing(AIR, survey))
     minor = sum(or_zero(rows[column]) for column in ("co_wet_ppm", "hc_wet_ppmc1")) / 1e4
-    share = rows["co2_wet_pct"] - _AIR_CO2_PCT + minor
+    share = rows["co2_wet_pct"] - AIR_CO2_PCT + minor
     carbon = sum(rows[column] * fuel.carbon_mol_kg for column, fuel in survey.fuels.items())
     if survey.air_meter:
         metered = rows[survey.air_meter] * share

@@ -19,6 +19,10 @@ from dynolake._model.wording import percent
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Doubt, Finding
 
+NEGLIGIBLE_PCT = 1.0
+"""What an error of half a second in the estimate can do by itself."""
+USUAL_UNCERTAINTY_PCT = 3.2
+"""For a result without one of its own: that of the default analyzer and flow meter."""
 _CHANGE_S, _FEWEST_CHANGES = 8.0, 80
 _SLUGGISH_S = ((1, 5), (1, 8), (1, 13), (10, 5), (20, 0), (20, 10), (32, 12))
 """Each a mean over so long, whose middle is so late."""
@@ -26,7 +30,7 @@ _PROMPT, _DEAF, _FAR_BETTER = 0.85, 0.25, 0.2
 """Shares of the changes: that a fit explains, and that a sluggish one explains beyond it."""
 _CLEARLY_BETTER = 0.55
 """Of what the prompt fit leaves unexplained."""
-_NEGLIGIBLE_PCT, _MATTERS_PCT, _ESTIMATE_SLACK = 1.0, 3.2, 2.0
+_ESTIMATE_SLACK = 2.0
 _SWINGS = 0.15
 """Of NOx's high readings: smaller changes may be the engine's own unrest."""
 
@@ -51,7 +55,7 @@ def slow_answers(survey: Survey) -> Iterator[Finding]:
             effect = math.inf  # so much is lost that the fit cannot put it back
         elif 1 - best < _CLEARLY_BETTER * (1 - prompt):
             effect = _effect_pct(values, (drivers - seen[kind]) @ weights, rows["exhaust_kg_h"])
-        if effect > _NEGLIGIBLE_PCT:
+        if effect > NEGLIGIBLE_PCT:
             yield _sluggish(gas, *kind, effect)
             return
         if max(prompt, best) < _DEAF:
@@ -76,7 +80,7 @@ def _effect_pct(values: Array, lost: Array, flow: Array) -> float:
 
 def _sluggish(gas: str, mean_s: float, late_s: float, effect_pct: float) -> Finding:
     how = f"like a mean over some {mean_s:g} s" if mean_s > 1 else f"some {late_s:g} s late"
-    matters = effect_pct > _MATTERS_PCT
+    matters = effect_pct > USUAL_UNCERTAINTY_PCT
     doubt = Doubt(size_pct=None if matters else _ESTIMATE_SLACK * effect_pct)
     return Finding(
         "warning" if matters else "info",

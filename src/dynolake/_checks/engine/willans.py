@@ -61,8 +61,11 @@ def unbelievable_line(survey: Survey) -> Iterator[Finding]:
     most, friction = (np.interp(size, _POWER_KW, each) for each in (_MOST_MARGINAL, _MOST_FRICTION))
     if ignition_of(settings) == "spark":
         most, friction = _SPARK_MARGINAL * most, _SPARK_FRICTION * friction
-    told = _too_steep(points, most, is_transient=survey.is_transient) or _without_friction(points)
-    told = _fired_while_motored(survey) or told
+    told = (
+        _fired_while_motored(survey)
+        or _too_steep(points, most, is_transient=survey.is_transient)
+        or _without_friction(points)
+    )
     if not told and settings.cycle and not survey.is_transient:  # so it reaches full load
         told = _too_thirsty(points, friction)
     if told:
@@ -85,11 +88,13 @@ def _points(survey: Survey) -> _Points:
 
 
 def _fired_while_motored(survey: Survey) -> str | None:
-    load, heat = (
+    if not survey.is_transient:
+        return None
+    power, heat = (
         survey.in_blocks(fraction(each)) for each in (survey.rows["power_kw"], survey.heat_kw)
     )
-    starts, stops = stretches(rows := (load < -_MOTORED) & (heat > _FIRED))
-    if not survey.is_transient or (stops - starts).max(initial=0) < _FEWEST_BLOCKS:
+    starts, stops = stretches(rows := (power < -_MOTORED) & (heat > _FIRED))
+    if (stops - starts).max(initial=0) < _FEWEST_BLOCKS:
         return None
     start, end = survey.span_of(rows)
     return (

@@ -61,8 +61,7 @@ def coded_rows(
         if low <= code <= high and (numbers == code).any():
             near = np.abs(numbers - code) <= _NEAR * abs(code)
             coded |= _jumped_to(numbers == code, near, least)
-    bus = vocabulary.numbers(channel, "bus")
-    if bus and high >= _USUAL_COUNTS[0] * bus[0] + bus[1]:
+    if bus := vocabulary.numbers(channel, "bus"):
         coded |= _reserved(numbers, bus, is_series=is_series)
     return pl.Series(coded) if coded.any() else None
 
