@@ -22,6 +22,18 @@ class Doubt:
 
 
 @dataclass(frozen=True)
+class Remedy:
+    """A setting that would correct what a finding reports."""
+
+    label: str
+    """What it does, as the text of a button: "Set the delay of co2 to 4.5 s"."""
+    key: str
+    """The dotted key in `test.toml`, such as `channels.co2.delay`."""
+    value: Any = field(hash=False)
+    """Its value as TOML gives it. For `series.exclude` it is one entry to add to that list."""
+
+
+@dataclass(frozen=True)
 class Finding:
     """An `error` holds its test, a `warning` marks it, and `info` only records.
 
@@ -42,6 +54,8 @@ class Finding:
     """From when to when, as `samples.time_s` counts."""
     accepted: str | None = None
     """The engineer's reason for overruling it."""
+    remedies: tuple[Remedy, ...] | None = None
+    """The settings that together would correct it, where the data show them."""
     stage: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -61,6 +75,8 @@ class Finding:
         stored = stored | {key: tuple(got) for key, got in stored.items() if isinstance(got, list)}
         if stored.get("doubts"):
             stored["doubts"] = tuple(Doubt(**doubt) for doubt in stored["doubts"])
+        if stored.get("remedies"):
+            stored["remedies"] = tuple(Remedy(**remedy) for remedy in stored["remedies"])
         return cls(**stored)
 
     def to_row(self) -> dict[str, Any]:
@@ -78,7 +94,7 @@ class Finding:
 
 
 class InputError(ValueError):
-    """The logs or settings cannot give a result; `findings` says why and how to mend them."""
+    """The logs or settings cannot give a result; `findings` says why and how to correct them."""
 
     def __init__(self, *findings: Finding) -> None:
         super().__init__(*findings)

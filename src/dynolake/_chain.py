@@ -13,6 +13,7 @@ from dynolake._calculation.cycles import stage as cycles
 from dynolake._calculation.cycles.composite import composite
 from dynolake._calculation.procedures import requirements, stages
 from dynolake._calculation.sampling.stage import with_batch_samples
+from dynolake._checks.acceptances import apply_acceptances, parse_acceptances
 from dynolake._checks.alignment import ALIGNMENT_CHECKS
 from dynolake._checks.check import judged
 from dynolake._checks.cycle import COMPOSITE_CHECKS, CYCLE_CHECKS, Run
@@ -20,7 +21,6 @@ from dynolake._checks.engine import ENGINE_CHECKS, LOAD_CHECKS
 from dynolake._checks.engine.follows_load import Fits
 from dynolake._checks.engine.survey import Survey
 from dynolake._checks.logs import LOG_CHECKS
-from dynolake._checks.outcomes import acceptances, with_acceptances
 from dynolake._checks.plausibility.expected import unknown_expectations
 from dynolake._checks.plausibility.indicator import Points
 from dynolake._checks.plausibility.indicators import indicators
@@ -65,7 +65,7 @@ def sampled(test: EngineTest) -> EngineTest:
 
 
 def prepared(test: EngineTest) -> EngineTest:
-    acceptances(test.settings)
+    parse_acceptances(test.settings)
     requirements.check_inputs(test.data, test.settings)
     data, sheet = stages.PREPARE.worked(test.data, test.settings)
     test = replace(test, data=data, facts=test.facts | {"procedure": sheet.procedure})
@@ -162,7 +162,7 @@ def part_of(test: EngineTest, name: str) -> EngineTest:
 
 def _weighted_part(test: EngineTest, name: str) -> EngineTest:
     try:
-        return with_acceptances(reviewed(calculate(part_of(test, name), through=examined)))
+        return apply_acceptances(reviewed(calculate(part_of(test, name), through=examined)))
     except InputError as error:
         errors = (each for each in error.findings if each.severity == "error")
         named = (replace(each, message=f"Part {name}: {each.message}") for each in errors)

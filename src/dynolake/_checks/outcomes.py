@@ -6,14 +6,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from dynolake._checks.catalog import CHECK_OF_CODE, CHECKS, check_of, doubts_of
+from dynolake._checks.catalog import CHECKS, check_of, doubts_of
 from dynolake._checks.causes import Cause
 from dynolake._checks.doubts import in_words
 from dynolake._model.engine_test import EngineTest
-from dynolake._model.settings import suggest
 from dynolake._model.wording import listed, sentence
-from dynolake.schemas.findings import Finding, refusal
-from dynolake.schemas.settings import Settings
+from dynolake.schemas.findings import Finding
 from dynolake.schemas.tables import checks
 
 _SCHEMA = dict.fromkeys(checks.CHECKS.names[1:], pl.String)
@@ -21,26 +19,6 @@ _NOT_CROSS_CHECKED = (
     "No reading could be checked against another, so a wrong one would not show. O2, a second "
     "flow meter, or speed and torque at several loads would each allow that."
 )
-
-
-def acceptances(settings: Settings) -> dict[str, str]:
-    """The engineer's reason by check. A code of a check's warnings also names it."""
-    for name in settings.accept:
-        if name not in CHECK_OF_CODE:
-            advice = suggest(name, [check.name for check in CHECKS])
-            raise refusal("unknown_check", f"[accept] names an unknown check, {name}. {advice}")
-    return {CHECK_OF_CODE[name].name: reason for name, reason in settings.accept.items()}
-
-
-def with_acceptances(test: EngineTest) -> EngineTest:
-    """The test with the engineer's reason on each finding of an accepted check."""
-    if not (reasons := acceptances(test.settings)):
-        return test
-    findings = (
-        replace(each, accepted=each.accepted or reasons.get(check_of(each)))
-        for each in test.findings
-    )
-    return replace(test, findings=tuple(findings))
 
 
 def with_outcomes(test: EngineTest, causes: Sequence[Cause]) -> EngineTest:

@@ -8,9 +8,10 @@ from typing import Any
 import polars as pl
 
 from dynolake._calculation.cycles.compliance import Compliance, compliance, is_limited
+from dynolake._checks.acceptances import apply_acceptances
 from dynolake._checks.causes import Cause, causes_of
 from dynolake._checks.doubts import extent_pct, in_words
-from dynolake._checks.outcomes import with_acceptances, with_outcomes
+from dynolake._checks.outcomes import with_outcomes
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.reach import concerns
 from dynolake._model.wording import listed, sentence, species_name
@@ -26,7 +27,7 @@ def conclude(test: EngineTest) -> EngineTest:
     rows = results.to_dicts()
     numbers = {row["species"]: compliance(row, test.settings) for row in rows}
     test = replace(test, findings=tuple(_heard(each, numbers) for each in test.findings))
-    test = with_acceptances(test)
+    test = apply_acceptances(test)
     causes = causes_of(each for each in test.findings if each.severity == "warning")
     for row in rows:
         row["verdict"] = "not_evaluated"
