@@ -5,7 +5,7 @@ from functools import partial
 from typing import Literal
 
 from dynolake.schemas.column import Column, number
-from dynolake.schemas.species import ALL_SPECIES, BASIC_GASES
+from dynolake.schemas.species import ALL_SPECIES, BASIC_GASES, MOLAR_MASS_G_MOL
 from dynolake.schemas.species import SPECIES as SPECIES
 
 Basis = Literal["dry", "wet"]
@@ -42,6 +42,8 @@ _CHANNELS = (
     Channel("power", "power_kw", "kW", "engine", -2e4, 1e5, "Brake power"),
     Channel("bsfc", "bsfc_g_kwh", "g/kWh", "engine", 0, 1e6, "Specific fuel consumption"),
     Channel("fuel_flow", "fuel_kg_h", "kg/h", "flow", -1, 2e4, "Flow of the fuel in [fuel]"),
+    _optional("fuel_per_stroke", "fuel_mg_stroke", "mg/stroke", "flow", -1, 1e7,
+              "Fuel for one working cycle of one cylinder", "fuel_flow"),
     Channel("gas_flow", "gas_kg_h", "kg/h", "flow", -1, 2e4, "Flow of the fuel in [gas]"),
     Channel("air_flow", "air_kg_h", "kg/h", "flow", -20, 1e6, "Wet intake air flow"),
     Channel("dry_air_flow", "dry_air_kg_h", "kg/h", "flow", -20, 1e6,
@@ -51,11 +53,20 @@ _CHANNELS = (
     Channel("exhaust_flow", "exhaust_kg_h", "kg/h", "flow", -20, 1e6, "Wet exhaust flow"),
     Channel("exhaust_molar_flow", "exhaust_kmol_h", "kmol/h", "flow", -0.7, 4e4,
             "Wet exhaust flow, where it was logged by volume or in moles", "exhaust_flow"),
+    Channel("dry_exhaust_flow", "dry_exhaust_kg_h", "kg/h", "flow", -20, 1e6,
+            "Dry exhaust flow, where it was logged by mass", "exhaust_flow"),
+    Channel("dry_exhaust_molar_flow", "dry_exhaust_kmol_h", "kmol/h", "flow", -0.7, 4e4,
+            "Dry exhaust flow, where it was logged by volume or in moles", "exhaust_flow"),
     *(
         Channel(gas.name, gas.column(), read.unit, "gas", read.low, read.high,
                 f"{gas.description or gas.label} as read", optional=gas.name not in BASIC_GASES)
         for gas in ALL_SPECIES.values()
         if (read := gas.analyzer)
+    ),
+    *(
+        _optional(f"{name}_rate", f"{name}_logged_g_h", "g/h", "signal", -1e5, 1e8,
+                  f"{ALL_SPECIES[name].label} mass rate as the test bed logged it")
+        for name in MOLAR_MASS_G_MOL
     ),
     Channel("humidity", "humidity_g_kg", "g/kg", "ambient", 0, 100,
             "Water per mass of dry intake air"),
@@ -102,6 +113,12 @@ GASES = tuple(channel.name for channel in _CHANNELS if channel.family == "gas")
 SETTABLE = tuple(channel.name for channel in _CHANNELS if channel.form_of is None)
 AIR_CHANNELS = ("air_flow", "dry_air_flow", "air_molar_flow")
 """The forms of the intake air's flow."""
-BULK_FLOWS = (*AIR_CHANNELS, "exhaust_flow", "exhaust_molar_flow")
+DRY_EXHAUST_CHANNELS = ("dry_exhaust_flow", "dry_exhaust_molar_flow")
+EXHAUST_CHANNELS = ("exhaust_flow", "exhaust_molar_flow", *DRY_EXHAUST_CHANNELS)
+"""The forms of the exhaust's flow. A test has at most one of them."""
+BULK_FLOWS = (*AIR_CHANNELS, *EXHAUST_CHANNELS)
 """The flows of which any one tells how much raw exhaust there is."""
+RATE_CHANNELS = {name: CHANNELS[f"{name}_rate"] for name in MOLAR_MASS_G_MOL}
+"""By species, the channel of the mass rate that a test bed logged."""
+RATES = tuple(channel.name for channel in RATE_CHANNELS.values())
 INDEX_CHANNELS = ("time", "date", "mode")

@@ -45,6 +45,8 @@ class ReadingKeys(Section):
     """Whether rows are operating points or moments in time, where that is doubtful."""
     basis: Basis | None = None
     """Basis of each gas whose header and `[channels]` entry name none."""
+    cylinders: PositiveInt | None = None
+    """Number of cylinders. With `strokes`, it turns a fuel quantity per stroke into a flow."""
 
     constants: dict[str, str] = {}
     """Channels that no log holds, each with its unit: `humidity = "7.81 g/kg"`."""

@@ -11,14 +11,22 @@ from dynolake._model.logs import Log, Reading
 from dynolake._model.stated import in_setting, stated_reading
 from dynolake._model.units import seconds, setting_name
 from dynolake._model.wording import listed
-from dynolake.schemas.channels import AIR_CHANNELS, CHANNEL_OF_COLUMN, CHANNELS, GASES, Basis
+from dynolake.schemas.channels import (
+    AIR_CHANNELS,
+    CHANNEL_OF_COLUMN,
+    CHANNELS,
+    EXHAUST_CHANNELS,
+    GASES,
+    Basis,
+)
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 
 # A constant yields to a log that gives the same quantity in another form.
 _SAME_QUANTITY = (
     {"humidity", "relative_humidity", "dew_point"},
-    {"exhaust_flow", "exhaust_molar_flow"},
+    {"fuel_flow", "fuel_per_stroke"},
+    set(EXHAUST_CHANNELS),
     set(AIR_CHANNELS),
 )
 _SAME_READING = 0.005
@@ -59,7 +67,8 @@ def usable_logs(readings: Sequence[Reading], settings: Settings) -> list[Log]:
     if not any(map(channels_of, logs)):
         raise _no_logs(readings)
     _require_named_columns(logs, readings, settings)
-    _require_one_exhaust_flow(logs)
+    _require_one_form(logs, EXHAUST_CHANNELS)
+    _require_one_form(logs, ("fuel_flow", "fuel_per_stroke"))
     return logs
 
 
@@ -122,17 +131,18 @@ def _require_named_columns(
         raise InputError(*problems)
 
 
-def _require_one_exhaust_flow(logs: list[Log]) -> None:
-    by_mass, by_volume = (
-        [log for log in logs if name in channels_of(log)]
-        for name in ("exhaust_flow", "exhaust_molar_flow")
-    )
-    if by_mass and by_volume:
+def _require_one_form(logs: list[Log], forms: Iterable[str]) -> None:
+    """Raise `InputError` if two logs give one flow in different forms, such as wet and dry."""
+    found = {name: log for name in forms for log in logs if name in channels_of(log)}
+    if len(found) > 1:
+        (first, first_log), (second, second_log), *_ = found.items()
+        name = setting_name(first)
         raise refusal(
             "channel_in_two_logs",
-            f"{title(by_mass[0])} gives exhaust_flow by mass, and {title(by_volume[0])} by volume. "
-            f"Choose one with {choice_of_file('exhaust_flow', by_mass[0], by_volume[0])}.",
-            file=by_volume[0].file,
+            f"{title(first_log)} and {title(second_log)} both give {name}, as "
+            f'"{first_log.headers[first]}" and "{second_log.headers[second]}". '
+            f"Choose one with {choice_of_file(name, first_log, second_log)}.",
+            file=second_log.file,
         )
 
 
@@ -192,6 +202,21 @@ def with_constants(frame: pl.DataFrame, constants: dict[str, float]) -> pl.DataF
     return frame.with_columns(
         pl.lit(value, pl.Float64).alias(CHANNELS[name].column) for name, value in constants.items()
     )
+
+
+def with_fuel_flow(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """The frame with a fuel quantity per stroke turned into a flow, by the engine's speed."""
+    if "fuel_mg_stroke" not in frame or settings.cylinders is None:
+        return frame
+    if "speed_rpm" not in frame:
+        raise refusal(
+            "missing_channel",
+            "fuel_flow is a quantity per stroke, and the test has no engine speed. Name its "
+            'column, as in [channels.speed] column = "...".',
+        )
+    cycles_per_hour = pl.col("speed_rpm") * 60 * 2 / settings.strokes
+    fuel_kg_h = pl.col("fuel_mg_stroke") * 1e-6 * settings.cylinders * cycles_per_hour
+    return frame.with_columns(fuel_kg_h=fuel_kg_h).drop("fuel_mg_stroke")
 
 
 def bases(logs: list[Log], constants: Iterable[str], settings: Settings) -> dict[str, Basis]:

@@ -8,7 +8,7 @@ from dynolake._model.measurements import Outcome
 from dynolake._model.toml_text import quoted
 from dynolake._model.units import setting_name
 from dynolake._model.wording import listed
-from dynolake.schemas.channels import CHANNELS, GASES
+from dynolake.schemas.channels import CHANNELS, GASES, RATES
 from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.settings import Settings
 
@@ -60,7 +60,14 @@ def _spare_flows(optional: set[str], firm: set[str], settings: Settings) -> list
     else:
         is_served = has_fuel and clues + ("gas_flow" in firm) > 1
     flows = {name for name in optional if CHANNELS[name].family == "flow"}
-    return sorted(name for name in flows if is_served or (name == "fuel_flow" and "bsfc" in firm))
+    spare = flows if is_served else set()
+    if "bsfc" in firm:
+        spare.add("fuel_flow")
+    if has_fuel:
+        spare.add("fuel_per_stroke")
+    if "power" in firm or {"speed", "torque"} <= firm | optional:
+        spare.add("power")
+    return sorted(spare & optional)
 
 
 def _spare_note(log: Log, name: str) -> Finding:
@@ -84,16 +91,18 @@ def _demoted(log: Log, names: Collection[str]) -> Log:
     gone = {name: CHANNELS[name].column for name in log.optional if name in names}
     if not gone:
         return log
+    # A logged mass rate is among the lab's own channels already.
+    moved = {name: column for name, column in gone.items() if name not in RATES}
     others = log.others if log.other_names else log.frame.select("line")
     return replace(
         log,
         frame=log.frame.drop(gone.values()),
         headers={name: text for name, text in log.headers.items() if name not in gone},
         optional={name: own for name, own in log.optional.items() if name not in gone},
-        others=others.hstack(log.frame.select(gone.values())),
+        others=others.hstack([log.frame[column] for column in moved.values()]),
         other_names=log.other_names
         | {
             column: (log.optional[name], CHANNELS[name].unit or None)
-            for name, column in gone.items()
+            for name, column in moved.items()
         },
     )

@@ -17,6 +17,8 @@ Dimension = Literal[
     "mass_flow",
     "volume_flow",
     "molar_flow",
+    "mass_per_stroke",
+    "volume_per_stroke",
     "fraction",
     "mass_ratio",
     "temperature",
@@ -45,8 +47,8 @@ _GALLON_M3 = 3.785411784e-3
 class Unit:
     """reading x scale + offset is in the dimension's base unit.
 
-    Those are s, rpm, N m, kW, g/kWh, kg/h, m3/h, kmol/h, ppm, g/kg, K, kPa, km/h, kg, m3, kmol,
-    mg/m3, 1/cm3, FSN and 1/m.
+    Those are s, rpm, N m, kW, g/kWh, kg/h, m3/h, kmol/h, mg/stroke, mm3/stroke, ppm, g/kg, K,
+    kPa, km/h, kg, m3, kmol, mg/m3, 1/cm3, FSN and 1/m.
     """
 
     dimension: Dimension
@@ -56,6 +58,8 @@ class Unit:
     """Carbon atoms in the molecule that a hydrocarbon reading counts."""
     gas_volume: Literal["normal", "standard"] | None = None
     """Normal is 0 degC and 101.325 kPa; standard differs from maker to maker."""
+    is_dry: bool = False
+    """A dry standard volume, as in dscfm. US EPA methods define it at 20 degC and 101.325 kPa."""
 
 
 # Spellings are lower case, without the marks that `_keys` removes.
@@ -95,7 +99,7 @@ _PLAIN: dict[Dimension, dict[str, float]] = {
     "smoke_number": {"fsn": 1.0},
     "absorption": {"1/m /m m1": 1.0},
     "other": {"v mv volt volts a ma m km deg g/km mg/km g/mi l/100km mpg kwh barg psig kpag "
-              "mg/stroke mg/str mmwc mmh2o inh2o lb/mile g/mile": 1.0},
+              "mmwc mmh2o inh2o lb/mile g/mile": 1.0},
 }
 _AMOUNTS: dict[Dimension, dict[str, float]] = {
     "mass_flow": {"kg": 1.0, "g": 1e-3, "mg": 1e-6, "lb lbs lbm": _POUND_KG},
@@ -104,6 +108,7 @@ _AMOUNTS: dict[Dimension, dict[str, float]] = {
                     "ft3": _FOOT_M**3, "gal usgal galus": _GALLON_M3,
                     "ukgal galuk impgal": 4.54609e-3},
 }
+_STROKES = "stroke strk str stk st hub cycle cyc"
 _CARBON_NUMBERS = {"c c1 ch4 methane": 1, "c3 c3h8 propane": 3,
                    "c6 c6h14 hex hexane nhexane": 6}
 # fmt: on
@@ -186,6 +191,10 @@ def _listed() -> dict[str, Unit]:
         _each(_AMOUNTS["mass_flow"]), _each(_PLAIN["power"]), ("h", "hr", "/h", "/hr")
     ):
         units[f"{mass}/{power}{hour}"] = Unit("consumption", 1e3 * kg / kw)
+    for stroke in _STROKES.split():
+        units[f"mg/{stroke}"] = Unit("mass_per_stroke")
+        units[f"g/{stroke}"] = Unit("mass_per_stroke", 1e3)
+        units[f"mm3/{stroke}"] = Unit("volume_per_stroke")
     units["mg/sm3"] = Unit("mass_per_volume", gas_volume="standard")
     units["nm3"] = Unit("volume", gas_volume="normal")
     return _flows() | units
@@ -201,10 +210,12 @@ def _flows() -> dict[str, Unit]:
         amounts.append((name, Unit("volume_flow", scale, gas_volume="normal")))
     for name, scale in _each({"sm3": 1.0, "sl ls": 1e-3, "scf": _FOOT_M**3}):
         amounts.append((name, Unit("volume_flow", scale, gas_volume="standard")))
+    for name, scale in _each({"dscm dsm3": 1.0, "dscf": _FOOT_M**3}):
+        amounts.append((name, Unit("volume_flow", scale, gas_volume="standard", is_dry=True)))
     flows: dict[str, Unit] = {}
     for name, amount in amounts:
         for period, length in _each(_SECONDS):
-            unit = Unit(amount.dimension, amount.scale * 3600 / length, 0, None, amount.gas_volume)
+            unit = replace(amount, scale=amount.scale * 3600 / length)
             forms = [f"{name}/{period}", f"{name}{period}1", f"{name}per{period}"]
             if length > 1:  # "lbs" and "kgs" are plurals
                 forms.append(name + period)
@@ -212,6 +223,7 @@ def _flows() -> dict[str, Unit]:
     short = {"lph": "l/h", "lpm": "l/min", "gph": "gal/h", "gpm": "gal/min", "kgph": "kg/h"}
     short |= {"ccps": "cc/s", "kgps": "kg/s"}
     short |= {"scfm": "scf/min", "scfh": "scf/h", "slpm slm": "sl/min", "nlpm": "nl/min"}
+    short |= {"dscfm": "dscf/min", "dscmm": "dscm/min"}
     return flows | {name: flows[meaning] for name, meaning in _each(short)}
 
 

@@ -1,10 +1,10 @@
 """Conversion of readings and settings to each channel's one unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dynolake._model.unit_spellings import NO_UNIT, Dimension, Unit, parse_unit
-from dynolake.schemas.channels import CHANNELS, GASES
+from dynolake.schemas.channels import CHANNELS, GASES, RATES
 from dynolake.schemas.findings import refusal
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.species import MOLAR_MASS_G_MOL
@@ -12,6 +12,7 @@ from dynolake.schemas.species import MOLAR_MASS_G_MOL
 _GAS_CONSTANT = 8.314462618
 _DRY_AIR_G_MOL = 28.96559
 _NORMAL_KMOL_M3 = 101.325 / (_GAS_CONSTANT * 273.15)
+_DRY_STANDARD_KMOL_M3 = 101.325 / (_GAS_CONSTANT * 293.15)
 
 _FLOW: tuple[Dimension, ...] = ("mass_flow", "volume_flow", "molar_flow")
 # HC by mass is left out: its makers count it as carbon, as methane or as propane.
@@ -30,6 +31,12 @@ _FORMS: dict[str, dict[Dimension, str]] = {
     },
     "smoke": {"fraction": "smoke_opacity", "absorption": "smoke_absorption"},
 }
+_DRY_FORMS = {
+    "air_flow": "dry_air_flow",
+    "exhaust_flow": "dry_exhaust_flow",
+    "exhaust_molar_flow": "dry_exhaust_molar_flow",
+}
+PER_STROKE: tuple[Dimension, ...] = ("mass_per_stroke", "volume_per_stroke")
 _AS_MOLES: dict[Dimension, Dimension] = {"volume_flow": "molar_flow", "volume": "moles"}
 _DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
     "time": ("time",),
@@ -37,7 +44,9 @@ _DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
     **dict.fromkeys(("torque", "torque_demand"), ("torque",)),
     "power": ("power",),
     "bsfc": ("consumption",),
-    **dict.fromkeys(("fuel_flow", "gas_flow", "air_flow", "exhaust_flow"), _FLOW),
+    "fuel_flow": (*_FLOW, *PER_STROKE),
+    **dict.fromkeys(("gas_flow", "air_flow", "exhaust_flow"), _FLOW),
+    **dict.fromkeys(RATES, ("mass_flow",)),
     **dict.fromkeys((*GASES, "relative_humidity"), ("fraction",)),
     "humidity": ("mass_ratio",),
     "dew_point": ("temperature",),
@@ -100,6 +109,8 @@ def suits_by_reference(channel: str, unit: Unit) -> bool:
 def usual_units(channel: str) -> tuple[str, ...]:
     if channel == "hc":
         return ("ppmC1", "ppmC3", "ppmC6", "%C1")
+    if channel in RATES:
+        return ("g/s", "g/h", "mg/s", "kg/h", "lb/h")
     if channel in CHANNELS and CHANNELS[channel].unit == "%":
         return ("%", "x100 %") if channel == "relative_humidity" else ("%", "ppm")
     return _EXAMPLES[_DIMENSIONS[channel][0]]
@@ -118,6 +129,18 @@ def conversion(
             f'"{unit_text}" is not a unit of {channel}. '
             f"Use one such as {', '.join(usual_units(channel))}.",
         )
+    is_dry = is_dry or unit.is_dry
+    found = _conversion_by_dimension(channel, unit, unit_text, settings, is_dry)
+    return replace(found, channel=_DRY_FORMS.get(found.channel, found.channel)) if is_dry else found
+
+
+def _conversion_by_dimension(
+    channel: str, unit: Unit, unit_text: str, settings: Settings, is_dry: bool
+) -> Conversion:
+    if channel in RATES:
+        return Conversion(channel, unit.scale * 1000)
+    if unit.dimension in PER_STROKE:
+        return _per_stroke_conversion(unit, unit_text, settings)
     form = _FORMS.get(channel, {}).get(_AS_MOLES.get(unit.dimension, unit.dimension), channel)
     if unit.dimension == "fraction":
         per_unit = 1e4 if CHANNELS[form].unit == "%" else 1.0
@@ -140,11 +163,9 @@ def channel_constant(channel_name: str, text: str, settings: Settings) -> tuple[
     if channel == "lambda" and not text.endswith(NO_UNIT):
         text = f"{text} {NO_UNIT}"
     value, unit = split_quantity(text, f"1.5 {usual_units(channel)[0]}")
-    is_dry_air = channel == "air_flow" and (
-        channel_name == "dry_air_flow" or settings.channel(channel).basis == "dry"
-    )
-    found = conversion(channel, unit, settings, is_dry_air)
-    return "dry_air_flow" if is_dry_air else found.channel, value * found.scale + found.offset
+    is_dry = channel_name in _DRY_FORMS.values() or settings.channel(channel).basis == "dry"
+    found = conversion(channel, unit, settings, is_dry)
+    return found.channel, value * found.scale + found.offset
 
 
 def channel_value(channel_name: str, text: str, settings: Settings) -> float:
@@ -189,6 +210,24 @@ def _carbons(channel: str, unit: Unit, unit_text: str) -> int:
     return unit.carbon_number or 1
 
 
+def _per_stroke_conversion(unit: Unit, unit_text: str, settings: Settings) -> Conversion:
+    """The conversion to mg/stroke. Alignment makes a flow of that, once it has the speed."""
+    if settings.cylinders is None:
+        raise refusal(
+            "missing_cylinders",
+            f"fuel_flow is a quantity per stroke ({unit_text}). Set the number of cylinders, as "
+            "in cylinders = 4.",
+        )
+    if unit.dimension == "mass_per_stroke":
+        return Conversion("fuel_per_stroke", unit.scale)
+    if settings.fuel and settings.fuel.density_kg_l:
+        return Conversion("fuel_per_stroke", unit.scale * settings.fuel.density_kg_l)
+    raise refusal(
+        "missing_density",
+        f"fuel_flow is a volume ({unit_text}). Set its density, as in [fuel] density_kg_l = 0.835.",
+    )
+
+
 def _flow_conversion(channel: str, unit: Unit, unit_text: str, settings: Settings) -> Conversion:
     section = {"fuel_flow": "fuel", "gas_flow": "gas"}.get(channel)
     fuel = getattr(settings, section) if section else None
@@ -216,6 +255,8 @@ def _kmol_per_unit(channel: str, unit: Unit, unit_text: str, settings: Settings)
         return _molar_density(reference, channel)
     if unit.gas_volume == "normal":
         return _NORMAL_KMOL_M3
+    if unit.is_dry:
+        return _DRY_STANDARD_KMOL_M3
     what = "per volume" if unit.dimension == "mass_per_volume" else "a volume"
     raise refusal(
         "missing_reference",

@@ -97,7 +97,7 @@ class CellReader:
             self.used.setdefault(position, {"channel": name, "unit": unit, "basis": basis})
         if scaling is None:
             return None
-        channel = "dry_air_flow" if (name, basis) == ("air_flow", "dry") else scaling.channel
+        channel = scaling.channel
         values = self._without_non_readings(values, coded, own, channel, position)
         known = parse_unit(unit or "")
         coded = codes.coded_in_unit(values, name, known, is_series=is_series) if known else None

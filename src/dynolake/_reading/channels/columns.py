@@ -6,16 +6,17 @@ from itertools import pairwise
 
 from dynolake._model.file_names import matches_file
 from dynolake._model.unit_spellings import parse_unit
-from dynolake._model.units import suits
+from dynolake._model.units import PER_STROKE, suits
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.tables.cell_kinds import is_called
 from dynolake._reading.tables.headers import Header
 from dynolake._reading.tables.table import Context, Question, Table
-from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS
+from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS, RATES
 from dynolake.schemas.settings.channel import ChannelSettings
 
 UNKNOWN = "not a known name"
 OPEN_QUESTION = "leaves a question open"
+_RATES_OF_SUPPLIED_GASES = ("ch4_rate", "h2_rate", "nh3_rate", "co2_rate")
 _UNSET = ChannelSettings()
 _FIRST_OF_SEVERAL = re.compile(r"(co|no)[\s_-]1", re.I)
 
@@ -82,7 +83,24 @@ def find_candidates(table: Table, context: Context) -> Candidates:
     for channel in {*found.positions, *found.optional} - stated.keys():
         _prefer_plain_names(table, found, channel)
     _find_humidity_temperature(table, found, context)
+    _leave_out_fuel_rates(table, found)
     return found
+
+
+def _leave_out_fuel_rates(table: Table, found: Candidates) -> None:
+    """Take "CH4 [kg/h]" for an emission only beside a pollutant's rate in the same unit."""
+    rates = {at: header for at, header in enumerate(table.headers) if header.optional in RATES}
+    units = {each.unit for each in rates.values() if each.optional not in _RATES_OF_SUPPLIED_GASES}
+    for position, header in rates.items():
+        is_unasked = position in found.optional.get(header.optional or "", ())
+        is_alone = header.unit not in units
+        if is_unasked and is_alone and (header.optional != "co2_rate" or _has_fuel_gas(rates)):
+            found.leave_out(header.optional or "", position, "may be a gas that feeds the engine")
+
+
+def _has_fuel_gas(rates: dict[int, Header]) -> bool:
+    """Whether CO2 stands beside a gaseous fuel, as where a lab blends its own biogas."""
+    return any(each.optional in ("ch4_rate", "h2_rate") for each in rates.values())
 
 
 def _is_asked_for(channel: str, context: Context) -> bool:
@@ -199,6 +217,8 @@ def _why_unused(
         return UNKNOWN if header.text else "has no name"
     if channel in ("co2", "no2") and _is_second_analyzer(header, table):
         return f"may be a second {channel[:2]} analyzer"
+    if _is_per_stroke(header) and context.settings.cylinders is None:
+        return "is per stroke, and cylinders is not set"
     if header.optional in context.settings.constants:
         return f"[constants] gives {channel}"
     entry = context.settings.channels.get(channel)
@@ -214,6 +234,11 @@ def _why_unused(
     if own.ignore:
         return f"[channels.{channel}] ignore is set"
     return f"[channels.{channel}] column names another column" if elsewhere else None
+
+
+def _is_per_stroke(header: Header) -> bool:
+    unit = parse_unit(header.unit or "") if header.optional else None
+    return unit is not None and unit.dimension in PER_STROKE
 
 
 def is_guess(header: Header) -> bool:

@@ -22,7 +22,7 @@ from dynolake._reading.faults import raise_if_passing
 from dynolake._reading.tables import codes, numbers, rows
 from dynolake._reading.tables.header_units import name_and_unit
 from dynolake._reading.tables.table import Context, Table, cell_column
-from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS
+from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS, RATES
 from dynolake.schemas.findings import Severity
 
 
@@ -37,7 +37,12 @@ def with_extras(log: Log, reader: CellReader) -> Log:
     for name, candidates in reader.found.optional.items():
         if own := [at for at in candidates if at in loaded]:
             log = _with_optional(log, Candidates({name: own}, reader.found.unused), body, reader)
-    return _with_others(log, [at for at in loaded if at not in reader.used], body, reader)
+    return _with_others(log, [at for at in loaded if _is_own(at, reader)], body, reader)
+
+
+def _is_own(position: int, reader: CellReader) -> bool:
+    """Whether a column is kept as one of the lab's own: it is unused, or a logged mass rate."""
+    return position not in reader.used or reader.used[position].get("channel") in RATES
 
 
 def _unclaimed(reader: CellReader, height: int) -> list[int]:
@@ -47,7 +52,7 @@ def _unclaimed(reader: CellReader, height: int) -> list[int]:
     positions = [
         at
         for at in found.span or range(len(table.headers))
-        if at not in reader.used
+        if _is_own(at, reader)
         and at not in table.beside
         and table.headers[at].channel not in INDEX_CHANNELS
         and (table.headers[at].text or not has_names)
@@ -158,7 +163,7 @@ def _with_others(log: Log, positions: list[int], body: rows.Body, reader: CellRe
             name = f"{name} (column {at + 1})"
         columns.append(values.alias(cell_column(at)))
         names[cell_column(at)] = (name, unit)
-        reader.used[at] = {"unused": reader.found.unused.get(at, UNKNOWN), "other": name}
+        reader.used.setdefault(at, {"unused": reader.found.unused.get(at, UNKNOWN), "other": name})
     return replace(log, others=pl.DataFrame(columns), other_names=names) if names else log
 
 

@@ -153,12 +153,8 @@ class Quantity:
                 "basis_conflict", f'"{header.text}" is taken as dry, but says wet too. {remedy}'
             )
         basis = stated or header.basis
-        if self.channel == "exhaust_flow" and basis == header.basis == "dry":
-            cause = f'"{header.text}" is a dry flow, and exhaust_flow must include the water.'
-            instead = f'If it does, set basis = "wet" and column = {quoted(header.text)} there.'
-            self._ask("dry_flow", cause, {"ignore": [True]}, instead)
         if self.channel not in GASES:
-            return basis if self.channel == "air_flow" else None
+            return basis
         # Water cannot be read in a dried sample.
         basis = basis or ("wet" if self.channel == "h2o" else self.context.settings.basis)
         if basis is None:

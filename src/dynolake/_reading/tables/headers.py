@@ -6,10 +6,10 @@ from functools import lru_cache
 from itertools import pairwise
 
 from dynolake._model.unit_spellings import listed_unit, parse_unit
-from dynolake._model.units import suits, suits_by_reference
+from dynolake._model.units import PER_STROKE, suits, suits_by_reference
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.channels.vocabulary import Strength
-from dynolake.schemas.channels import CHANNELS, GASES, INDEX_CHANNELS, Basis
+from dynolake.schemas.channels import CHANNELS, GASES, INDEX_CHANNELS, RATE_CHANNELS, Basis
 
 _LONGEST = 160
 BRACKETS = re.compile(r"\[([^\[\]]*)\]|\{([^{}]*)\}|\(((?:[^()]|\([^()]*\))*)\)")
@@ -28,6 +28,7 @@ _UNIT_FIRST = re.compile(r"(%|ppm)\s*(.+)", re.I)
 _UNIT_IN_NAME = {
     "rpm": "rpm",
     "enginerpm": "rpm",
+    "bhp": "bhp",
     "seconds": "s",
     "fsn": "FSN",
     "filtersmokenumber": "FSN",
@@ -61,8 +62,12 @@ def parse_header(text: str) -> Header:
     name, unit, full_name = _parts(bare)
     key = vocabulary.key(name)
     unit = unit or _UNIT_IN_NAME.get(key) or ("%" if "percenttorque" in key else None)
+    known = listed_unit(unit or "")
+    basis = basis or ("dry" if known and known.is_dry else None)
     basis = basis or ("dry" if key in vocabulary.keys("dry_symbols") else None)
     header = Header(text, name, unit, basis)
+    if rate := _rate_channel(full_name, unit):
+        return replace(header, optional=rate)
     meanings = meanings_of(full_name)
     return _with_channel(header, meanings) if meanings else _without_known_name(header, full_name)
 
@@ -84,6 +89,17 @@ def _parts(bare: str) -> tuple[str, str | None, str]:
     return name, unit, " ".join([name, *notes])
 
 
+def _rate_channel(name: str, unit_text: str | None) -> str | None:
+    """The channel of a heading that gives a gas's mass rate, such as "NOx mass [g/s]"."""
+    unit = listed_unit(unit_text or "")
+    if unit is None or unit.dimension != "mass_flow":
+        return None
+    words = [word for word in vocabulary.words(name) if word not in vocabulary.keys("rate_words")]
+    rest = " ".join(words)
+    species = (rest, *(channel for channel, _ in meanings_of(rest)))
+    return next((RATE_CHANNELS[each].name for each in species if each in RATE_CHANNELS), None)
+
+
 def _with_channel(header: Header, meanings: list[tuple[str, Strength]]) -> Header:
     """The header with the one of its name's channels that its unit allows."""
     channel, strength = _choose(meanings, header.unit)
@@ -91,9 +107,12 @@ def _with_channel(header: Header, meanings: list[tuple[str, Strength]]) -> Heade
     named = next((c for c, strength in meanings if strength == "names"), None)
     if channel in CHANNELS and CHANNELS[channel].optional:
         return replace(header, optional=channel)
+    own = listed_unit(header.unit or "")
+    if channel and own and (own.dimension in PER_STROKE or (own.is_dry and strength != "names")):
+        return replace(header, optional=channel, fallback=True)
     if channel or named is None:
         return replace(header, channel=channel)
-    if (own := listed_unit(header.unit or "")) and suits_by_reference(named, own):
+    if own and suits_by_reference(named, own):
         return replace(header, optional=named, fallback=True)
     return replace(header, resembles=named)
 
