@@ -30,5 +30,6 @@ def _calibrate(lake: Lake, arguments: Namespace) -> int:
     calibration = calibrate(
         tests, lambda test_id: calculations.test(test_id, through=_chain.prepared), say
     )
-    print(as_toml(calibration))
+    # The empty line ends the last line of a lab.toml that the table is appended to.
+    print(f"\n{as_toml(calibration)}")
     return 0

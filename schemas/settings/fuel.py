@@ -4,14 +4,16 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat
 
-from dynolake.schemas.settings.base import Section
+from dynolake.schemas.settings.base import Reason, Section
 
 COMPOSITION_KEYS = ("preset", "formula", "h_c", "mass_pct", "mol_pct")
 
 
 class FuelSettings(Section):
+    name: Reason | None = None
+    """The lab's name for it, such as `"B7, batch 12"`. It changes no result."""
     preset: str | None = None
-    """A fuel by name."""
+    """A built-in fuel, such as `"diesel"`."""
     formula: str | None = None
     """Mean molecule, such as `"C14.809H26.926S0.00205"`."""
     h_c: NonNegativeFloat | None = None

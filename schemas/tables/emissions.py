@@ -52,3 +52,13 @@ METHOD_COMPARISON = table(
     text("species", "The species, such as nox"),
     number("g_h", "g/h", "Mass rate by that procedure"),
 )
+
+CYCLE_COMPARISON = table(
+    "cycle_comparison",
+    "Each cycle result against a second way to find it: a row per test, species and method",
+    text("species", "As in cycle_results"),
+    text("method", "exact_balance (for a test by dual_fuel), or logged (the test bed's mass rate)"),
+    number("mass_g", "g", "The cycle's mass by that method"),
+    number("g_kwh", "g/kWh", "The specific emission by that method"),
+    number("difference_pct", "%", "100 (that method - ours)/ours, over the rows that have both"),
+)

@@ -14,6 +14,8 @@ _NATURAL_GAS_HYDROCARBONS = 0.9
 """From this share of hydrocarbons by moles, a gas is treated as the paper treats natural gas."""
 _HEAVY_FUEL_H_C = 2.3
 """Every diesel fuel lies below this H/C, and LPG, natural gas and the light alcohols above it."""
+_METHANE_H_C = 3.0
+"""Natural gas lies above this H/C, and LPG below it."""
 _DIMETHYL_ETHER = "CH3OCH3"
 
 
@@ -84,12 +86,32 @@ class Fuel:
 def resolve_fuel(settings: FuelSettings) -> Fuel:
     """Raises `InputError` for a composition that is missing, given twice or impossible."""
     section = "gas" if isinstance(settings, GasSettings) else "fuel"
-    return _resolve(section, settings.model_dump_json(exclude={"off_in_modes"}))
+    return _resolve(section, settings.model_dump_json(exclude={"name", "off_in_modes"}))
 
 
 def fuels_of(settings: Settings) -> list[Fuel]:
     """The test's [fuel], and then its [gas] if it has one."""
     return [resolve_fuel(section) for section in (settings.fuel, settings.gas) if section]
+
+
+def fuel_name(section: FuelSettings) -> str:
+    """Return the lab's name for a fuel; without one, its preset or its composition."""
+    if name := section.name or section.preset or section.formula:
+        return name
+    if section.mol_pct:
+        share, component = max((share, name) for name, share in section.mol_pct.items())
+        return f"{share:g} % {component}"
+    fuel = resolve_fuel(section)
+    return (
+        f"CH{fuel.hydrogen_mol_kg / fuel.carbon_mol_kg:.2f}" if fuel.carbon_mol_kg else "no carbon"
+    )
+
+
+def is_methane_fuel(fuel: Fuel) -> bool:
+    """Whether the fuel's hydrocarbons are mostly methane, as in natural gas and biogas."""
+    form = fuel.paper
+    is_alcohol = form.oxygen > form.n / 4
+    return form.hydrocarbon_m > _METHANE_H_C * form.hydrocarbon_n and not is_alcohol
 
 
 def ignition_of(settings: Settings) -> Literal["compression", "spark"]:

@@ -15,11 +15,11 @@ from dynolake._calculation.procedures.catalog import (
 )
 from dynolake._calculation.procedures.replay import inputs_of
 from dynolake._calculation.procedures.sheet import Sheet
-from dynolake._calculation.procedures.steps.greenhouse import is_methane_rich, warming_of
+from dynolake._calculation.procedures.steps.greenhouse import warming_of
 from dynolake._checks.check import EVERY_RESULT, Check
 from dynolake._checks.procedure.remarks import about_rows, has_gases, remark
 from dynolake._checks.procedure.sizes import Doubts, doubts_between, doubts_of_rows, redone
-from dynolake._model.fuels import fuels_of, ignition_of, is_gasoline
+from dynolake._model.fuels import fuels_of, ignition_of, is_gasoline, is_methane_fuel
 from dynolake._model.measurements import Measurements
 from dynolake.schemas.findings import Doubt, Finding
 
@@ -123,7 +123,7 @@ def _nox(sheet: Sheet) -> Iterator[Finding]:
 def _warming(sheet: Sheet) -> Iterator[Finding]:
     factors = warming_of(sheet.settings)
     unread = [name for name in ("CO2", "CH4", "N2O") if f"{name.lower()}_g_h" not in sheet]
-    lacks_slip = "CH4" in unread and any(map(is_methane_rich, fuels_of(sheet.settings)))
+    lacks_slip = "CH4" in unread and any(map(is_methane_fuel, fuels_of(sheet.settings)))
     yield Finding(
         "info",
         "warming_factors",

@@ -6,11 +6,8 @@ import numpy as np
 
 from dynolake._calculation.cycles.standards import regulation_of
 from dynolake._calculation.procedures.sheet import MISSING, Sheet
-from dynolake._model.fuels import Fuel
+from dynolake._model.fuels import is_methane_fuel
 from dynolake.schemas.settings import Settings
-
-_METHANE_RICH_H_C = 3.0
-"""Natural gas lies above this H/C, and LPG below it."""
 
 
 class Warming(NamedTuple):
@@ -34,12 +31,6 @@ def warming_of(settings: Settings) -> Warming:
     return Warming(chosen.ch4, chosen.n2o, "[warming_factors]")
 
 
-def is_methane_rich(fuel: Fuel) -> bool:
-    form = fuel.paper
-    is_alcohol = form.oxygen > form.n / 4
-    return form.hydrocarbon_m > _METHANE_RICH_H_C * form.hydrocarbon_n and not is_alcohol
-
-
 def co2_equivalent(sheet: Sheet) -> None:
     """Of those of CH4 and N2O that were read. A fuel without carbon needs no CO2 reading."""
     factors = warming_of(sheet.settings)
@@ -57,6 +48,6 @@ def co2_equivalent(sheet: Sheet) -> None:
 
 def methane_slip(sheet: Sheet) -> None:
     fuel, flow = (sheet.gas, "gas_kg_h") if sheet.gas else (sheet.fuel, "fuels_kg_h")
-    if "ch4_g_h" in sheet.calculated and is_methane_rich(fuel):
+    if "ch4_g_h" in sheet.calculated and is_methane_fuel(fuel):
         slip = np.where(sheet[flow] > 0, sheet["ch4_g_h"] / (10 * sheet[flow]), MISSING)
         sheet.let("methane_slip_pct", slip, f"100 × $ch4_g_h / (1000 × ${flow})")
