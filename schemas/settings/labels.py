@@ -32,6 +32,10 @@ class LabelKeys(Section):
     """Label for SQL and trends."""
     cell: str | None = None
     """Label: the test cell."""
+    lab: str | None = None
+    """Label: the lab's name, which heads its reports."""
+    swept: str | None = None
+    """Label: the channel that a sweep varies, such as `"EGR"`. Unset: the report looks for it."""
     tested_at: Annotated[datetime, Field(strict=False)] | None = None
     """When the test ran; else the first stamp of its logs."""
     tags: dict[str, str | bool | int | float | Annotated[date, Field(strict=False)]] = {}

@@ -42,6 +42,8 @@ class Site:
     dagster_url: str
     has_dagster: bool
     """Whether Dagster's UI was started together with the pages."""
+    token: str = ""
+    """With --edit, the secret that every form must send. It is empty on a read-only site."""
 
 
 @cache
