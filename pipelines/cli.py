@@ -94,7 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (LakeError, InputError, OSError) as error:
         say(f"dynolake: {error}")
         return 2
-    except KeyboardInterrupt:
-        say("dynolake: stopped. The lake is whole.")
+    except KeyboardInterrupt as stop:
+        say(f"dynolake: stopped. {str(stop) or 'The lake is not damaged.'}")
         return 130
     return code

@@ -13,7 +13,6 @@ from pydantic import Field
 from dynolake._lake.publication.publish import Progress
 from dynolake._lake.runs.cluster import Cluster
 from dynolake._lake.runs.run import Run
-from dynolake._lake.runs.selection import Selection
 from dynolake._lake.runs.workers import Processes
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake.assets.session import Session, explained
@@ -48,7 +47,7 @@ class LakeResource(dg.ConfigurableResource[Session]):
                 tidy_run_log(context.instance, context.run.run_id, lake)
                 address = self.scheduler or os.environ.get("DYNOLAKE_SCHEDULER")
                 workers = stack.enter_context(Cluster(address) if address else Processes())
-                run = Run(lake, Selection(self.tests, self.force), workers, _progress(context.log))
+                run = Run(lake, self.tests, self.force, workers, _progress(context.log))
                 inbox = self._inbox(lake)
                 environment.require_unmixed(lake, inbox)
             chosen = context.run.asset_selection

@@ -16,7 +16,7 @@ def register(add_command: AddCommand) -> None:
 
 def _verify(lake: Lake, _: Namespace) -> int:
     from dynolake._lake.publication.access import mend_if_moved
-    from dynolake._lake.storage.verify import verify_lake
+    from dynolake._lake.verify import verify_lake
 
     checked = problems = 0
     with lake.require().locked_unless_read_only(say):

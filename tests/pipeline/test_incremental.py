@@ -97,7 +97,7 @@ def test_force_recomputes_the_chosen_tests_and_equal_values_make_no_history(two)
 
 
 def test_a_glob_that_matches_nothing_is_refused(two):
-    with pytest.raises(LakeError, match="No test matches 'c'"):
+    with pytest.raises(LakeError, match='No test matches "c"'):
         two.run("c")
 
 

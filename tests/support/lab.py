@@ -19,7 +19,6 @@ import pytest
 from dynolake import _chain
 from dynolake._lake.publication.access import connect
 from dynolake._lake.runs.run import Run
-from dynolake._lake.runs.selection import Selection
 from dynolake._lake.runs.workers import Workers
 from dynolake._lake.storage.layout import Lake
 from dynolake.pipelines.cli import main
@@ -80,7 +79,7 @@ class Lab:
     def run(self, *globs, force=False, through=_chain.concluded, settle_s=0):
         """What the job does, without Dagster's bookkeeping. Gives the `RunSummary`."""
         with self.lake.create().locked():
-            run = Run(self.lake, Selection(globs, force))
+            run = Run(self.lake, globs, force)
             run.take_in(self.inbox, settle_s)
             run.compute(through)
             return run.publish()

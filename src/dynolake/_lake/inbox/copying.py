@@ -24,9 +24,12 @@ _SEEN = "seen_files.json"
 class Copier:
     """After `copy`, each path is in `faults`, in `growing`, or in `seen` and in the lake."""
 
-    def __init__(self, lake: Lake, settle_s: float, on_news: Callable[[int], object]) -> None:
+    def __init__(
+        self, lake: Lake, settle_s: float, force: bool, on_news: Callable[[int], object]
+    ) -> None:
         """`on_news` gets the number of new files, in time to use the wait for them to settle."""
         self._lake, self._settle_s, self._on_news = lake, settle_s, on_news
+        self.force = force
         self.seen: dict[str, dict[str, Any]] = lake.read_cache(_SEEN) or {}
         """By path: its `signature`, its `sha256` unless too large, and once asked, `is_data`."""
         self.faults: dict[Path, OSError] = {}
@@ -35,7 +38,7 @@ class Copier:
         """The SHA-256 of each file that was just stored, or found whole in the lake."""
         self._has_news = False
 
-    def copy(self, paths: Collection[Path], *, force: bool) -> None:
+    def copy(self, paths: Collection[Path]) -> None:
         """A new file is watched for `settle_s`, whatever its date: a share has its own clock."""
         before = {path: found for path in paths if (found := self._signature(path))}
         new = {path for path, signature in before.items() if not self._is_known(path, signature)}
@@ -44,7 +47,7 @@ class Copier:
         )
         if new:
             self._on_news(len(new))
-        wanted = list(before if force else new)
+        wanted = list(before if self.force else new)
         with ThreadPoolExecutor(4) as threads:
             sizes = (before[path][0] for path in wanted)
             copies = dict(zip(wanted, threads.map(self._copy_aside, wanted, sizes), strict=True))

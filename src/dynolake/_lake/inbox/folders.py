@@ -4,6 +4,8 @@ import os
 import stat
 from pathlib import Path
 
+from dynolake._lake.storage.layout import escape_invalid_text
+
 
 def listing(folder: Path) -> tuple[dict[str, Path], list[str]]:
     """The files by their printable names, and the names of the folders."""
@@ -33,5 +35,4 @@ def named(files: dict[str, Path], wanted: str) -> Path | None:
     )
 
 
-def printable(name: str) -> str:
-    return os.fsencode(name).decode("utf-8", errors="backslashreplace")
+printable = escape_invalid_text

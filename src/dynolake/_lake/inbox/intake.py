@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 from dynolake._lake.inbox.copying import Copier
 from dynolake._lake.inbox.parts import news_of, with_parts
 from dynolake._lake.inbox.scan import FoundTest, Scan, scan_inbox, unreadable
-from dynolake._lake.runs.selection import Selection
+from dynolake._lake.selection import matching_ids
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._lake.storage.ledger import UNREADABLE, Arrival, Ledger
 from dynolake._lake.storage.objects import RawFile, store_bytes
@@ -44,7 +44,7 @@ class Intake:
         return [*self.growing, *self.faults]
 
 
-def take_in(ledger: Ledger, inbox: Path, selection: Selection, copier: Copier) -> Intake:
+def take_in(ledger: Ledger, inbox: Path, patterns: Sequence[str], copier: Copier) -> Intake:
     """Record each selected test whose files differ from the lake's."""
     parts = defaultdict(list)
     for arrival in ledger.latest.values():
@@ -53,10 +53,9 @@ def take_in(ledger: Ledger, inbox: Path, selection: Selection, copier: Copier) -
         scan = scan_inbox(inbox)
         if fault := scan.faults.get(""):
             raise LakeError(f"The inbox {fault}")
-        tests = [t for t in scan.tests.values() if _is_wanted(t, selection, parts[t.test_id])]
-        copier.copy({log for test in tests for log in test.logs.values()}, force=selection.force)
+        tests, faults = _select_from_scan(scan, patterns, ledger)
+        copier.copy({log for test in tests for log in test.logs.values()})
 
-    faults = _folder_faults(scan, selection, ledger)
     intake = Intake(faults=faults, remarks=scan.remarks, stored=copier.stored)
     arrivals, settings = [], set[bytes]()
     for test in tests:
@@ -66,9 +65,9 @@ def take_in(ledger: Ledger, inbox: Path, selection: Selection, copier: Copier) -
             continue
         intake.found += [it.test_id for it in family if it.test_id in ledger.latest or it in news]
         arrivals += news
-        if news or selection.force:
+        if news or copier.force:
             settings.update(file.content for file in test.settings_files)
-    if not (selection.globs or intake.found or intake.waiting):
+    if not (patterns or intake.found or intake.waiting):
         remarks = "".join(f"\n{remark}" for remark in intake.remarks)
         raise LakeError(f"The inbox {inbox} is empty: it holds no test. {_MOUNTED}{remarks}")
     for content in settings:
@@ -119,22 +118,22 @@ def _family(
     return family[:1]
 
 
-def _is_wanted(test: FoundTest, selection: Selection, known_parts: list[Arrival]) -> bool:
-    if test.test_id in selection or any(part.test_id in selection for part in known_parts):
-        return True
-    stated = stated_parts(merge_settings(test.settings_files)) or ()
-    return any(part_id(test.test_id, name) in selection for name in stated)
-
-
-def _folder_faults(scan: Scan, selection: Selection, ledger: Ledger) -> dict[str, list[Finding]]:
-    """The unreadable folders that may hold a selected test."""
-    chosen = [
-        f"{name}/" for name in (*selection.globs, *filter(selection.__contains__, ledger.latest))
-    ]
-    return {
-        folder.rstrip("/"): [fault]
-        for folder, fault in scan.faults.items()
-        if folder.rstrip("/") in selection or any(name.startswith(folder) for name in chosen)
+def _select_from_scan(
+    scan: Scan, patterns: Sequence[str], ledger: Ledger
+) -> tuple[list[FoundTest], dict[str, list[Finding]]]:
+    """Give the tests that the patterns name, and the unreadable folders that may contain one."""
+    faults = {folder.rstrip("/"): [fault] for folder, fault in scan.faults.items()}
+    if not patterns:
+        return list(scan.tests.values()), faults
+    whole_of = {name: arrival.part_of for name, arrival in ledger.latest.items()}
+    for name, test in scan.tests.items():
+        parts = stated_parts(merge_settings(test.settings_files)) or ()
+        whole_of |= {part_id(name, part): name for part in parts}
+    named = matching_ids(patterns, {*whole_of, *scan.tests, *faults})
+    wanted = {*named, *map(whole_of.get, named)}
+    paths = [f"{name}/" for name in (*patterns, *named)]
+    return [test for name, test in scan.tests.items() if name in wanted], {
+        name: it for name, it in faults.items() if any(p.startswith(f"{name}/") for p in paths)
     }
 
 

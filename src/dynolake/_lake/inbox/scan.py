@@ -72,6 +72,10 @@ class Scan:
     """About files and folders that belong to no test."""
     faults: dict[str, Finding] = field(default_factory=dict)
     """The folders that could not be listed, by their path below the inbox."""
+    toward: str = ""
+    """A test id. If it is set, only the folders on the way to that test are searched."""
+    drafts: dict[str, dict[str, Path]] = field(default_factory=dict)
+    """For a preview: by folder prefix and name, files to read in place of the inbox's own."""
 
     def add(self, test: FoundTest) -> None:
         if other := self.tests.get(test.test_id):
@@ -94,9 +98,9 @@ def unreadable(name: str | None, error: OSError, what: str = "It") -> Finding:
     return Finding("error", UNREADABLE, message, name)
 
 
-def scan_inbox(inbox: Path) -> Scan:
+def scan_inbox(inbox: Path, scan: Scan | None = None) -> Scan:
     """Find every test below a folder; given one log, find the test that it is part of."""
-    scan = Scan()
+    scan = scan or Scan()
     if inbox.is_file():
         for test in _tests_in("", listing(inbox.parent)[0], _above(inbox), scan):
             if inbox in test.logs.values():
@@ -158,6 +162,9 @@ def _walk(
     except OSError as error:
         scan.faults[prefix] = unreadable(prefix or str(folder), error)
         return
+    files |= scan.drafts.get(prefix, {})
+    if scan.toward:
+        subfolders = [sub for sub in subfolders if scan.toward.startswith(prefix + printable(sub))]
     inherited = inherited.then(named(files, "lab.toml"), f"{prefix}lab.toml")
     for test in _tests_in(prefix, files, inherited, scan):
         scan.add(test)

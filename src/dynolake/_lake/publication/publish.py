@@ -82,10 +82,10 @@ def _build(
         if ready:
             alerts = _review_history(draft, ledger)
         if ledger.signatures:
-            from dynolake._lake.publication.signing import show_signatures
+            from dynolake._lake.publication.signatures import write_signatures
 
             newly_signed = {each.test_id for each in ledger.signatures[last.signatures :]}
-            show_signatures(draft, ledger, replaced | newly_signed)
+            write_signatures(draft, ledger, replaced | newly_signed)
         draft.point_views_at(Lake(root), [tests[test_id] for test_id in sorted(tests)])
     sha256 = swap_in(lake, path)
     current = {test.revision for test in tests.values()}

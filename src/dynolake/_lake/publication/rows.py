@@ -10,7 +10,12 @@ from typing import Any, Literal, NamedTuple
 import polars as pl
 
 from dynolake._calculation.columns import with_series
-from dynolake._lake.storage.layout import LakeError, move_into_place, start_sync
+from dynolake._lake.storage.layout import (
+    LakeError,
+    escape_invalid_text,
+    move_into_place,
+    start_sync,
+)
 from dynolake._lake.storage.ledger import Arrival, Publication, digest
 from dynolake._lake.storage.packing import unpack
 from dynolake._lake.storage.revision import VIEW_FILES, Outline, Revision, ViewFile, checksum
@@ -104,10 +109,14 @@ def provenance(
 
 
 def frame_of(rows: Sequence[Row], table: str) -> pl.DataFrame:
+    """Give rows as a frame with the table's columns. Text that is not valid UTF-8 is escaped."""
+
+    def cell(value: Any) -> Any:
+        return escape_invalid_text(value) if isinstance(value, str) else value
+
     schema = schema_of(TABLES[table])
-    return pl.DataFrame(
-        {name: [row.get(name) for row in rows] for name in schema}, schema, strict=False
-    )
+    columns = {name: [cell(row.get(name)) for row in rows] for name in schema}
+    return pl.DataFrame(columns, schema, strict=False)
 
 
 def _declared(frame: pl.DataFrame, table: str) -> pl.DataFrame:

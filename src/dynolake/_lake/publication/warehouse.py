@@ -34,14 +34,14 @@ class Draft:
     """The next warehouse, in today's tables."""
 
     def __init__(self, database: duckdb.DuckDBPyConnection) -> None:
-        self._database = database
+        self.database = database
 
     def create(self, rows_of: Path | None) -> None:
         """Make the tables, with the rows of a warehouse of an earlier design."""
-        self._database.execute("".join(_create_table(TABLES[name]) for name in STORED))
+        self.database.execute("".join(_create_table(TABLES[name]) for name in STORED))
         if rows_of:
-            self._database.execute(f"ATTACH {literal(str(rows_of))} AS earlier (READ_ONLY)")
-            for table, columns in self._database.execute(
+            self.database.execute(f"ATTACH {literal(str(rows_of))} AS earlier (READ_ONLY)")
+            for table, columns in self.database.execute(
                 "SELECT table_name, list(column_name) FROM duckdb_columns() "
                 "WHERE database_name = 'earlier' GROUP BY 1"
             ).fetchall():
@@ -49,21 +49,21 @@ class Draft:
                     names = ", ".join(
                         f'"{name}"' for name in columns if name in TABLES[table].names
                     )
-                    self._database.execute(
+                    self.database.execute(
                         f"INSERT INTO {table} BY NAME SELECT {names} FROM earlier.{table}"
                     )
 
     def remove(self, test_ids: Sequence[str], tables: Iterable[str] = STORED) -> None:
         for table in tables if test_ids else ():
             query = f"DELETE FROM {table} WHERE test_id IN (SELECT unnest(?))"
-            self._database.execute(query, [test_ids])
+            self.database.execute(query, [test_ids])
 
     def add(self, table: str, rows: "pl.DataFrame") -> None:
         if rows.height:
-            self._database.from_arrow(rows.to_arrow()).insert_into(table)
+            self.database.from_arrow(rows.to_arrow()).insert_into(table)
 
     def read(self, query: str) -> "pl.DataFrame":
-        rows: pl.DataFrame = self._database.sql(query).pl()
+        rows: pl.DataFrame = self.database.sql(query).pl()
         return rows
 
     def point_views_at(self, lake: Lake, tests: Sequence[PublishedTest]) -> None:
@@ -80,7 +80,7 @@ class Draft:
                 for paths in layouts.values()
             )
             names = ", ".join(f'"{column}"' for column in table.names)
-            self._database.execute(
+            self.database.execute(
                 f"CREATE OR REPLACE VIEW {table.name} AS SELECT {names} FROM ({union});"
                 + _comments(table, "VIEW")
             )

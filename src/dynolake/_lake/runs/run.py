@@ -1,7 +1,7 @@
 """One run over a lake: which tests are due, and what became of them."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,9 +11,9 @@ from dynolake._lake.inbox.copying import Copier
 from dynolake._lake.inbox.intake import Intake, take_in
 from dynolake._lake.publication.publish import Progress, publish
 from dynolake._lake.publication.state import Problem, Published, problems_of, read_lake
-from dynolake._lake.runs.selection import Selection, with_relatives
 from dynolake._lake.runs.summary import RunSummary
 from dynolake._lake.runs.workers import Workers
+from dynolake._lake.selection import matching_ids, select_tests, with_related_tests
 from dynolake._lake.storage.layout import Lake
 from dynolake._lake.storage.revision import PASSING_FAULTS, Outline, Revision
 from dynolake.schemas.findings import InputError
@@ -27,7 +27,8 @@ class Run:
     """The caller holds the lake's lock."""
 
     lake: Lake
-    selection: Selection = field(default_factory=Selection)
+    patterns: Sequence[str] = ()
+    force: bool = False
     workers: Workers = field(default_factory=Workers)
     progress: Progress = lambda *_: None
     intake: Intake = field(default_factory=Intake)
@@ -41,17 +42,17 @@ class Run:
 
     def take_in(self, inbox: Path | None, settle_s: float) -> None:
         """Look at the inbox. A rerun of tests that the lake has can do without one."""
-        selection, latest = self.selection, self.ledger.latest
-        is_rerun = selection.globs and any(test_id in selection for test_id in latest)
+        is_rerun = self.patterns and matching_ids(self.patterns, self.ledger.latest)
         if inbox is not None and (inbox.exists() or not is_rerun):
-            copier = Copier(self.lake, settle_s, on_news=self.workers.expect)
-            self.intake = take_in(self.ledger, inbox, selection, copier)
-        selection.require_matches([*latest, *self.intake.waiting])
+            copier = Copier(self.lake, settle_s, self.force, on_news=self.workers.expect)
+            self.intake = take_in(self.ledger, inbox, self.patterns, copier)
+        select_tests(self.patterns, {*self.ledger.latest, *self.intake.waiting})
 
     @cached_property
     def selected(self) -> set[str]:
         latest = self.ledger.latest
-        return with_relatives(filter(self.selection.__contains__, latest), latest)
+        named = matching_ids(self.patterns, {*latest, *self.intake.waiting})
+        return with_related_tests(named & latest.keys(), latest)
 
     @cached_property
     def due(self) -> dict[str, Revision]:
@@ -66,7 +67,7 @@ class Run:
             if shown and (not arrival.is_unreadable or test_id in self.intake.found):
                 is_settled = is_settled and not {p.code for p in shown.problems} & PASSING_FAULTS
             if test_id in self.selected:
-                if self.selection.force or not is_settled or revision.id in begun:
+                if self.force or not is_settled or revision.id in begun:
                     due[test_id] = revision
             elif last and not shown:  # The warehouse lost it, and must not go out without it.
                 due[test_id] = revision
@@ -89,9 +90,7 @@ class Run:
         last = BEFORE_VERDICT if is_verdict or ahead else through
         tasks = {}
         for test_id, outline in self.outlines.items():
-            is_forced = (
-                self.selection.force and test_id in self.selected and test_id not in self.worked
-            )
+            is_forced = self.force and test_id in self.selected and test_id not in self.worked
             if is_forced or (not outline.is_finished and outline.steps <= CHAIN.index(last)):
                 resume = bool(outline.steps) and not is_forced
                 logs = {file.sha256 for file in self.due[test_id].arrival.logs}
@@ -163,12 +162,12 @@ class Run:
     @property
     def is_whole(self) -> bool:
         """Whether it has looked at the whole inbox, as a night's run does."""
-        return not self.selection.globs and bool(self.intake.found or self.intake.waiting)
+        return not self.patterns and bool(self.intake.found or self.intake.waiting)
 
     def _summary(self, computed: list[str], waiting: dict[str, str]) -> RunSummary:
         # A held test that has left the inbox is not every later night's problem.
         fresh, shown = set(computed), self.published.tests
-        concerned = fresh.union(self.selected if self.selection.globs else self.intake.found)
+        concerned = fresh.union(self.selected if self.patterns else self.intake.found)
         tests = {test_id: shown[test_id] for test_id in sorted(concerned - waiting.keys())}
         told = {"held": "error", "warning": "warning"}
         return RunSummary(

@@ -72,7 +72,7 @@ def set_aside(revision: Revision, *causes: Finding) -> Outline:
     return _saved(revision, Outline(findings=causes), EngineTest(_NO_SETTINGS))
 
 
-def recalculated(revision: Revision, through: _chain.Stage) -> EngineTest:
+def recalculate(revision: Revision, through: _chain.Stage) -> EngineTest:
     """The test with every intermediate column. Nothing is written."""
     test = EngineTest(_NO_SETTINGS, findings=revision.arrival.problems)
     return _chain.calculate(_opened(revision, test, checks_logs=True), through)

@@ -40,6 +40,12 @@ class RunSummary:
         stored = lake.read_cache(_FILES[is_whole])
         return None if stored is None else cls(**stored)
 
+    @classmethod
+    def latest(cls, lake: Lake) -> Self | None:
+        """Read the summary of the most recent run, be it of the whole inbox or of chosen tests."""
+        summaries = filter(None, (cls.read(lake, is_whole=is_whole) for is_whole in _FILES))
+        return max(summaries, key=lambda summary: summary.finished_at, default=None)
+
     def write(self, lake: Lake, *, is_whole: bool = True) -> None:
         """A rerun does not hide how the night went; it only updates what is left waiting."""
         lake.write_cache(_FILES[is_whole], vars(self))

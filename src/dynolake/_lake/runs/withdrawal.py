@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dynolake._lake.inbox.parts import REMOVED
 from dynolake._lake.publication.state import read_lake
-from dynolake._lake.runs.selection import Selection, with_relatives
+from dynolake._lake.selection import select_tests, with_related_tests
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._lake.storage.ledger import WITHDRAWN, Arrival, Ledger
 from dynolake.schemas.findings import Finding
@@ -35,7 +35,7 @@ def reinstate(lake: Lake, globs: Sequence[str]) -> list[str]:
     back = {arrival.test_id for arrival in withdrawn}
     out = [name for name, each in ledger.latest.items() if each.withdrawal not in (None, REMOVED)]
     parts_out = {name for name in out if ledger.latest[name].part} - back
-    back -= with_relatives(parts_out, ledger.latest)
+    back -= with_related_tests(parts_out, ledger.latest)
     ledger.append([ledger.latest[test_id].marked(None) for test_id in sorted(back)])
     return sorted(back)
 
@@ -44,10 +44,8 @@ def _choose(lake: Lake, globs: Sequence[str]) -> tuple[Ledger, list[Arrival]]:
     """A test whose own id holds `[` or `*` is meant alone, not with all that it would match."""
     ledger, _ = read_lake(lake)
     latest = ledger.latest
-    Selection(globs).require_matches(list(latest))
-    patterns = [glob for glob in globs if glob not in latest]
-    named = (name for name in latest if name in globs or (patterns and name in Selection(patterns)))
-    chosen = [latest[test_id] for test_id in sorted(with_relatives(named, latest))]
+    named = select_tests(globs, latest)
+    chosen = [latest[test_id] for test_id in sorted(with_related_tests(named, latest))]
     if not (present := [arrival for arrival in chosen if arrival.withdrawal != REMOVED]):
         raise LakeError(f"{chosen[0].test_id}: {REMOVED.message}")
     return ledger, present

@@ -38,6 +38,11 @@ def advice_on(error: OSError | ImportError) -> str:
     )
 
 
+def escape_invalid_text(text: str) -> str:
+    """Write each byte that was not valid UTF-8 as an escape, such as `\\xfc`."""
+    return re.sub("[\ud800-\udfff]", lambda match: f"\\x{ord(match[0]) & 0xFF:02x}", text)
+
+
 def _below(path: str) -> "cached_property[Path]":
     return cached_property(lambda lake: lake.root / path)
 

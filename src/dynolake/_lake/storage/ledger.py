@@ -6,6 +6,7 @@ and its own SHA-256. Its fields are part of the lake's format; one added later i
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import UTC, datetime
@@ -13,7 +14,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from dynolake._lake.storage.layout import Lake, LakeError
+from dynolake._lake.storage.layout import Lake, LakeError, escape_invalid_text
 from dynolake._lake.storage.objects import RawFile
 from dynolake.schemas.findings import Finding
 
@@ -115,6 +116,7 @@ class Signature:
     note: str | None
     verdict: str | None
     warnings: list[dict[str, str]]
+    tested_at: str | None = None
 
 
 @dataclass
@@ -172,6 +174,11 @@ class Ledger:
             "publications": list(map(vars, publications)),
             "signatures": list(map(vars, signatures)),
         }
+        if invalid := re.search('[^"]*[\ud800-\udfff][^"]*', json.dumps(entry, ensure_ascii=False)):
+            raise LakeError(
+                f'Nothing was recorded: "{escape_invalid_text(invalid[0])}" is not UTF-8 text. Set '
+                "the terminal to UTF-8, or write it in plain ASCII letters."
+            )
         content = json.dumps(entry).encode()
         self.lake.write(self.lake.ledger / self._next_name(content), content, is_final=True)
         self._apply(now, arrivals, publications, signatures)
