@@ -20,12 +20,17 @@ def register(add_command: AddCommand) -> None:
 
 def _calibrate(lake: Lake, arguments: Namespace) -> int:
     from dynolake import _chain
-    from dynolake._history.baselines import calibrate, chosen
+    from dynolake._history.baselines import calibrate
     from dynolake._history.calibration import as_toml
-    from dynolake._lake.publication.access import Calculations, connect
+    from dynolake._lake.publication.access import connect
+    from dynolake._lake.runs.recalculation import Calculations
+    from dynolake._lake.selection import select_tests
 
     with connect(lake, say) as warehouse:
-        tests = chosen(warehouse.sql("FROM tests ORDER BY test_id").pl(), arguments.tests)
+        tests = warehouse.sql("FROM tests ORDER BY test_id").pl()
+    tests = tests.filter(
+        tests["test_id"].is_in(select_tests(arguments.tests, tests["test_id"].to_list()))
+    )
     calculations = Calculations(lake)
     calibration = calibrate(
         tests, lambda test_id: calculations.test(test_id, through=_chain.prepared), say

@@ -21,7 +21,9 @@ EMISSION_COLUMNS = (
     ),
     number("hc_molar_mass_g_mol", "g/mol", "Molar mass that the procedure gives hydrocarbons"),
     number("substitution_pct", "%", "The gas's share of the fuel energy"),
-    number("bsfc_g_kwh", "g/kWh", "Mass of both fuels per brake work"),
+    number(
+        "bsfc_g_kwh", "g/kWh", "Mass of both fuels per brake work; as logged only without a flow"
+    ),
     number("carbon_balance_error_pct", "%", "100 (out - in)/in; null unless all flows are metered"),
     *(number(f"{key}_g_h", "g/h", f"{name} mass rate") for key, name in SPECIES.items()),
     *(
@@ -34,6 +36,7 @@ EMISSION_COLUMNS = (
         for key, name in SPECIES.items()
     ),
     number("excess_air_ratio", "", "Lambda: by metered flows, else by the exhaust, else as logged"),
+    text("logged_species", "The species whose results are the test bed's logged mass rates"),
 )
 
 MODE_ONLY_COLUMNS = (

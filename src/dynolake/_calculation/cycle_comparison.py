@@ -9,6 +9,7 @@ from dynolake._calculation.common_method import EXACT_BALANCES, Method, method_o
 from dynolake._calculation.cycles.definitions import cycle_of
 from dynolake._calculation.cycles.results import frame_of
 from dynolake._calculation.cycles.weighting import rate_g_h, weighting_of
+from dynolake._calculation.procedures import logged_species
 from dynolake._calculation.procedures.replay import calculate_again, inputs_of
 from dynolake._model.engine_test import EngineTest
 from dynolake.schemas.channels import RATE_CHANNELS
@@ -56,7 +57,8 @@ def _ratios_of_rows(test: EngineTest) -> Ratios:
 
 def _other_rates(test: EngineTest, frame: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
     """Yield each further method that the test allows, with its mass rates for the frame's rows."""
-    logged = {channel.column: f"{name}_g_h" for name, channel in RATE_CHANNELS.items()}
+    compared = RATE_CHANNELS.keys() - logged_species(frame)
+    logged = {RATE_CHANNELS[name].column: f"{name}_g_h" for name in compared}
     if logged := {column: name for column, name in logged.items() if column in frame}:
         yield LOGGED, frame.select(*logged).rename(logged)
     procedure, correction = method_of(test)

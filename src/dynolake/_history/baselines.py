@@ -1,9 +1,7 @@
 """The published tests that a calibration is learnt from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date, datetime
-from difflib import get_close_matches
-from fnmatch import fnmatchcase
 
 import polars as pl
 
@@ -16,21 +14,6 @@ from dynolake.schemas.settings.calibration import LARGEST_ERROR_PCT, Calibration
 
 _ENOUGH_SOURCES = 3
 """Fewer can hardly show whether the gains hold from one test to the next."""
-
-
-def chosen(tests: pl.DataFrame, patterns: Sequence[str]) -> pl.DataFrame:
-    """The rows of `tests` that ids or globs name. Raises `InputError` for one that names none."""
-    ids: list[str] = tests["test_id"].to_list()
-    named: list[str] = []
-    for pattern in (each.rstrip("/") for each in patterns):  # as a shell completes a folder
-        found = (
-            [pattern] if pattern in ids else [each for each in ids if fnmatchcase(each, pattern)]
-        )
-        if not found:
-            known = listed(get_close_matches(pattern, ids, cutoff=0) or ["none"])
-            raise refusal("unknown_test", f"No test matches {pattern}. The nearest are: {known}.")
-        named += found
-    return tests.filter(pl.col("test_id").is_in(named))
 
 
 def calibrate(

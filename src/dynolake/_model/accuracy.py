@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from dynolake._model.units import channel_value, setting_name
-from dynolake.schemas.channels import CHANNELS
+from dynolake.schemas.channels import CHANNELS, RATES
 from dynolake.schemas.findings import refusal
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.sampling import FilterSettings
@@ -64,6 +64,8 @@ def accuracy(channel: str, settings: Settings) -> Accuracy:
         family = CHANNELS[channel].family
         total_pct = by_family.get(_MEASURED_AS.get(channel) or _MEASURED_AS.get(family, family))
         total_pct = _OWN_PCT.get(name, total_pct)
+        if channel in RATES:  # The test bed multiplied an analyzer's reading by a flow.
+            total_pct = math.hypot(defaults.concentration_pct, defaults.flow_pct)
     total = (total_pct or 0.0) / 100 / COVERAGE_FACTOR
     repeatability = min(total, defaults.repeatability_pct / 100 / COVERAGE_FACTOR)
 

@@ -65,6 +65,11 @@ def portion_of(section: str, given: Mapping[str, Any]) -> Portion:
     return portion
 
 
+def preset_names() -> list[str]:
+    """Return the names of the built-in fuels."""
+    return list(_data()["presets"])
+
+
 @cache
 def _data() -> dict[str, Any]:
     return tomllib.loads(files(__package__).joinpath("fuels.toml").read_text(encoding="utf-8"))

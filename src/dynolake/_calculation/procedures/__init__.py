@@ -11,6 +11,7 @@ from dynolake._calculation.procedures.explanation import sample_sheet, worked_sh
 from dynolake._calculation.procedures.sheet import gas_column
 from dynolake._calculation.procedures.stages import humidity_range_g_kg
 from dynolake._calculation.procedures.steps.closure import balance_summary
+from dynolake._calculation.procedures.steps.logged_rates import logged_species
 from dynolake._calculation.procedures.steps.results import reported_species
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "compare_methods",
     "gas_column",
     "humidity_range_g_kg",
+    "logged_species",
     "procedure_name",
     "reported_species",
     "sample_sheet",

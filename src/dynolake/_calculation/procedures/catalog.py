@@ -16,6 +16,7 @@ from dynolake._calculation.procedures.methods import (
 from dynolake._calculation.procedures.procedure import Procedure
 from dynolake._calculation.procedures.sheet import has_gas
 from dynolake._calculation.procedures.steps.gases import has_nox
+from dynolake._calculation.procedures.steps.logged_rates import has_logged_rates
 from dynolake._calculation.sampling.tunnel import dilute_procedure
 from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
@@ -23,8 +24,8 @@ from dynolake._model.measurements import Measurements
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.species import BASIC_GASES
 
-SO2_ONLY, NO_GASES = WITHOUT_GASES = ("so2", "no_gases")
-"""These stand in for the procedure of a test without gas readings."""
+LOGGED, SO2_ONLY, NO_GASES = WITHOUT_GASES = ("logged", "so2", "no_gases")
+"""These take the place of the procedure in a test whose concentrations give no results."""
 
 PROCEDURES = {
     "carbon_balance": by_fuel_carbon.CARBON_BALANCE,
@@ -36,7 +37,7 @@ PROCEDURES = {
     "cfr1065": by_cfr1065.CFR1065,
     "hydrogen_balance": by_hydrogen.HYDROGEN_BALANCE,
 }
-_NAMES = [*PROCEDURES, *WITHOUT_GASES]
+_NAMES = [*PROCEDURES, SO2_ONLY, NO_GASES, LOGGED]
 _NAME_COLUMN = pl.Series("procedure", _NAMES, pl.Enum(_NAMES))
 RICH_CO_PPM = 20_000
 """With this much CO, the H2 beside it moves a lean-burn dry-to-wet factor by about 0.6 %."""
@@ -58,15 +59,14 @@ def procedure_name(data: Measurements, settings: Settings) -> str:
     if (chosen := data.frames[0].get_column("procedure", default=None)) is not None and len(chosen):
         return str(chosen[0])
     without_gases = SO2_ONLY if needs.can_give_so2(data.columns, settings) else NO_GASES
+    is_optional = without_gases == SO2_ONLY and data.basis.keys().isdisjoint(BASIC_GASES)
+    if has_logged_rates(data.columns):
+        without_gases, is_optional = LOGGED, is_optional or settings.procedure is None
     if not has_gas(data.columns):
         return without_gases
     name = settings.procedure or default_procedure(data, settings)
-    is_optional = without_gases == SO2_ONLY and data.basis.keys().isdisjoint(BASIC_GASES)
-    if (is_optional or _can_stay_unweighed(data, settings)) and missing_inputs(
-        name, data, settings
-    ):
-        return without_gases
-    return name
+    is_optional = is_optional or _can_stay_unweighed(data, settings)
+    return without_gases if is_optional and missing_inputs(name, data, settings) else name
 
 
 def _can_stay_unweighed(data: Measurements, settings: Settings) -> bool:

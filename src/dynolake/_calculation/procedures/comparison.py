@@ -15,6 +15,7 @@ from dynolake._calculation.procedures.catalog import (
 from dynolake._calculation.procedures.replay import inputs_of
 from dynolake._calculation.procedures.sheet import WITHOUT_FLOW, Sheet
 from dynolake._calculation.procedures.stages import PREPARE
+from dynolake._calculation.procedures.steps.logged_rates import logged_species
 from dynolake._calculation.procedures.steps.results import mass_steps, reported_species, wet_steps
 from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
@@ -47,7 +48,8 @@ def compare_methods(data: Measurements, settings: Settings) -> pl.DataFrame:
     height = inputs.height
     finished = Sheet(data.frames[0], data.basis, settings, in_use)
     prepared = Sheet(inputs, data.basis, settings, in_use).run(PREPARE.steps)
-    names, rates, reported = [], [], reported_species(set(data.columns))
+    names, rates, logged_rates = [], [], logged_species(data.columns)
+    calculated = [name for name in reported_species(data.columns) if name not in logged_rates]
     for procedure in PROCEDURES:
         is_wanted = procedure == in_use or _is_comparable(procedure, settings)
         if not is_wanted or missing_inputs(procedure, logged, settings):
@@ -55,7 +57,7 @@ def compare_methods(data: Measurements, settings: Settings) -> pl.DataFrame:
         sheet = finished
         if procedure != in_use:
             sheet = prepared.branch(procedure).run((wet_steps, mass_steps))
-        for species in reported:
+        for species in calculated:
             if not np.isnan(rate := sheet[f"{species}_g_h"]).all():
                 names.append((procedure, species))
                 rates.append(np.broadcast_to(rate, height))

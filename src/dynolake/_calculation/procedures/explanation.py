@@ -47,6 +47,7 @@ def _quantities() -> dict[str, Sequence[str]]:
     for gas in ALL_SPECIES:
         name = species_name(gas)
         named[f"{gas}_g_h"] = [f"{name} mass rate", f"m_{name}", "g/h"]
+        named[f"{gas}_logged_g_h"] = [f"{name} mass rate as logged", f"m_{name}_logged", "g/h"]
         named[f"{gas}_g_kwh"] = [f"Specific {name}", f"e_{name}", "g/kWh"]
         named[f"{gas}_g_kg_fuel"] = [f"{name} per mass of fuel", f"EI_{name}", "g/kg"]
         named[f"x_{gas}_dry"] = [f"{name} per mole of dry exhaust", f"x_{name}dry", "mol/mol"]
@@ -169,7 +170,8 @@ def _steps(row: pl.DataFrame, data: Measurements, settings: Settings) -> list[St
         return origin(same_as[column]) if column in same_as else column
 
     def value(column: str) -> float | None:
-        found = stored.get(column)
+        is_nominal = WITHOUT_FLOW in sheet and column.endswith("_g_h")
+        found = None if is_nominal else stored.get(column)
         if found is None and (column not in stored or WITHOUT_FLOW in sheet or sheet.is_samples):
             found = float(np.ravel(sheet[column])[0])
         return None if found is None or math.isnan(found) else float(found)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dynolake._calculation.cycles.standards import limits_of
 from dynolake._calculation.procedures import needs
 from dynolake._calculation.procedures.catalog import (
+    LOGGED,
     NO_GASES,
     PROCEDURES,
     SO2_ONLY,
@@ -15,6 +16,7 @@ from dynolake._calculation.procedures.catalog import (
 )
 from dynolake._calculation.procedures.sheet import has_gas
 from dynolake._calculation.procedures.steps.gases import drift_checks
+from dynolake._calculation.procedures.steps.logged_rates import has_logged_rates
 from dynolake._model.fuels import resolve_fuel
 from dynolake._model.measurements import Measurements
 from dynolake.schemas.channels import CHANNELS, GASES
@@ -82,9 +84,9 @@ def _input_error(data: Measurements, settings: Settings) -> Finding | None:
     if procedure == NO_GASES:
         gives_something = needs.gives_engine_figures(columns)
         return None if gives_something and not _limits_gases(settings) else _no_gases(settings)
-    if procedure == SO2_ONLY:
+    if procedure in (SO2_ONLY, LOGGED):
         return None
-    if settings.limits and needs.has_no_flow(columns, settings):
+    if settings.limits and needs.has_no_flow(columns, settings) and not has_logged_rates(columns):
         missing = ["one of fuel_flow, air_flow and exhaust_flow, to judge the limits"]
         other = "; or remove limits, for results per kg of fuel"
     elif missing := missing_inputs(procedure, data, settings):
@@ -124,7 +126,7 @@ def check_inputs(data: Measurements, settings: Settings) -> None:
     errors: list[Finding | None] = [*_fuel_errors(settings)]
     if not errors:
         errors.append(_input_error(data, settings))
-    elif not has_gas(data.columns) and _limits_gases(settings):
+    elif not (has_gas(data.columns) or has_logged_rates(data.columns)) and _limits_gases(settings):
         errors.append(_no_gases(settings))
     errors += _channel_errors(data, settings)
     if any(errors):

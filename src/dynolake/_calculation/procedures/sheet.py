@@ -6,7 +6,7 @@ of the columns, or on scalars where all rows agree. NaN stands for null until va
 frame, so a missing reading reaches exactly the results that depend on it.
 """
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import NamedTuple
@@ -150,9 +150,9 @@ class Sheet:
         """Take a step for the rows that still lack a value, and get one by it."""
         return self.let(column, value, equation, source, self.lacks(column) & np.isfinite(value))
 
-    def keep_logged(self, column: str) -> None:
-        """Start a column from its readings, which `otherwise` then never replaces."""
-        logged = self[column]
+    def keep_logged(self, column: str, where: Value = True) -> None:
+        """Start a column from its readings in those rows. `otherwise` never replaces them."""
+        logged = self[column] if np.all(where) else np.where(where, self[column], MISSING)
         self.calculated[logged_marker(column)] = ~np.isnan(logged)
         self.let(column, logged, source=AS_READ)
 
@@ -168,11 +168,11 @@ class Sheet:
                 return np.where(self._read[source], MISSING, self[column])
         return self[column]
 
-    def branch(self, procedure: str = "") -> "Sheet":
+    def branch(self, procedure: str = "", without: Collection[str] = ()) -> "Sheet":
         """A sheet for a side calculation, which reads this one's values and changes none."""
         other = Sheet(self.frame, self.basis, self.settings, procedure or self.procedure)
-        other._read = self._read | self.calculated
-        other._columns = self._columns | set(self.calculated)
+        other._read = self._read | self.calculated | dict.fromkeys(without, MISSING)
+        other._columns = (self._columns | set(self.calculated)) - set(without)
         return other
 
     def run(self, steps: Iterable[Callable[["Sheet"], object]]) -> "Sheet":

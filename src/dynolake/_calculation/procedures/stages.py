@@ -1,6 +1,6 @@
 """The three stages of a procedure: prepared readings, wet concentrations and mass rates."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Container
 from dataclasses import dataclass
 
 from dynolake._calculation.procedures.catalog import (
@@ -18,6 +18,8 @@ from dynolake._calculation.procedures.sheet import (
 )
 from dynolake._calculation.procedures.steps import gases, readings
 from dynolake._calculation.procedures.steps.closure import TOTALLED_COLUMNS, closure_steps
+from dynolake._calculation.procedures.steps.dry_exhaust import find_wet_exhaust
+from dynolake._calculation.procedures.steps.logged_rates import mark_logged_rates
 from dynolake._calculation.procedures.steps.nox_humidity import CORRECTIONS
 from dynolake._calculation.procedures.steps.results import mass_steps, wet_steps
 from dynolake._calculation.procedures.steps.specific import specific_steps
@@ -33,7 +35,7 @@ _KEPT = frozenset(
         *(column.name for column in EMISSION_COLUMNS),
         *(gas_column(gas, "used") for gas in GASES),
         *map(logged_marker, FILLED),
-        *("chiller_water", "air_converted", "nmhc_wet_ppmc1", WITHOUT_FLOW),
+        *("chiller_water", "air_converted", "exhaust_kmol_h", "nmhc_wet_ppmc1", WITHOUT_FLOW),
         *("unbalanced", "impossible_humidity"),
         *(column for procedure in PROCEDURES.values() for column in procedure.kept),
         *TOTALLED_COLUMNS,
@@ -67,7 +69,7 @@ class Stage:
         return _run(data, settings, self.steps, modes_keep=_KEPT)[0]
 
 
-PREPARE = Stage((gases.correct_drift, gases.use_gases, *readings.STEPS))
+PREPARE = Stage((gases.correct_drift, gases.use_gases, *readings.STEPS, find_wet_exhaust))
 WET_BASIS = Stage((wet_steps,))
 MASS_EMISSIONS = Stage((mass_steps, specific_steps, particle_steps), closing=(closure_steps,))
 AFTER_SOLVER = Stage(WET_BASIS.steps + MASS_EMISSIONS.steps)
@@ -77,7 +79,7 @@ ALL_STAGES = Stage(PREPARE.steps + AFTER_SOLVER.steps)
 def _run(
     data: Measurements,
     settings: Settings,
-    steps: Iterable[Callable[[Sheet], None]],
+    steps: Collection[Callable[[Sheet], None]],
     modes_keep: Container[str] | None,
 ) -> tuple[Measurements, Sheet]:
     procedure = procedure_name(data, settings)
@@ -88,8 +90,9 @@ def _run(
     )
     first = modes or samples
     assert first is not None
-    return Measurements(
+    data = Measurements(
         modes.result(modes_keep) if modes else None,
         samples.result(_KEPT) if samples else None,
         first.basis,
-    ), first
+    )
+    return data.map(mark_logged_rates) if mass_steps in steps else data, first

@@ -135,7 +135,8 @@ def _warming(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _method(sheet: Sheet) -> Iterator[Finding]:
-    yield from _procedure(sheet)
+    if has_gases(sheet):
+        yield from _procedure(sheet)
     if "co2e_g_h" in sheet:
         yield from _warming(sheet)
 
@@ -147,7 +148,7 @@ CHOICE_CHECKS: tuple[Check[Sheet], ...] = (
         codes=("procedure_unsuited", "warming_factors"),
         judge=_method,
         needs="a gas reading",
-        is_possible=has_gases,
+        is_possible=lambda sheet: has_gases(sheet) or "co2e_g_h" in sheet,
     ),
     Check(
         name="correction_suits",
@@ -155,6 +156,6 @@ CHOICE_CHECKS: tuple[Check[Sheet], ...] = (
         codes=("correction_unsuited", "ignition_assumed"),
         judge=_nox,
         needs="a NOx reading",
-        is_possible=lambda sheet: "nox_g_h" in sheet,
+        is_possible=lambda sheet: "nox_uncorrected_g_h" in sheet,
     ),
 )

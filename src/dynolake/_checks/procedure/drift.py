@@ -1,6 +1,6 @@
 """The drift validation of 40 CFR 1065.550: results with and without the correction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -14,16 +14,18 @@ from dynolake._calculation.cycles.standards import limits_of
 from dynolake._calculation.cycles.weighting import Weighting, rate_g_h, weighting_of
 from dynolake._calculation.procedures import reported_species
 from dynolake._calculation.procedures.sheet import MISSING, gas_column
+from dynolake._calculation.procedures.steps.gases import drift_checks
 from dynolake._calculation.rates import mass_rates
 from dynolake._checks.check import Check
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import column_values
 from dynolake._model.measurements import Measurements
-from dynolake._model.wording import species_name
+from dynolake._model.wording import listed, species_name
 from dynolake.equations._value import Value
 from dynolake.schemas.channels import CHANNELS, GASES
-from dynolake.schemas.findings import Doubt, Finding
+from dynolake.schemas.findings import Doubt, Finding, InputError
 from dynolake.schemas.settings import Settings
+from dynolake.schemas.settings.channel import Drift
 from dynolake.schemas.species import SPECIES
 
 _ALLOWED_PCT = 4.0
@@ -43,13 +45,37 @@ class _Move(NamedTuple):
         )
 
 
-def _uncorrected(test: EngineTest) -> Measurements:
-    """The results of the readings as read. Solved flows rest on those too, so are solved again."""
-    channels = {
-        name: each.model_copy(update={"drift": None})
-        for name, each in test.settings.channels.items()
+def _results_with(test: EngineTest, drifts: Mapping[str, Drift | None]) -> Measurements:
+    """Return the results with other zero and span checks. Solved flows are solved again."""
+    return mass_rates(test.aligned, _with_drifts(test.settings, drifts)) if drifts else test.data
+
+
+def _with_drifts(settings: Settings, drifts: Mapping[str, Drift | None]) -> Settings:
+    changed = {
+        gas: settings.channel(gas).model_copy(update={"drift": drift})
+        for gas, drift in drifts.items()
     }
-    return mass_rates(test.aligned, test.settings.model_copy(update={"channels": channels}))
+    return settings.model_copy(update={"channels": settings.channels | changed})
+
+
+def _stated_gases(test: EngineTest) -> list[str]:
+    """Return the gases whose drift is corrected, because the settings give their checks."""
+    read = [gas for gas in GASES if CHANNELS[gas].column in test.data.columns]
+    return [gas for gas in read if test.settings.channel(gas).drift]
+
+
+def _header_checks(test: EngineTest) -> dict[str, Drift]:
+    """Return the zero and span checks that only a log's header gives. They correct no result,
+    because the header does not say whether the readings are corrected already."""
+    found = {
+        gas: Drift.model_validate(checks)
+        for reading in test.readings
+        for gas, checks in reading.read_as.get("drift", {}).items()
+    }
+    if "no" in found:  # Such an analyzer adds up its NOx from NO and a little NO2.
+        found.setdefault("nox", found["no"])
+    read = (gas for gas in found if CHANNELS[gas].column in test.data.columns)
+    return {gas: found[gas] for gas in read if not test.settings.channel(gas).drift}
 
 
 def _moved_pct(corrected: Value, uncorrected: Value, limit: Value) -> Value:
@@ -79,13 +105,14 @@ def _rows(frame: pl.DataFrame, species: str, limit: Amount | None) -> tuple[Valu
     return rate_g_h(frame, species), limit.in_column * np.fmax(per, 0)
 
 
-def _moves(test: EngineTest, limits: dict[str, Amount]) -> Iterator[_Move]:
+def _moves(
+    data: Measurements, uncorrected: Measurements, limits: dict[str, Amount], settings: Settings
+) -> Iterator[_Move]:
     """By species, the lesser of its move over the whole test and its largest in a mode.
 
     Negative results count as they are: as zero, they would hide a drift of the analyzer's zero.
     """
-    data, uncorrected = test.data, _uncorrected(test)
-    after, before = (_weighting(each, test.settings) for each in (data, uncorrected))
+    after, before = (_weighting(each, settings) for each in (data, uncorrected))
     measured = [gas for gas in reported_species(data.columns) if gas != "co2e"]
     for species in dict.fromkeys((*limits, *measured)):
         limit, ways = limits.get(species), []
@@ -105,27 +132,43 @@ def _moves(test: EngineTest, limits: dict[str, Amount]) -> Iterator[_Move]:
             yield min(ways, key=_SIZE)
 
 
-def _drifted(test: EngineTest) -> list[str]:
-    read = [gas for gas in GASES if CHANNELS[gas].column in test.data.columns]
-    return [gas for gas in read if test.settings.channel(gas).drift]
+def _is_possible(gas: str, drift: Drift, settings: Settings) -> bool:
+    """Whether the zero and span checks can be those of a working analyzer."""
+    try:
+        return bool(drift_checks(gas, _with_drifts(settings, {gas: drift})))
+    except InputError:
+        return False
 
 
-def _judge(test: EngineTest) -> Iterator[Finding]:
+def _check_drift(test: EngineTest) -> Iterator[Finding]:
+    """Compare the results with and without the drift correction."""
+    stated, in_header = _stated_gases(test), _header_checks(test)
+    if wrong := [gas for gas in in_header if not _is_possible(gas, in_header[gas], test.settings)]:
+        yield Finding(
+            "warning",
+            "drift_failed",
+            f"The zero and span checks of {listed(wrong)} in the log's header differ from their "
+            "references by more than a factor of 2. Check the analyzer, or give the right figures "
+            f"in [channels.{wrong[0]}.drift].",
+        )
+        return
+    corrected = _results_with(test, in_header)
+    uncorrected = _results_with(test, dict.fromkeys(stated))
     limits = _limits(_weighting(test.data, test.settings), test.settings)
-    moves = sorted(_moves(test, limits), key=_SIZE, reverse=True)
-    analyzers = ", ".join(_drifted(test))
+    moves = sorted(_moves(corrected, uncorrected, limits, test.settings), key=_SIZE, reverse=True)
     # CO2 and what has a limit, by 40 CFR 1065.550(b). Without limits, any species may have one.
     judged = [
         move for move in moves if move.species in ("co2", *limits) or not test.settings.limits
     ]
+    cause = f"Correcting the drift of {', '.join(stated)} moves"
+    if in_header:
+        cause = "Correcting the drift in the log's header would move"
     if failed := [move for move in judged if move.pct > _ALLOWED_PCT]:
         yield Finding(
             "warning",
             "drift_failed",
-            f"Correcting the drift of {analyzers} moves {' and '.join(map(str, failed))}, where "
-            "40 CFR 1065.550 allows 4 % of the larger of result and limit. The results are "
-            "corrected, but the test is not valid: check the zero and span figures, or "
-            "recalibrate and repeat it.",
+            f"{cause} {listed(failed, 2)}. 40 CFR 1065.550 allows 4 %, so the test is not valid. "
+            "Check the zero and span figures, or recalibrate and repeat.",
             mode=failed[0].mode,
         )
     elif judged:
@@ -133,8 +176,7 @@ def _judge(test: EngineTest) -> Iterator[Finding]:
         yield Finding(
             "info",
             "drift_passed",
-            f"The drift of {analyzers} is corrected. That moves {judged[0]} at most, within the "
-            "4 % of 40 CFR 1065.550."
+            f"{cause} {judged[0]} at most, within the 4 % of 40 CFR 1065.550."
             + (f" It also moves {exempt}, which has no limit of its own." if exempt else ""),
         )
 
@@ -144,8 +186,8 @@ DRIFT: Check[EngineTest] = Check(
     expects=f"The drift correction moves neither CO2 nor a limited species by over "
     f"{_ALLOWED_PCT:g} % of the larger of result and limit (40 CFR 1065.550)",
     codes=("drift_failed",),
-    judge=_judge,
-    needs="an analyzer's zero and span checks in [channels.GAS.drift]",
-    is_possible=lambda test: bool(_drifted(test)),
+    judge=_check_drift,
+    needs="an analyzer's zero and span checks in [channels.GAS.drift] or a log's header",
+    is_possible=lambda test: bool(_stated_gases(test) or _header_checks(test)),
     doubts=(Doubt(truth="unknown"),),
 )

@@ -8,6 +8,7 @@ from dynolake._calculation.procedures.catalog import NO_GASES, SO2_ONLY
 from dynolake._calculation.procedures.needs import AIR_FLOWS
 from dynolake._calculation.procedures.sheet import WITHOUT_FLOW, Sheet
 from dynolake._calculation.procedures.steps.gases import drift_checks, has_nox
+from dynolake._calculation.procedures.steps.logged_rates import has_logged_rates
 from dynolake._calculation.procedures.steps.readings import STANDARD_PRESSURE_KPA
 from dynolake._checks.check import NO_RESULT, Check
 from dynolake._checks.procedure.remarks import about_rows, has_gases
@@ -22,6 +23,11 @@ _NAME_COLUMNS = 'or name its columns, as in [channels.nox] column = "..."'
 
 
 def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
+    if "power_kw" not in sheet and "bsfc_g_kwh" not in sheet and WITHOUT_FLOW not in sheet:
+        message = "There is no power, so no g/kWh. Log power, or both speed and torque."
+        yield Finding("info", "power_unknown", message)
+    if has_logged_rates(sheet):
+        return
     if not has_gases(sheet) and not sheet.basis.keys().isdisjoint(BASIC_GASES):
         yield Finding(
             "warning",
@@ -64,9 +70,6 @@ def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
             'column, as in [channels.fuel_flow] column = "...".',
             doubts=NO_RESULT,
         )
-    if "power_kw" not in sheet and "bsfc_g_kwh" not in sheet and WITHOUT_FLOW not in sheet:
-        message = "There is no power, so no g/kWh. Log power, or both speed and torque."
-        yield Finding("info", "power_unknown", message)
 
 
 def _unused_drift(sheet: Sheet) -> Iterator[Finding]:

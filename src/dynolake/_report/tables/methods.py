@@ -1,20 +1,25 @@
 """What a result's uncertainty comes from, and what other procedures would give."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
 import polars as pl
 
 from dynolake._calculation.procedures import compare_methods
-from dynolake._model.wording import counted
-from dynolake._report.formatting import UNKNOWN, figure, signed
+from dynolake._model.wording import UNKNOWN, counted, figure
+from dynolake._report.formatting import signed
 from dynolake._report.records import Record
 from dynolake._report.rows import Row
 from dynolake._report.species import Emitted, name_of, species_rank
 from dynolake._report.tables.grids import MODE, Cell, Field, Grid, grid, in_widths, words
 
 _RESULTS_A_TABLE = 6
+_MOST_SAMPLES = 20_000
+"""A longer transient is compared on a random choice of so many samples, to limit the memory."""
+_MOST_MODES = 100
+"""A test with more modes gets no tables by mode, to keep its report small."""
 
 
 def budget_tables(budget: Sequence[Row]) -> list[Grid]:
@@ -42,17 +47,18 @@ def budget_tables(budget: Sequence[Row]) -> list[Grid]:
 
 
 def _method_rows(record: Record) -> list[Row]:
-    """Mass rates by procedure. A transient's are calculated here, to keep the night short."""
+    """Return the mass rates by procedure. A transient's means are calculated here, on request."""
     rows = record.table("method_comparison")
     if rows or record.modes or record.why_no_steps or record.samples is None:
         return rows
     assert record.calculated
     data, settings = record.calculated.data, record.calculated.settings
-    seconds = data.frames[0]["duration_s"]
+    if (samples := data.frames[0]).height > _MOST_SAMPLES:
+        samples = samples.sample(_MOST_SAMPLES, seed=0)  # Even steps could match a periodic cycle.
     sample, rate = pl.int_range(pl.len()).over("procedure", "species"), pl.col("g_h")
     return (
-        compare_methods(data, settings)
-        .with_columns(sample=sample, seconds=pl.lit(seconds).gather(sample))
+        compare_methods(replace(data, samples=samples), settings)
+        .with_columns(sample=sample, seconds=pl.lit(samples["duration_s"]).gather(sample))
         .filter(rate.is_not_null().all().over("species", "sample"))
         .group_by("mode", "procedure", "species")
         .agg(g_h=(rate * pl.col("seconds")).sum() / pl.col("seconds").sum())
@@ -110,6 +116,6 @@ def method_tables(record: Record) -> tuple[Grid | None, dict[str, Grid]]:
             ),
         )
         for key in species
-        if len(record.modes) > 1
+        if 1 < len(record.modes) <= _MOST_MODES
     }
     return means, by_mode

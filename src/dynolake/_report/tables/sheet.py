@@ -9,6 +9,7 @@ import polars as pl
 from dynolake._calculation.cycle_sheet import cycle_sheet
 from dynolake._calculation.cycles.explanation import final_steps
 from dynolake._calculation.procedures import sample_sheet, worked_sheet
+from dynolake._calculation.procedures.catalog import LOGGED
 from dynolake._lake.storage.layout import LakeError
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import column_values
@@ -142,6 +143,8 @@ def sheet_lines(
     yield from (f"Alert: {message}" for message in alerts_of(record))
     yield from engineers_words(test)
     procedure = f"By the procedure {test['procedure']}. " if test["procedure"] else ""
+    if test["procedure"] == LOGGED:
+        procedure = "From the mass rates that the test bed logged. "
     yield f"{procedure}± is the expanded (k = 2) uncertainty. {worked.remark}".strip()
     yield f"Revision {test['revision'][:12]}, calculation version {test['calculation_version']}"
     yield from _step_lines(worked.steps)

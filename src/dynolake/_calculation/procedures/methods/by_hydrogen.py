@@ -47,7 +47,7 @@ def _fuel_and_air(sheet: Sheet) -> None:
     by_cfr1065.intake_gases(sheet)
 
 
-def _water(sheet: Sheet) -> None:
+def water(sheet: Sheet) -> None:
     _fuel_and_air(sheet)
     oxides = by_cfr1065.nitrogen_oxides(sheet)
     share = settle(sheet, _read_gases(sheet), lambda dry: 1 / (1 + _composition(sheet, dry).water))
@@ -109,8 +109,8 @@ def _dry_fractions(sheet: Sheet, dry_share: Value) -> dict[str, Value]:
 
 def _composition(sheet: Sheet, dry: Mapping[str, Value], *, by_flows: bool = False) -> Composition:
     """`by_flows` leaves out O2, CO2 and water, to see what the flows alone would make of them."""
-    water = sheet["h2o_used_pct"] / 100
-    read = {gas: dry[gas] for gas in _GASES} | {"h2o": water / (1 - water)}
+    h2o = sheet["h2o_used_pct"] / 100
+    read = {gas: dry[gas] for gas in _GASES} | {"h2o": h2o / (1 - h2o)}
     read["h2"] = np.where(np.isnan(sheet["h2_used_ppm"]), MISSING, dry["h2"])
     for gas, weights in by_cfr1065.nitrogen_oxides(sheet).items():
         read[gas] = sum(weight * dry[name] for name, weight in weights.items())
@@ -224,10 +224,18 @@ def is_best(columns: Container[str], settings: Settings) -> bool:
 
 
 def _needs(data: Measurements, settings: Settings) -> list[str]:
-    """For other fuels it would only repeat `cfr1065`, so it runs for them only when asked for."""
-    if settings.procedure != "hydrogen_balance" and not has_free_hydrogen(fuels_of(settings)):
-        return ["a fuel with hydrogen or ammonia"]
+    """Name the missing inputs. For other fuels the procedure runs only where it is set, or for a
+    stack test: O2 and a metered air or exhaust flow, without CO2 or a fuel flow."""
     columns = data.columns
+    is_stack_test = (
+        "o2_pct" in columns
+        and "co2_pct" not in columns
+        and not needs.AIR_FLOWS.isdisjoint(columns)
+        and not needs.has_fuel_flow(columns, settings)
+    )
+    is_wanted = settings.procedure == "hydrogen_balance" or is_stack_test
+    if not (is_wanted or has_free_hydrogen(fuels_of(settings))):
+        return ["a fuel with hydrogen or ammonia"]
     shows_mixture = "o2_pct" in columns or "h2o_pct" in columns
     if shows_mixture and (settings.gas is None or {"fuel_kg_h", "gas_kg_h"} <= set(columns)):
         return []
@@ -235,7 +243,7 @@ def _needs(data: Measurements, settings: Settings) -> list[str]:
 
 
 HYDROGEN_BALANCE = Procedure(
-    _water,
+    water,
     _flow,
     by_cfr1065.rate,
     "cfr1065",

@@ -87,7 +87,7 @@ def _made(gas: str, fuel: Fuel) -> float:
     return fuel.carbon_mol_kg if gas == "co2" else -fuel.oxygen_demand_mol_kg
 
 
-def _gained(is_wet: bool, fuel: Fuel) -> float:
+def exhaust_added_mol_kg(is_wet: bool, fuel: Fuel) -> float:
     """Moles of wet or dry exhaust that a kg of fuel adds to its air."""
     dry = fuel.carbon_mol_kg + fuel.sulfur_mol_kg + fuel.nitrogen_mol_kg / 2
     return dry + is_wet * fuel.hydrogen_mol_kg / 2 - fuel.oxygen_demand_mol_kg
@@ -98,7 +98,7 @@ def _air_per_kg(sheet: Sheet, gas: str, fuel: Fuel) -> Value:
     intake_water(sheet)
     is_wet, x = sheet.basis.get(gas) == "wet", sheet[gas_column(gas, "used")] / 100
     air = 1 / (1 - sheet["x_h2o_int"]) if is_wet else 1
-    return (_made(gas, fuel) - x * _gained(is_wet, fuel)) / (x * air - _IN_AIR[gas])
+    return (_made(gas, fuel) - x * exhaust_added_mol_kg(is_wet, fuel)) / (x * air - _IN_AIR[gas])
 
 
 def _mixed(sheet: Sheet, per_kg: Callable[[Fuel], float]) -> tuple[Value, str]:
@@ -173,7 +173,10 @@ def lean_air_ratio(sheet: Sheet, column: str, gas: str) -> None:
     intake_water(sheet)
     moles, own = (
         mix(sheet, f"{gas}_{name}", each, over=lambda fuel: fuel.oxygen_demand_mol_kg)
-        for name, each in (("gained", partial(_gained, is_wet)), ("made", partial(_made, gas)))
+        for name, each in (
+            ("gained", partial(exhaust_added_mol_kg, is_wet)),
+            ("made", partial(_made, gas)),
+        )
     )
     x, in_air = sheet[used] / 100, _IN_AIR[gas]
     air, text = (1 / (1 - sheet["x_h2o_int"]), " / (1 - $x_h2o_int)") if is_wet else (1, "")

@@ -17,9 +17,11 @@ from dynolake._calculation.procedures.steps.concentrations import (
     wet_concentrations,
 )
 from dynolake._calculation.procedures.steps.greenhouse import co2_equivalent
+from dynolake._calculation.procedures.steps.logged_rates import use_logged_rates
 from dynolake._calculation.procedures.steps.nox_humidity import correct_nox
 from dynolake.equations import so2
 from dynolake.equations._value import Value
+from dynolake.schemas.channels import RATE_CHANNELS
 from dynolake.schemas.species import SPECIES, WET_GASES
 
 
@@ -29,7 +31,7 @@ def reported_species(columns: Container[str]) -> list[str]:
         name
         for name in SPECIES
         if any(f"{name}_{unit}" in columns for unit in ("g_h", "g_kg_fuel", "g_kwh"))
-        and (name != "nmhc" or "ch4_ppm" in columns)
+        and (name != "nmhc" or "ch4_ppm" in columns or RATE_CHANNELS[name].column in columns)
     ]
 
 
@@ -43,7 +45,8 @@ def mass_steps(sheet: Sheet) -> None:
     blend.total_fuel(sheet)
     if sheet.procedure not in WITHOUT_GASES:
         _gas_rates(sheet, procedure_of(sheet.procedure, sheet.settings))
-        co2_equivalent(sheet)
+    use_logged_rates(sheet)
+    co2_equivalent(sheet)
     if np.all(sheet.lacks("so2_g_h")):
         sulfur_dioxide(sheet, "so2_g_h")
 

@@ -4,12 +4,15 @@ import numpy as np
 
 from dynolake._calculation.procedures.sheet import MISSING, WITHOUT_FLOW, Formula, Sheet
 from dynolake._calculation.procedures.steps.greenhouse import methane_slip
+from dynolake._calculation.procedures.steps.logged_rates import logged_species
 from dynolake.equations import cfr1065, paper, so2
+from dynolake.schemas.channels import RATE_CHANNELS
 from dynolake.schemas.species import SPECIES
 
 
 def specific_steps(sheet: Sheet) -> None:
     _per_work(sheet)
+    _fuel_consumption(sheet)
     # Half an hour of samples has little use for these, unless they are its only results.
     if not sheet.is_samples or WITHOUT_FLOW in sheet or _has_bsfc_alone(sheet):
         _per_fuel(sheet)
@@ -25,26 +28,37 @@ def _weighed(sheet: Sheet) -> list[str]:
 
 
 def _per_work(sheet: Sheet) -> None:
-    if "power_kw" not in sheet or WITHOUT_FLOW in sheet:
+    """Divide each mass rate by the brake power. Without a flow, only logged rates are real."""
+    if "power_kw" not in sheet:
         return
-    power = np.where(sheet["power_kw"] > 0, sheet["power_kw"], MISSING)
-    sheet.scratch["driving_power_kw"] = power
+    rates = {species: f"{species}_g_h" for species in _weighed(sheet)}
+    if WITHOUT_FLOW in sheet:
+        rates = {species: RATE_CHANNELS[species].column for species in logged_species(sheet)}
+    sheet.scratch["driving_power_kw"] = np.where(sheet["power_kw"] > 0, sheet["power_kw"], MISSING)
     sheet.evaluate(
         {
             f"{species}_g_kwh": Formula(
                 cfr1065.specific_emission(
-                    mass_g_h=sheet.col(f"{species}_g_h"), power_kw=sheet.col("driving_power_kw")
+                    mass_g_h=sheet.col(rate), power_kw=sheet.col("driving_power_kw")
                 ),
-                f"${species}_g_h / $power_kw",
+                f"${rate} / $power_kw",
                 "Mass rate over brake power, while that is above zero",
             )
-            for species in _weighed(sheet)
+            for species, rate in rates.items()
         }
     )
+
+
+def _fuel_consumption(sheet: Sheet) -> None:
+    """Calculate BSFC from the fuel flow. A logged BSFC may be rounded or capped, so it is used
+    only in rows without a metered fuel flow or without power."""
+    if "power_kw" not in sheet or WITHOUT_FLOW in sheet:
+        return
+    power = sheet["power_kw"]
     if sheet.gas is None:
-        sheet.keep_logged("bsfc_g_kwh")
+        sheet.keep_logged("bsfc_g_kwh", where=np.isnan(sheet.logged("fuel_kg_h") + power))
     if sheet.gas or "fuel_kg_h" in sheet:
-        bsfc = 1000 * sheet["fuels_kg_h"] / power
+        bsfc = np.where(power > 0, 1000 * sheet["fuels_kg_h"] / power, MISSING)
         sheet.otherwise("bsfc_g_kwh", bsfc, "1000 × $fuels_kg_h / $power_kw")
 
 
