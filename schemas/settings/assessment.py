@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from dynolake.schemas.settings.base import Section
+from dynolake.schemas.settings.base import Reason, Section
 
 Regulation = Literal["eu", "us", "imo"]
 Limit = PositiveFloat | str
@@ -116,6 +116,9 @@ class CycleKeys(Section):
     """By species, the adjustment for infrequent regeneration."""
     deterioration: dict[str, Deterioration] = {}
     """By species, the adjustment for the engine's useful life."""
+    declared: dict[str, Reason] = {}
+    """Legal requirements that the logs cannot show and that you declare as met, by their name in
+    the table `requirements`: `soak = "20 min, by the logbook"`."""
 
     cycles: dict[str, CycleDefinition] = {}
     """The lab's own cycles, by name."""

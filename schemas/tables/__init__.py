@@ -9,12 +9,14 @@ from dynolake.schemas.tables import (
     history,
     other,
     provenance,
+    requirements,
     sampling,
     series,
     solver,
 )
 
 _COMPUTED = {column.name for column in (*emissions.EMISSION_COLUMNS, *sampling.SAMPLING_COLUMNS)}
+_CONVERTED = {"fuel_mg_stroke"}  # alignment turns it into fuel_kg_h
 
 MODES = table(
     "modes",
@@ -27,7 +29,7 @@ MODES = table(
     solver.SOLVER_COLUMNS,
     emissions.MODE_ONLY_COLUMNS,
     series.MODE_WINDOW_COLUMNS,
-    (channel.declaration for channel in CHANNELS.values() if channel.column not in _COMPUTED),
+    (each.declaration for each in CHANNELS.values() if each.column not in _COMPUTED | _CONVERTED),
 )
 
 SAMPLES = table(
@@ -45,12 +47,14 @@ RESULT_TABLES = (
     *assessment.CYCLE_TABLES,
     sampling.FILTERS,
     emissions.METHOD_COMPARISON,
+    emissions.CYCLE_COMPARISON,
     assessment.UNCERTAINTY_BUDGET,
     other.OTHER_MODES,
     series.ALIGNMENT,
     series.MODE_STABILITY,
     provenance.PLAUSIBILITY,
     checks.CHECKS,
+    requirements.REQUIREMENTS,
     history.HISTORY_FIGURES,
 )
 
@@ -67,6 +71,7 @@ TABLES = {
         provenance.RESULT_HISTORY,
         provenance.SIGNATURES,
         provenance.SIGNED_VALUES,
+        requirements.CONFORMITY,
         history.ALERTS,
         history.CONTROL_CHARTS,
     )

@@ -202,7 +202,7 @@ def test_a_transient_without_power_has_mass_alone():
     ("settings", "advice"),
     [
         ({"cycle": "ESK"}, "Did you mean esc?"),
-        ({"limits": "euro5"}, "Did you mean euro-5?"),
+        ({"limits": "euor-5"}, "Did you mean euro-5?"),
         ({"limits": {"noxx": 1}}, "Did you mean nox?"),
         ({"limits": "imo-2"}, "rated_speed_rpm"),
         ({"weights": [0, 0]}, "No weight"),

@@ -67,9 +67,14 @@ def _summed(row: Row, total: Total, weighting: Weighting) -> Iterator[Step]:
         yield Step(
             f"Specific {name}", f"e_{name}", equation, quotient, total.g_kwh, unit, source, True
         )
+    if further := total.mass_without_power_g:
+        title, source = f"{name} with the time without power", "Samples that have no power"
+        equations = f"{mass.symbol} + M_rest", f"{figure(total.mass_g)} + {figure(further)}"
+        yield Step(title, f"M_{symbol},all", *equations, total.mass_g + further, mass.unit, source)
     if row["g_km"]:
         speed = np.abs(column_values(weighting.frame, "vehicle_speed_km_h"))
-        grams = weighting.mass(species, hours := total.hours * np.isfinite(speed))[0]
+        hours = weighting.hours * np.isfinite(speed + rate_g_h(weighting.frame, species))
+        grams = weighting.mass(species, hours)[0]
         quotient = f"{figure(grams)} / {figure(float(weighted_sum(speed, hours)))}"
         source, equation = "Over the rows that have a vehicle speed", f"{mass.symbol} / Σ(v × Δt)"
         yield Step(

@@ -129,7 +129,8 @@ def _weighted(species: str, found: ByPart, weights: Mapping[str, float]) -> Row:
         return {}
     runs = {name: found[name] for name in weights}
     if row[mass] is not None and row["work_kwh"]:
-        row[specific] = row[mass] / row["work_kwh"]
+        amounts = {name: _amount(species, run) for name, run in runs.items()}
+        row[specific] = (_mean(amounts, weights) or 0.0) / row["work_kwh"]
         # The runs share their instruments, so their uncertainties add up and do not average out.
         spreads = {name: run[u95] and run[u95] * run["work_kwh"] for name, run in runs.items()}
         row[u95] = (spread := _mean(spreads, weights)) and spread / row["work_kwh"]
@@ -144,9 +145,18 @@ def _weighted(species: str, found: ByPart, weights: Mapping[str, float]) -> Row:
     }
 
 
+def _amount(species: str, row: Row) -> float | None:
+    """A run's mass or count in the time that its work covers."""
+    specific, mass = (row[column_for(species, key)] for key in ("g_kwh", "mass_g"))
+    amount: float | None = (
+        mass if specific is None or not row["work_kwh"] else specific * row["work_kwh"]
+    )
+    return amount
+
+
 def _part_rows(species: str, found: ByPart, weights: Mapping[str, float]) -> Iterator[Row]:
     for name, row in found.items():
-        own = {"amount": row[column_for(species, "mass_g")], "work_kwh": row["work_kwh"]}
+        own = {"amount": _amount(species, row), "work_kwh": row["work_kwh"]}
         own |= {"mean_ppm": row["mean_ppm"], "weight": weights.get(name, 0.0)}
         yield {"part": name, "species": species, "cycle": row["cycle"]} | own
 

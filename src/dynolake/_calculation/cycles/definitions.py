@@ -1,5 +1,6 @@
 """Cycles by name: ours, and a lab's own."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,9 +16,16 @@ from dynolake.schemas.settings.assessment import CycleDefinition
 
 DROOP_PCT = 10.0
 """How far a governor lets the speed fall with load: Regulation (EU) 2017/654, Annex VI, 5.2.5.6."""
+LENGTH_TOLERANCE_PCT = 1.0
+"""How much of its cycle a log may lack: as much as a result may lack of the test's time."""
 _RAMP_S = 20
 _MOTORING_PCT = -40.0  # of the most torque at that speed; UN GTR 4 ‡
 _SPEED_WORDS = {"idle": "idle", "mid": "intermediate speed"}
+_ROMAN_NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6", "vii": "7"}
+# As in EU Stage V, US EPA Tier 4 final, IMO Tier III and ISO 8178-4 C1.
+_OPTIONAL_WORDS = re.compile(
+    r"^eu(?=stage)|^(us)?(epa)?(?=tier)|^us(?=epa)|(?<=imo)tier|(?<=tier4)f(inal)?$|^iso81784?"
+)
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,13 @@ def built_in(table: str) -> dict[str, Any]:
     return tomllib.loads(data_text(f"{table}.toml"))
 
 
+def lasts_whole_cycle(settings: Settings, seconds: float) -> bool:
+    """Whether the test's cycle has a known length, and so many seconds are enough for it."""
+    cycle = cycle_of(settings)
+    length_s = cycle.length_s if cycle else None
+    return length_s is not None and seconds >= length_s * (1 - LENGTH_TOLERANCE_PCT / 100)
+
+
 def built_in_cycles(*, weighted: bool) -> list[Cycle]:
     declared = built_in("cycles").items()
     return [_built_in_cycle(name) for name, fields in declared if ("weights" in fields) == weighted]
@@ -107,15 +122,26 @@ def cycle_of(settings: Settings) -> Cycle | None:
 
 
 def look_up(name: str, known: Mapping[str, Any], key: str, table: str) -> tuple[str, Any]:
-    """A name as declared, and its entry. Case is ignored, and the lab's entry displaces ours."""
-    by_lower = {other.lower(): other for other in known}
-    if name.lower() not in by_lower:
-        raise refusal(
-            f"unknown_{key}",
-            f'{key} = "{name}" is not known. {suggest(name, [*by_lower])} '
-            f"A lab defines its own under [{table}.NAME].",
-        )
-    return by_lower[name.lower()], known[by_lower[name.lower()]]
+    """The declared name and the entry of a cycle or a limit set, in any usual spelling.
+
+    A lab's own entry, which comes later in `known`, replaces a built-in one of the same name.
+    """
+    for simplify in (str.lower, _simplified_name):
+        if found := [each for each in known if simplify(each) == simplify(name)]:
+            return found[-1], known[found[-1]]
+    raise refusal(
+        f"unknown_{key}",
+        f'{key} = "{name}" is not known. {suggest(name, [each.lower() for each in known])} '
+        f"A lab defines its own under [{table}.NAME].",
+    )
+
+
+def _simplified_name(name: str) -> str:
+    """The name in lower case without separators and optional words: `stage5` for `EU Stage V`."""
+    words = re.findall(r"[^\W_]+", name.lower())
+    plain = "".join(_ROMAN_NUMERALS.get(word, word) for word in words)
+    plain = _OPTIONAL_WORDS.sub("", plain)
+    return "us2027" if plain == "epa2027" else plain
 
 
 @cache

@@ -11,14 +11,14 @@ from dynolake._calculation.columns import solved_rows
 from dynolake._calculation.cycles.amounts import Amount, exact
 from dynolake._calculation.cycles.weighting import Weighting, weighted_sum
 from dynolake._model.frames import column_values
-from dynolake._model.fuels import Fuel, resolve_fuel
+from dynolake._model.fuels import Fuel, is_methane_fuel, resolve_fuel
 from dynolake.schemas.settings import Settings
 
 # Regulation (EU) 582/2011 Annex XVIII, and 2017/654 Annex VIII.
 _TYPE_1_FROM, _TYPE_3_UP_TO = 0.9, 0.1
 _NO_GAS = 0.05  # of the energy: what a meter's zero or a solved flow can be off
 # Atoms per carbon atom. Butane has 2.5 of hydrogen, propane 2.67, methane 4; alcohols have oxygen.
-_GAS_H_C, _NATURAL_GAS_H_C, _GAS_O_C = 2.49, 3.2, 0.1
+_GAS_H_C, _GAS_O_C = 2.49, 0.1
 _STAGE_5_HC = Decimal("0.19")
 _EURO_6_NMHC, _EURO_6_CH4 = Decimal(160), Decimal(500)
 
@@ -99,16 +99,11 @@ def gas_limits(
         return GasLimits(others | changed, frozenset({"hc"} if share else ()))
     if share is None:
         return GasLimits(limits)
-    if share.type.startswith("2") and is_natural_gas(fuel) and rules.get("cycles") == ["WHTC"]:
+    if share.type.startswith("2") and is_methane_fuel(fuel) and rules.get("cycles") == ["WHTC"]:
         changed = _euro_6_type_2(limits["hc"], share.ratio)
         others = {key: limit for key, limit in limits.items() if key != "hc"}
         return GasLimits(others | changed, frozenset(changed), frozenset(changed))
     return GasLimits(limits, frozenset(limits.keys() & {"nmhc", "ch4"}))
-
-
-def is_natural_gas(fuel: Fuel) -> bool:
-    """Whether it is mostly methane, as biogas is too."""
-    return _NATURAL_GAS_H_C <= (_gas_h_c(fuel) or 0) < np.inf
 
 
 def _stage_5(limits: Amounts, factor: float, ratio: float) -> Amounts:

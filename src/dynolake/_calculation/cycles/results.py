@@ -62,8 +62,12 @@ def measured_row(
     """A species' measured results over the cycle; empty where the readings give none."""
     row: Row = {}
     if total:
-        row = {column_for(species, key): getattr(total, key) for key in ("mass_g", "g_kwh")}
-        row |= {"work_kwh": total.work_kwh, "coverage_pct": total.coverage_pct}
+        row = {
+            column_for(species, "mass_g"): total.mass_g + total.mass_without_power_g,
+            column_for(species, "g_kwh"): total.g_kwh,
+            "work_kwh": total.work_kwh,
+            "coverage_pct": total.coverage_pct,
+        }
     if species != "pn" and (per_km := _g_km(species, weighting)) is not None:
         row["g_km"] = per_km
     # A tunnel's concentrations are not the exhaust's.

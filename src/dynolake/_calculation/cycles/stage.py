@@ -21,11 +21,13 @@ from dynolake._calculation.cycles.results import (
 from dynolake._calculation.cycles.standards import Limits, limits_of, regulation_of
 from dynolake._calculation.cycles.validity.atmosphere import atmosphere_of
 from dynolake._calculation.cycles.validity.validation import Validation, cycle_weighting, validate
-from dynolake._calculation.cycles.weighting import Weighting, rate_column
+from dynolake._calculation.cycles.weighting import Weighting, rate_column, rate_g_h
 from dynolake._calculation.procedures import compare_methods, reported_species
 from dynolake._calculation.uncertainty.propagation import Propagation, budget_table
 from dynolake._model.frames import Array, column_values
 from dynolake._model.measurements import Measurements, Outcome
+from dynolake._model.wording import duration, percent
+from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.species import ALL_SPECIES
 from dynolake.schemas.tables import assessment
@@ -53,7 +55,23 @@ def cycle_results(data: Measurements, aligned: Measurements, settings: Settings)
     if data.modes is not None:
         tables["method_comparison"] = compare_methods(data, settings).drop_nulls("g_h")
         data = replace(data, modes=data.modes.hstack(columns))
-    return Outcome(data, tables=tables)
+    return Outcome(data, tuple(_time_without_power(weighting)) if weighting else (), tables)
+
+
+def _time_without_power(weighting: Weighting) -> Iterator[Finding]:
+    """A note on the samples that count in the masses but not in the g/kWh."""
+    frame = weighting.frame
+    has_power = np.isfinite(column_values(frame, "power_kw"))
+    if not weighting.is_integrated or has_power.all() or not has_power.any():
+        return
+    rates = (rate_g_h(frame, species) for species in reported_species(set(frame.columns)))
+    if hours := max((weighting.hours[~has_power & np.isfinite(r)].sum() for r in rates), default=0):
+        message = (
+            f"The power is unknown for {duration(3600 * hours)} that have mass rates "
+            f"({percent(100 * hours / weighting.hours.sum())} of the test). The masses include "
+            "that time. The g/kWh and the work use only the time that has both."
+        )
+        yield Finding("info", "mass_without_work", message)
 
 
 def cycle_species(data: Measurements, limits: Limits | None) -> list[str]:

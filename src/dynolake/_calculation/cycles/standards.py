@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +11,7 @@ from dynolake._calculation.cycles.definitions import built_in, cycle_of, look_up
 from dynolake._calculation.cycles.dual_fuel import GasShare, gas_limits, ignition_for_limits
 from dynolake._calculation.cycles.validity.engine_map import FullLoadCurve
 from dynolake._model.fuels import ignition_of
-from dynolake.schemas.findings import refusal
+from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.assessment import LimitSet
 
@@ -76,6 +76,25 @@ def limits_of(settings: Settings, share: GasShare | None = None) -> Limits | Non
     return _of_class(name, found, settings, share)
 
 
+def cycle_setting_errors(
+    settings: Settings, highest_power_kw: float | None = None
+) -> list[Finding]:
+    """Every error in the settings of the cycle and the limits, so that all can be asked at once.
+
+    `highest_power_kw` is the most that the logs show, if they have been read.
+    """
+    errors: list[Finding] = []
+    for resolve in (cycle_of, limits_of):
+        try:
+            resolve(settings)
+        except InputError as error:
+            errors += error.findings
+    if highest_power_kw and errors and errors[-1].code == "missing_max_power":
+        reached = f"The logs reach {highest_power_kw:.4g} kW, so it is at least that."
+        errors[-1] = replace(errors[-1], message=f"{errors[-1].message} {reached}")
+    return list(dict.fromkeys(errors))
+
+
 def _named_set(name: str, settings: Settings) -> tuple[str, Any]:
     return look_up(name, built_in("limits")["sets"] | settings.limit_sets, "limits", "limit_sets")
 
@@ -126,7 +145,8 @@ def _has_power_of(bounds: Mapping[str, Any], name: str, settings: Settings) -> b
     if not (power := rated_power_kw(settings)):
         raise refusal(
             "missing_max_power",
-            f"The {name} limits depend on the engine's power. Add it: max_power_kw = 129.",
+            f"The {name} limits depend on the engine's power. Add its full-load curve as [map], "
+            "which a transient cycle needs too, or its declared power as max_power_kw.",
         )
     return bool(
         bounds.get("from_kw", 0) <= power <= bounds.get("up_to_kw", math.inf)
@@ -151,7 +171,7 @@ def _by_rated_speed(name: str, curve: Mapping[str, float], settings: Settings) -
     if (speed := settings.rated_speed_rpm) is None:
         raise refusal(
             "missing_rated_speed",
-            f"The {name} limit depends on the engine's rated speed. Add it: rated_speed_rpm = 720.",
+            f"The {name} limit depends on the engine's rated speed. Add it as rated_speed_rpm.",
         )
     limit = curve["slow" if speed < _IMO_SLOW_RPM else "fast"]
     if _IMO_SLOW_RPM <= speed < _IMO_FAST_RPM:

@@ -29,6 +29,8 @@ def rate_g_h(frame: pl.DataFrame, species: str) -> Array:
 
 @dataclass(frozen=True)
 class Total:
+    """A species' mass and the work, over the rows that have both."""
+
     hours: Array
     """Each row's weight in the mass; zero for a row that lacks a reading."""
     work_hours: Array
@@ -39,6 +41,8 @@ class Total:
     factors: dict[str, float]
     """The species whose rates make up the mass: a capped NMHC is 0.98 of `hc`, and a part of a sum
     that was below zero is absent."""
+    mass_without_power_g: float = 0.0
+    """The further mass of the samples that have a mass rate but no power."""
 
     @property
     def g_kwh(self) -> float | None:
@@ -73,13 +77,16 @@ class Weighting:
     def total(self, species: str) -> Total | None:
         """A species' mass and work; None if a weighted mode, or every sample, lacks a reading."""
         rate, power = rate_g_h(self.frame, species), column_values(self.frame, "power_kw")
-        has_power = bool(np.isfinite(power).any())
+        has_power = bool(np.isfinite(rate + power).any())
         if (hours := self.hours_with(rate + power if has_power else rate)) is None:
             return None
         mass, factors = self.mass(species, hours)
         work_hours, work = self.work(hours)
         coverage_pct = 100 * self.share_of_test * float(hours.sum() / self.hours.sum())
-        return Total(hours, work_hours, mass, work if has_power else None, coverage_pct, factors)
+        further = self.mass(species, self.hours * np.isfinite(rate))[0] - mass
+        return Total(
+            hours, work_hours, mass, work if has_power else None, coverage_pct, factors, further
+        )
 
     def mass(self, species: str, hours: Array) -> tuple[float, dict[str, float]]:
         """The mass in those rows, and `Total.factors`. By 40 CFR 1065.650(g), a mode's negative

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from dynolake._calculation.cycles.dual_fuel import is_natural_gas
 from dynolake._calculation.cycles.standards import prescribed
 from dynolake._calculation.procedures.procedure import Procedure
 from dynolake._calculation.procedures.sheet import MISSING, Formula, Sheet
@@ -20,7 +19,7 @@ from dynolake._calculation.sampling import balance, flows
 from dynolake._calculation.sampling.background import less_background, wet_backgrounds
 from dynolake._calculation.sampling.flows import EU
 from dynolake._model.composition import ATOMIC_MASS
-from dynolake._model.fuels import fuels_of
+from dynolake._model.fuels import fuels_of, is_methane_fuel
 from dynolake._model.measurements import Measurements
 from dynolake.equations import cfr1065, cfr1065_dilution, esc, eu_dilution, iso8178
 from dynolake.equations._value import Value
@@ -126,7 +125,7 @@ def _eu_water(sheet: Sheet) -> None:
 
 
 def _eu_g_mol(sheet: Sheet, species: str) -> float:
-    burns_natural_gas = any(map(is_natural_gas, fuels_of(sheet.settings)))
+    burns_natural_gas = any(map(is_methane_fuel, fuels_of(sheet.settings)))
     return (MOLAR_MASS_G_MOL | (_NATURAL_GAS_G_MOL if burns_natural_gas else {}))[species]
 
 

@@ -1,0 +1,1 @@
+"""What a built-in limit set requires of a test, besides its limits."""
