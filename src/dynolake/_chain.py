@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from dynolake import _alignment, _reading
 from dynolake._calculation import solver
+from dynolake._calculation.cycle_comparison import with_cycle_comparison
 from dynolake._calculation.cycles import stage as cycles
 from dynolake._calculation.cycles.composite import composite
 from dynolake._calculation.procedures import requirements, stages
@@ -93,6 +94,7 @@ def mass_emissions(test: EngineTest) -> EngineTest:
 
 def cycle_results(test: EngineTest) -> EngineTest:
     test = test.with_outcome(cycles.cycle_results(test.data, test.aligned, test.settings))
+    test = with_cycle_comparison(test)
     return judged(test, CYCLE_CHECKS, Run(test))
 
 
@@ -144,6 +146,7 @@ def after(stage: Stage, test: EngineTest) -> EngineTest:
         return test
     parts = {name: (weight, _weighted_part(test, name)) for name, weight in weights.items()}
     whole = composite(parts, test.settings)
+    whole = with_cycle_comparison(whole, {name: part for name, (_, part) in parts.items()})
     readings = {each.file: each for _, part in parts.values() for each in part.readings}
     whole = replace(
         whole.with_findings(test.findings),

@@ -13,6 +13,7 @@ from dynolake._alignment.channels import (
     only_ambient,
     usable_logs,
     with_constants,
+    with_fuel_flow,
 )
 from dynolake._alignment.clocks.timeline import timeline_of
 from dynolake._alignment.faults.dropouts import suspect_zeros
@@ -72,7 +73,7 @@ def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
 
     findings += suspect_zeros(data.frames[0])
     constants = constants_for(_logged(data.frames[-1]), [*readings, *notes], settings, findings)
-    data = data.map(lambda frame: with_constants(frame, constants))
+    data = data.map(lambda frame: with_fuel_flow(with_constants(frame, constants), settings))
     _report_unused_settings(series, settings, findings)
     findings += passed_over(readings, data.columns, settings)
 
