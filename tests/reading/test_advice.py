@@ -170,7 +170,17 @@ FAULTS = [
             file="log.csv",
         ),
     ),
-    ("dry_flow", fault("exhaust_flow", "exhaust_flow [kg/h dry]", 340, ignore=True)),
+    (
+        "missing_cylinders",
+        # 12.5 kg/h over 1800 / 2 x 60 x 4 strokes an hour
+        fault(
+            "fuel_flow",
+            "q [mg/stroke]",
+            57.87037,
+            given={"channels/fuel_flow/column": "q"},
+            truth={"cylinders": 4},
+        ),
+    ),
     (
         "unnumbered_mode",
         fault(

@@ -6,8 +6,8 @@ The true values were calculated apart from this code, with the simulated engines
 import pytest
 
 from dynolake import InputError, _chain
+from dynolake._reading.context import Context
 from dynolake._reading.formats.grids import time_heading
-from dynolake._reading.tables.table import Context
 from tests.reading.support import said, settings_of
 
 SETTINGS = 'basis = "dry"\nfuel.preset = "diesel"\nconstants.humidity = "10 g/kg"\n'

@@ -99,7 +99,7 @@ def message_parts(node, file):
     if not isinstance(node, ast.Call):
         return []
     name = ast.unparse(node.func).rpartition(".")[2]
-    is_error = name in ("Finding", "note") and "'error'" in ast.unparse(node.args[0])
+    is_error = name in ("Finding", "report") and "'error'" in ast.unparse(node.args[0])
     is_invalid = name == "ValueError" and file.parent.name == "settings"
     return node.args if name in REFUSING or is_error or is_invalid else []
 

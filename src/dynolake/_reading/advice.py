@@ -1,29 +1,108 @@
-"""The settings that a message advises."""
+"""Advice in messages: writing the settings to make, and reading them back as questions.
+
+A message is the only record of its advice, so the terminal, `test.toml` and the browser's form
+all show the same questions.
+"""
 
 import re
 import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
+from dynolake._model.toml_text import quoted
 from dynolake.schemas.settings import Settings
 
 TOP_LEVEL = "."
-"""Stands for the table of keys at the top of a settings file."""
+"""The name for the table of keys at the top of a settings file."""
+NO_PROPOSAL = "..."
+"""What a message shows in place of a value where none fits."""
 
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _VALUE = (
     rf"{_TEXT}|-?[\d.]*\d|true|false|\{{(?:{_TEXT}|[^{{}}])*\}}|\[(?:{_TEXT}|[^\[\]]|\[[^\]]*\])*\]"
 )
-_SETTING = re.compile(rf"(?:\[((?:\w+|{_TEXT}|\.)+)\] )?\b(\w+) = ({_VALUE})")
+_SETTING = re.compile(
+    rf"(?P<lead>Set | and )?(?:\[(?P<table>(?:\w+|{_TEXT}|\.)+)\] )?\b(?P<key>\w+) = "
+    rf"(?P<value>{_VALUE})(?: \(or (?P<others>(?:{_TEXT}|[^()\"])*)\))?"
+)
+
+
+@dataclass(frozen=True)
+class OpenQuestion:
+    """A setting that a test still needs."""
+
+    path: tuple[str, ...]
+    """Its tables and its key, such as `("channels", "co", "unit")`."""
+    choices: tuple[Any, ...]
+    """The values that fit, with the likeliest first. Empty if there is nothing to propose."""
+    hint: str = ""
+    """What helps to choose, such as the range of the values."""
+    cause: str = ""
+    """The whole message that asks."""
+
+
+def set_sentence(table: str, choices: Mapping[str, Sequence[Any]]) -> str:
+    """A sentence such as `Set [channels.co] unit = "%" (or "ppm") and basis = "dry".`"""
+    settings = []
+    for key, values in choices.items():
+        first, *others = map(quoted, values or [NO_PROPOSAL])
+        settings.append(f"{key} = {first}" + (f" (or {', '.join(others)})" if others else ""))
+    place = "" if table == TOP_LEVEL else f"[{table}] "
+    return f"Set {place}{' and '.join(settings)}."
 
 
 def settings_in(message: str) -> list[tuple[str, str, str]]:
-    """The table, key and example, as TOML, of each `[table] key = value` in a message."""
-    found: list[tuple[str, str, str]] = []
-    for table, key, value in _SETTING.findall(message):
-        is_top = key in Settings.model_fields
-        table = table or (TOP_LEVEL if is_top else found[-1][0] if found else "")
-        try:
-            tomllib.loads(f"{key} = {value}")
-        except tomllib.TOMLDecodeError:
-            continue
-        found += [(table, key, value)] if table else []
+    """The table, key and value, as TOML, of each `[table] key = value` in a message."""
+    return [(table, match["key"], match["value"]) for table, match in _matches(message)]
+
+
+def questions_in(message: str, *, or_first: bool = True) -> list[OpenQuestion]:
+    """The settings in a message's "Set" sentences; without any, the first setting that it names."""
+    matches, asked, end = _matches(message), [], -1
+    for table, match in matches:
+        if match["lead"] == "Set " or (match["lead"] and match.start() == end):
+            asked.append((table, match))
+            end = match.end()
+    first_sentence = " ".join(re.split(r"\. (?=[A-Z\"])", message)[0].split())
+    hint = re.sub(r".*; (?=it )", "", first_sentence)  # "it reads 0.01 to 0.13" is enough
+    return [
+        OpenQuestion((*_table_path(table), match["key"]), _choices(match), hint, message)
+        for table, match in asked or (matches[:1] if or_first else [])
+    ]
+
+
+def _matches(message: str) -> list[tuple[str, re.Match[str]]]:
+    """Each valid setting in a message, with its table. One without a table continues the last."""
+    found: list[tuple[str, re.Match[str]]] = []
+    for match in _SETTING.finditer(message):
+        last_table = found[-1][0] if found else ""
+        table = match["table"] or (
+            TOP_LEVEL if match["key"] in Settings.model_fields else last_table
+        )
+        if table and _parsed(f"key = {match['value']}"):
+            found.append((table, match))
     return found
+
+
+def _choices(match: re.Match[str]) -> tuple[Any, ...]:
+    both = _parsed(f"key = [{match['value']}, {match['others'] or ''}]")
+    values = (both or _parsed(f"key = [{match['value']}]"))["key"]
+    return tuple(value for value in values if value != NO_PROPOSAL)
+
+
+def _table_path(table: str) -> list[str]:
+    """The names in a table's heading, such as `files."a.csv"`."""
+    tables, path = _parsed(f"[{table}]"), []
+    while tables:
+        ((name, tables),) = tables.items()
+        path.append(name)
+    return path
+
+
+def _parsed(toml: str) -> dict[str, Any]:
+    """The values of a TOML text; none if it is not valid."""
+    try:
+        return tomllib.loads(toml)
+    except tomllib.TOMLDecodeError:
+        return {}

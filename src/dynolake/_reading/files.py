@@ -14,6 +14,7 @@ from dynolake._reading.channels.interpretation import Interpretation, interpret
 from dynolake._reading.channels.preamble import preamble_constants
 from dynolake._reading.channels.unknown import note_unknown_columns
 from dynolake._reading.channels.unread import described_columns, note_passed_over
+from dynolake._reading.context import Context, Question
 from dynolake._reading.faults import raise_if_passing
 from dynolake._reading.formats.detection import (
     WORKBOOKS,
@@ -25,7 +26,7 @@ from dynolake._reading.formats.detection import (
 from dynolake._reading.index.modes import numbered_by_sheet
 from dynolake._reading.tables.cell_kinds import is_value
 from dynolake._reading.tables.headers import parse_header
-from dynolake._reading.tables.table import Context, Question, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.findings import InputError
 from dynolake.schemas.settings import Settings
@@ -50,9 +51,7 @@ def read_file(source: Source, settings: Settings) -> Reading:
     except BaseException as error:  # parsers raise anything, and a Rust panic is no Exception
         raise_if_passing(error)
         _note_damage(error, context)
-    if context.needs:
-        context.facts["needs"] = context.needs
-    logs = () if context.errors() else reading.logs
+    logs = () if context.errors else reading.logs
     findings = tuple(dict.fromkeys(context.findings))
     return replace(reading, logs=logs, findings=findings, read_as=context.facts)
 
@@ -63,7 +62,7 @@ def _note_damage(error: BaseException, context: Context) -> None:
         f"It cannot be read as {context.facts.get('format', 'a log')} ({type(error).__name__}: "
         f"{cause}). If it is damaged or was cut off, save or copy it again."
     )
-    context.note("error", "unreadable_file", message)
+    context.report("error", "unreadable_file", message)
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ def _read_table(
         context.facts["has_gas"] = True
     entry: dict[str, Any] = {"index": index, "sheet": table.sheet, **table.facts, "columns": []}
     context.facts["tables"].append(entry)
-    errors = context.errors()
+    errors = len(context.errors)
     result = None if is_note else _interpreted(table, found, context)
     entry["columns"] = result.columns if result else described_columns(table, found, {})
     log, constants = result.log if result else None, {}
@@ -125,7 +124,7 @@ def _read_table(
         note_passed_over(table, found, context)
         if table.preamble:
             constants = preamble_constants(table, set(map(setting_name, log.headers)), context)
-    return _Read(table, log, frozenset(found.measured), constants, context.errors() > errors)
+    return _Read(table, log, frozenset(found.measured), constants, len(context.errors) > errors)
 
 
 def _interpreted(table: Table, found: Candidates, context: Context) -> Interpretation | None:
@@ -135,7 +134,7 @@ def _interpreted(table: Table, found: Candidates, context: Context) -> Interpret
     is_named = any(header.text and not header.channel for header in table.headers)
     if not (found.optional or is_named):
         return None
-    trial, result = context.aside(), None
+    trial, result = context.for_trial(), None
     try:
         result = interpret(table, found, trial)
     except InputError as error:
@@ -144,13 +143,13 @@ def _interpreted(table: Table, found: Candidates, context: Context) -> Interpret
         raise_if_passing(error)
         _note_damage(error, trial)
     if found.optional:
-        context.adopt(trial, f"Not read: {listed(found.optional)}.")
-    elif trial.errors() and not found.positions:
+        context.merge_trial(trial, f"Not read: {listed(found.optional)}.")
+    elif trial.errors and not found.positions:
         message = "A table of the lab's own is not kept: it has no time or mode column."
-        context.note("info", "unused_column", message)
-    elif trial.errors():
-        context.adopt(replace(trial, needs={}), "A table of the lab's own is not kept.", "info")
-    return None if trial.errors() else result
+        context.report("info", "unused_column", message)
+    elif trial.errors:
+        context.merge_trial(trial, "A table of the lab's own is not kept.", "info")
+    return None if trial.errors else result
 
 
 def _ask_for_one_sheet(tables: list[_Read], context: Context) -> None:
@@ -164,7 +163,7 @@ def _ask_for_one_sheet(tables: list[_Read], context: Context) -> None:
     if not which:
         sheets = list(dict.fromkeys(each.table.sheet for each in tables if each.channels))
         cause = f"{len(sheets)} sheets hold readings, and leave different questions open."
-        instead = "A list names several; `dynolake inspect` shows the questions of them all."
+        instead = "A list names several."
         context.ask(Question("ambiguous_sheet", cause, {"sheet": sheets[:12]}, instead=instead))
 
 
@@ -191,13 +190,13 @@ def _without_logs(
 ) -> Reading:
     """Say why a file gave no log, unless it is plainly no log at all."""
     found, named_as_log = content.format, is_named_as_log(context.file)
-    if context.errors():
+    if context.errors:
         return Reading(context.file)
     if found in ("other", "markup"):
         if named_as_log:
             what = "HTML or XML" if found == "markup" else "not in a format that can be read"
             message = f"It is named as a log, but is damaged or {what}. Save it as CSV or xlsx."
-            context.note("error", "unsupported_format", message)
+            context.report("error", "unsupported_format", message)
         return Reading(context.file, is_data=named_as_log)
     if found == "text" and not named_as_log:
         tables = [
@@ -211,15 +210,15 @@ def _without_logs(
         return Reading(context.file, is_data=False)
     elif context.options.header_line:
         message = f"No header with readings below it is at line {context.options.header_line}."
-        context.note("error", "no_readings", f"{message} Correct header_line, or remove it.")
+        context.report("error", "no_readings", f"{message} Correct header_line, or remove it.")
     else:
         is_blank = found != "text" or len(content.data) < 5 or _starts_like_log(content.data)
         message = (
             "It holds no table of readings. Save it again, or if it is no log, "
-            f"set ignore = [{quoted(context.pattern)}]."
+            f"set ignore = [{quoted(context.file_name)}]."
         )
         is_error = is_blank and found not in WORKBOOKS
-        context.note("error" if is_error else "warning", "no_readings", message, doubts=())
+        context.report("error" if is_error else "warning", "no_readings", message, doubts=())
     return Reading(context.file)
 
 

@@ -1,4 +1,4 @@
-"""A test's open questions as settings, and their place in its settings file."""
+"""The settings that a test still needs, collected from its findings."""
 
 import re
 import tomllib
@@ -7,64 +7,67 @@ from typing import Any
 
 from dynolake._model.logs import Reading
 from dynolake._model.toml_text import quoted
-from dynolake._reading.advice import TOP_LEVEL, settings_in
+from dynolake._reading.advice import NO_PROPOSAL, questions_in
+from dynolake._reading.advice import OpenQuestion as OpenQuestion
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
-Questions = dict[str, dict[str, str]]
-"""TOML table -> key -> an example value, and perhaps a comment."""
+Questions = list[OpenQuestion]
 
 _INTRODUCTION = (
     "## Open questions: put in the true value, and take the # from the start of its line."
 )
-_ASKING = ("column_passed_over", "column_guessed")
 _TABLE_LINE = re.compile(r"\s*\[[^\[].*")
+_ABOUT_A_COLUMN = ("column_passed_over", "column_guessed")
+_FUEL = OpenQuestion(("fuel", "preset"), ("diesel",), "Or give formula, h_c or mass_pct.")
 
 
 def open_questions(
     readings: Sequence[Reading], settings: Settings, findings: Iterable[Finding] = ()
 ) -> Questions:
-    """What the readers asked, and the first setting that each hold or unread column advises."""
-    questions: Questions = {TOP_LEVEL: {}}
-    if settings.fuel is None and any(reading.is_data for reading in readings):
-        questions["fuel"] = {"preset": '"diesel"  # or formula, h_c, mass_pct'}
-    for reading in readings:
-        for table, entries in reading.read_as.get("needs", {}).items():
-            questions[table] = entries | questions.get(table, {})
-    asked = [found for reading in readings for found in reading.findings]
-    for found in findings:
-        if found.code not in _ASKING and (found.severity != "error" or found in asked):
-            continue
-        for table, key, value in settings_in(found.message)[:1]:
-            if value != '"..."' and not (key == "ignore" and table == TOP_LEVEL):
-                cause = " ".join(re.split(r"(?<=\.) ", found.message)[0].split())
-                questions.setdefault(table, {}).setdefault(key, f"{value}  # {cause}")
-    return {table: entries for table, entries in questions.items() if entries}
+    """The settings that the readers, the errors and the warnings about columns ask for."""
+    needs_fuel = settings.fuel is None and any(reading.is_data for reading in readings)
+    questions = [_FUEL] if needs_fuel else []
+    of_readers = [finding for reading in readings for finding in reading.findings]
+    for finding in (*of_readers, *findings):
+        is_about_column = finding.severity == "warning" and finding.code in _ABOUT_A_COLUMN
+        must_ask = finding.severity == "error" or is_about_column
+        if must_ask or finding in of_readers:
+            questions += questions_in(finding.message, or_first=must_ask)
+    by_path: dict[tuple[str, ...], OpenQuestion] = {}
+    for question in questions:
+        by_path.setdefault(question.path, question)
+    # Leaving a file out is a last resort, and no answer.
+    return [question for path, question in by_path.items() if path != ("ignore",)]
 
 
 def as_toml(questions: Questions) -> str:
+    """The questions as TOML for the terminal. One without a proposal is commented out."""
     if not questions:
         return "# No further settings are needed to read these files."
     lines = [
         "# Still needed in test.toml or lab.toml. Each value is a proposal: put in the true one."
     ]
-    for table, entries in questions.items():
-        lines += [] if table == TOP_LEVEL else ["", f"[{table}]"]
-        lines += [f"{key} = {value}" for key, value in entries.items()]
+    for table in sorted(dict.fromkeys(question.path[:-1] for question in questions), key=bool):
+        lines += ["", f"[{'.'.join(map(_as_key, table))}]"] if table else []
+        for question in (each for each in questions if each.path[:-1] == table):
+            line = f"{question.path[-1]} = {proposal_text(question)}"
+            lines.append(line if question.choices else f"# {line}")
     return "\n".join(lines)
 
 
-def with_questions(text: str, questions: Questions) -> tuple[str, int]:
-    """A settings file's text with each new question as a comment, and how many were new.
+def proposal_text(question: OpenQuestion) -> str:
+    """The proposed value as TOML, with the other choices and the hint in a comment."""
+    first, *others = map(quoted, question.choices or [NO_PROPOSAL])
+    comment = "; ".join(filter(None, [f"or {', '.join(others)}" * bool(others), question.hint]))
+    return f"{first}  # {comment}" if comment else first
 
-    Each stands where it is valid by itself once its # is taken away. No line is changed.
-    """
+
+def with_questions(text: str, questions: Questions) -> tuple[str, int]:
+    """A settings file's text with each new question as a comment, and how many were new."""
     newline = "\r\n" if "\r\n" in text else "\n"
-    lines, added = text.split(newline), 0
-    for table, entries in questions.items():
-        for key, example in entries.items():
-            path = [*_path(f"[{table}]" if table != TOP_LEVEL else ""), key]
-            added += _add(lines, path, " ".join(example.splitlines()))
+    lines = text.split(newline)
+    added = sum(_add(lines, [*each.path], proposal_text(each)) for each in questions)
     return newline.join(lines), added
 
 

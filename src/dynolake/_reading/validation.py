@@ -10,10 +10,11 @@ import polars as pl
 from dynolake._model.logs import REJECTED, Log, Reading, Source
 from dynolake._model.units import setting_name
 from dynolake._reading.channels.cells import cell_text
+from dynolake._reading.context import Context
 from dynolake._reading.formats.detection import content_of, tables_in
 from dynolake._reading.index.modes import Kind
 from dynolake._reading.rejections import quarantine_findings
-from dynolake._reading.tables.table import Context, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings

@@ -10,10 +10,11 @@ from dynolake._model.unit_spellings import parse_unit
 from dynolake._reading.channels import columns
 from dynolake._reading.channels.columns import Candidates, header_line, label
 from dynolake._reading.channels.quantities import Quantity, same_unit, unit_in_cells
+from dynolake._reading.context import Context, Question
 from dynolake._reading.index.kinds import holds_numbers
 from dynolake._reading.tables import codes, numbers, rows
 from dynolake._reading.tables.headers import Header
-from dynolake._reading.tables.table import Context, Question, Table, cell_column, exact_column
+from dynolake._reading.tables.table import Table, cell_column, exact_column
 from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS, Basis
 
 
@@ -129,7 +130,7 @@ class CellReader:
                 message = (
                     f'Some cells of "{header.text}" are in {typed}. Use one unit in the column.'
                 )
-                self.context.note("error", "unit_conflict", message, header_line(self.table))
+                self.context.report("error", "unit_conflict", message, header_line(self.table))
         return header if written else replace(header, unit=typed)
 
     def _without_non_readings(

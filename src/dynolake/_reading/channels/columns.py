@@ -8,9 +8,10 @@ from dynolake._model.file_names import matches_file
 from dynolake._model.unit_spellings import parse_unit
 from dynolake._model.units import PER_STROKE, suits
 from dynolake._reading.channels import vocabulary
+from dynolake._reading.context import Context, Question
 from dynolake._reading.tables.cell_kinds import is_called
 from dynolake._reading.tables.headers import Header
-from dynolake._reading.tables.table import Context, Question, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS, RATES
 from dynolake.schemas.settings.channel import ChannelSettings
 
@@ -196,7 +197,7 @@ def _stated_positions(
     if other not in (None, channel) and entry.file is None and channel != "humidity_temperature":
         cause = f'Column {position + 1} is set for {channel}, but is "{label(table, position)}".'
         instead = "That is the file which the position is meant for; name this one to overrule it."
-        choices = {"file": [context.pattern]}
+        choices = {"file": [context.file_name]}
         context.ask(
             Question("column_conflict", cause, choices, f"channels.{channel}", None, instead)
         )
@@ -262,5 +263,5 @@ def which_column(table: Table, channel: str, positions: list[int], context: Cont
     )
     choices: dict[str, list[str] | list[int]] = {"column": names}
     if len(set(names)) < len(names):
-        choices = {"column": [position + 1 for position in positions], "file": [context.pattern]}
+        choices = {"column": [position + 1 for position in positions], "file": [context.file_name]}
     return Question("ambiguous_column", cause, choices, f"channels.{channel}", header_line(table))

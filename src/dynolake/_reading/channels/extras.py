@@ -18,10 +18,11 @@ from dynolake._reading.channels.columns import (
     label,
 )
 from dynolake._reading.channels.quantities import unit_in_cells
+from dynolake._reading.context import Context
 from dynolake._reading.faults import raise_if_passing
 from dynolake._reading.tables import codes, numbers, rows
 from dynolake._reading.tables.header_units import name_and_unit
-from dynolake._reading.tables.table import Context, Table, cell_column
+from dynolake._reading.tables.table import Table, cell_column
 from dynolake.schemas.channels import CHANNELS, INDEX_CHANNELS, RATES
 from dynolake.schemas.findings import Severity
 
@@ -63,7 +64,7 @@ def _unclaimed(reader: CellReader, height: int) -> list[int]:
             f"Not kept among the lab's own channels: {listed(label(table, at) for at in beyond)}. "
             f"A log keeps {MAX_OTHER_VALUES:,} such values; split it over several files."
         )
-        context.note("warning", "unused_column", message, header_line(table), doubts=())
+        context.report("warning", "unused_column", message, header_line(table), doubts=())
     return sorted(set(positions) - set(beyond))
 
 
@@ -117,12 +118,12 @@ def _expected_type(table: Table, position: int) -> type[pl.DataType]:
 def _with_optional(log: Log, found: Candidates, body: rows.Body, reader: CellReader) -> Log:
     """The log with one optional channel; or without, and a note of the question that is open."""
     (name,), table, context = found.positions, reader.table, reader.context
-    trial = CellReader(table, body, found, context.aside())
+    trial = CellReader(table, body, found, context.for_trial())
     candidates, position = found.positions[name], trial.choose(name)
     read = (
         None if position is None else trial.channel(name, position, is_series=log.kind == "series")
     )
-    if trial.context.errors():
+    if trial.context.errors:
         found.unused |= dict.fromkeys(candidates, OPEN_QUESTION)
         # Without its own temperature, a relative humidity takes the intake's.
         touched = ("relative_humidity",) if name == "humidity_temperature" else ()
@@ -130,10 +131,10 @@ def _with_optional(log: Log, found: Candidates, body: rows.Body, reader: CellRea
             "relative_humidity" in log.headers if touched else CHANNELS[name].family != "signal"
         )
         severity: Severity = "warning" if is_used else "info"
-        context.adopt(trial.context, f"{name} is not read.", severity, touched * is_used)
-    if position is None or read is None or trial.context.errors():
+        context.merge_trial(trial.context, f"{name} is not read.", severity, touched * is_used)
+    if position is None or read is None or trial.context.errors:
         return log
-    context.adopt(trial.context)
+    context.merge_trial(trial.context)
     reader.used |= trial.used
     return replace(
         log,
@@ -194,12 +195,12 @@ def _unambiguous(
     frame: pl.DataFrame, positions: list[int], table: Table, context: Context
 ) -> dict[int, pl.Series]:
     """The columns' numbers, without each column whose decimal mark is in doubt."""
-    trial = context.aside()
+    trial = context.for_trial()
     read = numbers.read_numbers(frame, positions, table, trial)
-    if not trial.errors():
+    if not trial.errors:
         return read
     if len(positions) == 1:
-        context.adopt(trial, f'"{label(table, positions[0])}" is not kept.', "info")
+        context.merge_trial(trial, f'"{label(table, positions[0])}" is not kept.', "info")
         return {}
     singly = (_unambiguous(frame, [at], table, context) for at in positions)
     return {at: values for each in singly for at, values in each.items()}

@@ -9,6 +9,7 @@ from dynolake._model.logs import Log
 from dynolake._model.toml_text import quoted
 from dynolake._model.unit_spellings import parse_unit
 from dynolake._model.units import conversion
+from dynolake._reading.advice import set_sentence
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.channels.cells import CellReader, Readings
 from dynolake._reading.channels.columns import channel_settings, header_line, is_guess, is_weather
@@ -43,7 +44,7 @@ def is_no_barometer(read: Readings, position: int, reader: CellReader) -> bool:
         return False
     is_given = "pressure" in (
         *context.settings.constants,
-        *preamble_constants(table, set(), context.aside()),
+        *preamble_constants(table, set(), context.for_trial()),
     )
     is_needed = not reader.found.positions.keys().isdisjoint(("relative_humidity", "dew_point"))
     is_used = not is_given and (is_steady or (is_possible and is_needed))
@@ -55,11 +56,11 @@ def is_no_barometer(read: Readings, position: int, reader: CellReader) -> bool:
     if is_used:
         is_slight = "humidity" in reader.found.positions and not is_needed
         doubts = (Doubt("nox", _THROUGH_CHILLER_PCT),) if is_slight else None
-        context.note(
+        context.report(
             "warning", "column_guessed", message, header_line(table), ("pressure",), doubts
         )
         return False
-    context.note("info", "unused_column", message, header_line(table))
+    context.report("info", "unused_column", message, header_line(table))
     reader.found.leave_out("pressure", position, "is not taken for the barometer")
     reader.used.pop(position, None)
     return True
@@ -94,7 +95,7 @@ def reviewed(log: Log, reader: CellReader) -> Log:
 
 def _warn(reader: CellReader, message: str, channel: str) -> None:
     line = header_line(reader.table)
-    reader.context.note("warning", "column_guessed", message, line, channels=(channel,))
+    reader.context.report("warning", "column_guessed", message, line, channels=(channel,))
 
 
 def _note_humidity_temperature(log: Log, reader: CellReader) -> None:
@@ -106,12 +107,12 @@ def _note_humidity_temperature(log: Log, reader: CellReader) -> None:
     apart = None if intake is None else (intake - log.frame["humidity_temperature_k"]).abs().mean()
     is_named = re.search("amb|room|cell|lab", humidity, re.I)
     if is_named or not isinstance(apart, float) or apart <= _SAME_AIR_K:
-        reader.context.note("info", "column_guessed", f"{cause}.", header_line(reader.table))
+        reader.context.report("info", "column_guessed", f"{cause}.", header_line(reader.table))
         return
     other = log.headers["intake_temperature"]
     message = (
         f'{cause}, which is {apart:.3g} K from "{other}". Say where the humidity is read. '
-        + reader.context.remedy({"column": [own, other]}, "channels.humidity_temperature")
+        + set_sentence("channels.humidity_temperature", {"column": [own, other]})
     )
     _warn(reader, message, "relative_humidity")
 
@@ -131,7 +132,7 @@ def _less_friction(log: Log, reader: CellReader) -> Log:
         column, name = frictions[0]
         friction = log.others[column].abs() * conversion("torque", "%", context.settings).scale
         message = f'The torque is "{header}" less "{name}".'
-        context.note("info", "column_guessed", message, header_line(reader.table))
+        context.report("info", "column_guessed", message, header_line(reader.table))
         return replace(log, frame=log.frame.with_columns(log.frame["torque_nm"] - friction))
     if not is_brake and re.search("percenttorque|actual.*percent", vocabulary.key(header)):
         message = (
@@ -139,5 +140,5 @@ def _less_friction(log: Log, reader: CellReader) -> Log:
             'g/kWh too low. Log "Nominal friction percent torque [%]" beside it.'
         )
         line, doubts = header_line(reader.table), (Doubt(truth="higher"),)
-        context.note("warning", "column_guessed", message, line, ("torque",), doubts)
+        context.report("warning", "column_guessed", message, line, ("torque",), doubts)
     return log

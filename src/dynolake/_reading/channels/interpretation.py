@@ -11,10 +11,11 @@ from dynolake._reading.channels.cells import CellReader
 from dynolake._reading.channels.columns import Candidates, label
 from dynolake._reading.channels.extras import with_extras
 from dynolake._reading.channels.unread import described_columns
+from dynolake._reading.context import Context
 from dynolake._reading.index.kinds import read_index
 from dynolake._reading.index.times import TimeColumns
 from dynolake._reading.tables import blocks, rows
-from dynolake._reading.tables.table import Context, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.channels import INDEX_CHANNELS, Basis
 
 _NONE_REJECTED = REJECTED.to_frame()
@@ -54,7 +55,7 @@ def _quick_log(table: Table, found: Candidates, context: Context) -> tuple[Log, 
         return None
     if any(hints[at] == pl.String for at in found.positions.get("mode", [])):
         frame = rows.tidied(frame)
-    trial = context.aside()
+    trial = context.for_trial()
     copy = replace(found, positions=dict(found.positions), unused=dict(found.unused))
     reader = CellReader(table, rows.Body(frame), copy, trial)
     log = _log(reader)

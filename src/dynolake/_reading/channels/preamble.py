@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dynolake._model.units import conversion
 from dynolake._reading.channels.columns import channel_settings, is_guess
 from dynolake._reading.channels.quantities import Quantity
+from dynolake._reading.context import Context
 from dynolake._reading.tables.cell_kinds import is_called, is_value
 from dynolake._reading.tables.headers import Header, is_unit, parse_header
 from dynolake._reading.tables.numbers import marks_in, read_number
-from dynolake._reading.tables.table import Context, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import InputError
 
@@ -41,7 +42,7 @@ def preamble_constants(table: Table, held: set[str], context: Context) -> dict[s
                 f'"{name}" = "{text}" is not used, as its unit or decimal mark is unclear. '
                 f"To use it, set [constants] {channel}, with its unit."
             )
-            context.note("info", "preamble_constant", message, line)
+            context.report("info", "preamble_constant", message, line)
         else:
             converted = number * scaling.scale + scaling.offset
             found.setdefault(scaling.channel, {})[converted] = (line, f'"{name}" = {text}')
@@ -53,10 +54,10 @@ def preamble_constants(table: Table, held: set[str], context: Context) -> dict[s
                 f"The preamble gives {channel} twice ({first}, {others[0][1]}), so neither is "
                 f"used. Set [constants] {channel}."
             )
-            context.note("warning", "preamble_constant", message, line, doubts=())
+            context.report("warning", "preamble_constant", message, line, doubts=())
         else:
             constants[channel] = next(iter(values))
-            context.note("info", "preamble_constant", f"{first} is taken as {channel}.", line)
+            context.report("info", "preamble_constant", f"{first} is taken as {channel}.", line)
     return constants
 
 

@@ -9,12 +9,12 @@ import polars as pl
 from dynolake._model.toml_text import quoted
 from dynolake._model.unit_spellings import NO_UNIT, Unit, listed_unit, parse_unit
 from dynolake._model.units import Conversion, conversion, suits, suits_by_reference, usual_units
-from dynolake._reading.advice import settings_in
+from dynolake._reading.advice import set_sentence
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.channels.columns import channel_settings
+from dynolake._reading.context import Context, Question
 from dynolake._reading.tables.header_units import factor_in, units_in, without_factor
 from dynolake._reading.tables.headers import Header
-from dynolake._reading.tables.table import Context, Question
 from dynolake.schemas.channels import GASES, Basis
 from dynolake.schemas.findings import InputError
 
@@ -135,9 +135,7 @@ class Quantity:
         if finding.code in ("unknown_unit", "missing_carbon_number"):
             self._ask_unit(finding.code, f"{name}: {finding.message.partition('. ')[0]}")
             return None
-        for table, key, value in settings_in(finding.message)[:1]:
-            self.context.need(table, key, f"{value}  # for example; {name} is in {unit}")
-        self.context.note("error", finding.code, finding.message, self.line)
+        self.context.report("error", finding.code, finding.message, self.line)
         return None
 
     def basis(self) -> Basis | None:
@@ -148,7 +146,7 @@ class Quantity:
         if stated and header.basis and stated != header.basis:
             self._overrule("basis", stated)
         if not stated and {"dry", "wet"} <= set(vocabulary.words(header.text)):
-            remedy = self.context.remedy({"basis": ["dry", "wet"]}, self._table)
+            remedy = set_sentence(self._table, {"basis": ["dry", "wet"]})
             self._warn(
                 "basis_conflict", f'"{header.text}" is taken as dry, but says wet too. {remedy}'
             )
@@ -168,7 +166,7 @@ class Quantity:
         what = f"names {others[0]} too" if others else "holds a factor"
         message = (
             f'"{header.text}" is read in {header.unit}, but {what}; {self._values()}. '
-            + self.context.remedy(self._choices(), self._table)
+            + set_sentence(self._table, self._choices())
         )
         self._warn("unit_conflict", message)
 
@@ -177,7 +175,7 @@ class Quantity:
         header, column = self.header, channel_settings(self.channel, self.context).column
         cause = f'[{self._table}] {key} is "{stated}", which contradicts "{header.text}"'
         if isinstance(column, int) or " ".join((column or "").split()) == header.text:
-            self.context.note("info", f"{key}_conflict", f"{cause}, and is used.", self.line)
+            self.context.report("info", f"{key}_conflict", f"{cause}, and is used.", self.line)
             return
         confirm = (
             f"If the heading is wrong, confirm that with column = {quoted(header.text)} there."
@@ -191,7 +189,7 @@ class Quantity:
             self._warn(f"{key}_conflict", f"{cause}, and is used. {confirm} Else correct {key}.")
 
     def _ask_unit(self, code: str, cause: str) -> None:
-        self._ask(code, f"{cause}; {self._values()}.", self._choices(), hint=self._values())
+        self._ask(code, f"{cause}; {self._values()}.", self._choices())
 
     def _choices(self) -> dict[str, list[str]]:
         """The units to choose from, and the column where the choice must overrule its heading."""
@@ -264,12 +262,11 @@ class Quantity:
         cause: str,
         choices: dict[str, list[str]] | dict[str, list[bool]],
         instead: str = "",
-        hint: str = "",
     ) -> None:
-        self.context.ask(Question(code, cause, choices, self._table, self.line, instead, hint))
+        self.context.ask(Question(code, cause, choices, self._table, self.line, instead))
 
     def _warn(self, code: str, message: str) -> None:
-        self.context.note("warning", code, message, self.line, channels=(self.channel,))
+        self.context.report("warning", code, message, self.line, channels=(self.channel,))
 
 
 def _agree(text: str, unit: Unit) -> bool:

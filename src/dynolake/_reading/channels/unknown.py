@@ -5,12 +5,14 @@ import re
 from dynolake._model.toml_text import quoted
 from dynolake._model.unit_spellings import Dimension, listed_unit
 from dynolake._model.wording import listed
+from dynolake._reading.advice import set_sentence
 from dynolake._reading.channels.columns import header_line
 from dynolake._reading.channels.unread import nearness
+from dynolake._reading.context import Context
 from dynolake._reading.tables.cell_kinds import is_value
 from dynolake._reading.tables.headers import Header, parse_header
 from dynolake._reading.tables.listed_names import names_above
-from dynolake._reading.tables.table import Context, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.species import BASIC_GASES
 
 # What a column in such a unit most likely is, in a log whose names say nothing.
@@ -33,12 +35,12 @@ def note_unknown_columns(tables: list[Table], context: Context, *, are_kept: boo
         context.findings[:] = [found for found in context.findings if found not in asked]
         message = " ".join(found.message for found in asked)
     elif cause := _likely_cause(table, headers, context) or _any_cause(headers, are_kept=are_kept):
-        message = f"{cause} If it is no log, set ignore = [{quoted(context.pattern)}]."
+        message = f"{cause} If it is no log, set ignore = [{quoted(context.file_name)}]."
     else:
         message = "No column is a known channel, so it gives only the lab's own."
-        context.note("info", "no_channels", message, line)
+        context.report("info", "no_channels", message, line)
         return
-    context.note("warning", "no_channels", message, line, doubts=())
+    context.report("warning", "no_channels", message, line, doubts=())
 
 
 def _likely_cause(table: Table, headers: list[Header], context: Context) -> str | None:
@@ -48,15 +50,15 @@ def _likely_cause(table: Table, headers: list[Header], context: Context) -> str 
     if not headers or (len(table.headers) == 1 < width):
         choices = {"header_line": [0]} if headers else {}
         first = ", ".join(next(iter(table.sample), []))[:200]
-        hint = f'such as "co2 [% dry]"; the first row is {first}'
+        cause = f"It has no row of names, and its first row is {first}."
         names = as_long or names_above(table, width)
-        remedy = context.remedy(choices | {"columns": [names]}, context.own_table, hint)
-        return f"It has no row of names. Name its columns by position. {remedy}"
+        remedy = set_sentence(context.file_table, choices | {"columns": [names]})
+        return f'{cause} Name its columns by position, such as "co2 [% dry]". {remedy}'
     if as_long:
-        remedy = context.remedy({"columns": [as_long]}, context.own_table)
+        remedy = set_sentence(context.file_table, {"columns": [as_long]})
         return f"It seems to have a row per reading, under other headings. {remedy}"
     remedies = [
-        context.remedy({"column": own[:6]}, f"channels.{channel}", "a guess")
+        set_sentence(f"channels.{channel}", {"column": own[:6]})
         for channel, own in _likely_channels(headers).items()
     ]
     cause = "No column has a known name, but some suggest channels."

@@ -8,13 +8,15 @@ from typing import Any
 from dynolake._model.unit_spellings import listed_unit
 from dynolake._model.units import suits, suits_by_reference, usual_units
 from dynolake._model.wording import listed
+from dynolake._reading.advice import set_sentence
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.channels.columns import OPEN_QUESTION, Candidates, header_line
 from dynolake._reading.channels.quantities import REFERENCE_OXYGEN
+from dynolake._reading.context import Context
 from dynolake._reading.tables.cell_kinds import is_value
 from dynolake._reading.tables.header_units import units_in
 from dynolake._reading.tables.headers import Header, meanings_of
-from dynolake._reading.tables.table import Context, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.channels import CHANNELS, GASES
 
 _SHOWN_VALUES = 3
@@ -134,15 +136,14 @@ def note_passed_over(table: Table, found: Candidates, context: Context) -> None:
             choices = {"column": [header.text]}
             choices |= {} if header.unit else {"unit": list(usual_units("fuel_flow"))}
             first = ", ".join(_first_cells(table, position))
-            hint = f"or under air_flow, exhaust_flow, gas_flow; it starts {first}"
             message = (
-                f'"{header.text}" does not say what flows, and is not read. It may be the fuel. '
-                + context.remedy(choices, "channels.fuel_flow", hint)
+                f'"{header.text}" ({first}) does not say what flows, and is not read. '
+                "It may be the fuel. " + set_sentence("channels.fuel_flow", choices)
             )
-            context.note("warning", "unused_column", message, line, doubts=())
+            context.report("warning", "unused_column", message, line, doubts=())
         if reason == "is empty" and header.channel not in (None, "mode", *found.positions):
             message = f'"{header.text}" is empty. (So is a formula that was never calculated.)'
-            context.note("info", "unused_column", message, line)
+            context.report("info", "unused_column", message, line)
         beside = position in table.beside and header.unit is not None
         channel = header.channel if beside else header.resembles
         if channel in CHANNELS and channel not in (*found.positions, *context.settings.channels):
@@ -150,7 +151,9 @@ def note_passed_over(table: Table, found: Candidates, context: Context) -> None:
                 f'"{header.text}" is not read as {channel}: {"it " * beside}{reason}. '
                 f"If it should be, name it in [channels.{channel}] column."
             )
-            context.note("warning" if beside else "info", "unused_column", message, line, doubts=())
+            context.report(
+                "warning" if beside else "info", "unused_column", message, line, doubts=()
+            )
 
 
 def _warn_of_test_at_the_side(table: Table, found: Candidates, context: Context) -> None:
@@ -166,4 +169,4 @@ def _warn_of_test_at_the_side(table: Table, found: Candidates, context: Context)
         f"with [channels.{gases[0]}] column = {used + 1}; to read the other table, give each "
         f"channel its position there, such as {other + 1}."
     )
-    context.note("warning", "several_tables", message, header_line(table), tuple(gases))
+    context.report("warning", "several_tables", message, header_line(table), tuple(gases))

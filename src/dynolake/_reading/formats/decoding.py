@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from dynolake._reading.tables.table import Context
+from dynolake._reading.context import Context
 from dynolake.schemas.findings import refusal
 
 _MARKS = (

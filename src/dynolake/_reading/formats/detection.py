@@ -10,11 +10,12 @@ import polars as pl
 
 from dynolake._model.logs import Source
 from dynolake._model.size_limits import MAX_FILE_BYTES, require_within
+from dynolake._reading.context import Context
 from dynolake._reading.formats import decoding, labview, recordings
 from dynolake._reading.formats.text_files import text_tables
 from dynolake._reading.formats.workbooks import workbook_tables
 from dynolake._reading.tables.long_logs import spread
-from dynolake._reading.tables.table import Context, Table
+from dynolake._reading.tables.table import Table
 
 Format = Literal["text", "xlsx", "xls", "xlsb", "ods", "parquet", "tdms", "mdf", "markup", "other"]
 WORKBOOKS: tuple[Format, ...] = ("xlsx", "xls", "xlsb", "ods")

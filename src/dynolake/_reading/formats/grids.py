@@ -7,9 +7,11 @@ from functools import partial
 import polars as pl
 
 from dynolake._model.unit_spellings import listed_unit
+from dynolake._reading.advice import set_sentence
+from dynolake._reading.context import Context
 from dynolake._reading.tables.headers import parse_header
 from dynolake._reading.tables.layout import Layout, find_layout, side_layouts
-from dynolake._reading.tables.table import Context, Row, Table, cell_column
+from dynolake._reading.tables.table import Row, Table, cell_column
 
 
 def time_heading(unit: str | None, context: Context) -> str:
@@ -24,9 +26,9 @@ def time_heading(unit: str | None, context: Context) -> str:
             return "time"
         message = (
             f'Its time axis is labelled "{unit}", and is taken for seconds. Confirm or correct '
-            f"that. {context.remedy({'unit': ['s', 'ms', 'min']}, 'channels.time')}"
+            f"that. {set_sentence('channels.time', {'unit': ['s', 'ms', 'min']})}"
         )
-        context.note("warning", "time_axis", message)
+        context.report("warning", "time_axis", message)
     return "time [s]"
 
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import polars as pl
 
 from dynolake._model.size_limits import MAX_COLUMNS, MAX_ROWS, require_within
+from dynolake._reading.context import Context
 from dynolake._reading.formats.grids import seconds_per_unit, time_heading
 from dynolake._reading.tables.headers import parse_header
-from dynolake._reading.tables.table import Context, Table, cell_column
+from dynolake._reading.tables.table import Table, cell_column
 
 SIGNATURE = b"LabVIEW Measurement"
 _HEADER_LINE = r"^\s*(\*\*\*|X0\b|[A-Za-z][\w/]{3,})"
@@ -63,7 +64,7 @@ def labview_tables(data: bytes, context: Context) -> Iterator[Table]:
         text, _, cut = text.rpartition("\n")
         if cut[:1].isdigit() and cut.count(delimiter) < text.rpartition("\n")[2].count(delimiter):
             message = "The last line is cut off, and was left out. Check that the log is whole."
-            context.note("warning", "cut_off_line", message, text.count("\n") + 2)
+            context.report("warning", "cut_off_line", message, text.count("\n") + 2)
         else:
             text += "\n" + cut
     by_base: dict[tuple[str, ...], list[tuple[pl.DataFrame, float | None]]] = {}

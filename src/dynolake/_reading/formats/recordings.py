@@ -14,10 +14,11 @@ import polars as pl
 
 from dynolake._model.logs import Clock
 from dynolake._model.size_limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
+from dynolake._reading.context import Context
 from dynolake._reading.formats.grids import seconds_per_unit, time_heading
 from dynolake._reading.formats.workbooks import chosen_sheets
 from dynolake._reading.tables.headers import parse_header
-from dynolake._reading.tables.table import Context, Table, cell_column
+from dynolake._reading.tables.table import Table, cell_column
 
 _Column = tuple[str, Callable[[], pl.Series]]
 """A header, and how to fetch the values below it."""
@@ -95,7 +96,7 @@ def tdms_tables(data: bytes, context: Context) -> Iterator[Table]:
     with _extra("nptdms", "tdms").TdmsFile.open(BytesIO(data)) as file:
         if file.file_status.incomplete_final_segment:
             message = "Its last segment is cut off. Check that the log is whole."
-            context.note("warning", "cut_off_line", message)
+            context.report("warning", "cut_off_line", message)
         names = [group.name for group in file.groups()]
         chosen = chosen_sheets(names, context)
         for name in names if chosen is None else chosen:
@@ -145,7 +146,7 @@ def mdf_tables(data: bytes, context: Context) -> Iterator[Table]:
     with closing(_extra("asammdf", "mdf").MDF(BytesIO(data))) as file:
         if data.startswith(b"UnFinMF"):
             message = "Its logger did not close it. It is read as far as it goes."
-            context.note("info", "unfinalized", message)
+            context.report("info", "unfinalized", message)
         names = [f"group {index + 1}" for index in range(len(file.groups))]
         chosen = chosen_sheets(names, context)
         for name in names if chosen is None else chosen:

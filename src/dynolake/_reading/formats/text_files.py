@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 
 from dynolake._model.size_limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
+from dynolake._reading.context import Context
 from dynolake._reading.formats.grids import tables_of, turned_table
 from dynolake._reading.tables.cell_kinds import is_value
 from dynolake._reading.tables.layout import HEAD_ROWS, Layout, find_layout
 from dynolake._reading.tables.shapes import transposed
-from dynolake._reading.tables.table import Context, Row, Table, cell_column
+from dynolake._reading.tables.table import Row, Table, cell_column
 from dynolake.schemas.findings import refusal
 
 _HEAD_BYTES = 1_000_000

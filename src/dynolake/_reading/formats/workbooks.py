@@ -9,12 +9,13 @@ import polars as pl
 
 from dynolake._model.file_names import matches
 from dynolake._model.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS, require_within
+from dynolake._reading.context import Context, Question
 from dynolake._reading.formats.grids import tables_of, turned_table
 from dynolake._reading.formats.workbook_scan import Extent, OdsScan, XlsbScan, XlsxScan
 from dynolake._reading.formats.xls_scan import XlsScan
 from dynolake._reading.tables.layout import HEAD_ROWS, Layout, find_layout
 from dynolake._reading.tables.shapes import transposed
-from dynolake._reading.tables.table import Context, Question, Row, Table, cell_column, exact_column
+from dynolake._reading.tables.table import Row, Table, cell_column, exact_column
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 _SCANS: dict[str, type[XlsxScan | XlsScan | XlsbScan | OdsScan]] = {

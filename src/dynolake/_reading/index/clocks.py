@@ -8,9 +8,10 @@ import polars as pl
 
 from dynolake._model.logs import DAY_S
 from dynolake._model.units import seconds
+from dynolake._reading.context import Context, Question
 from dynolake._reading.faults import raise_if_passing
 from dynolake._reading.index.times import Times, usual_step
-from dynolake._reading.tables.table import Context, Question, Table
+from dynolake._reading.tables.table import Table
 from dynolake.schemas.findings import refusal
 
 _HOUR_S = 3600.0
@@ -50,7 +51,7 @@ def _refuse_half_days(wall: pl.Series, lines: pl.Series, context: Context) -> No
             "The time goes from 12:59 to 1:00, as on a 12-hour clock without AM and PM. "
             "Export it with AM and PM, or on a 24-hour clock."
         )
-        context.note("error", "ambiguous_time", message, lines.filter(wrapped)[0])
+        context.report("error", "ambiguous_time", message, lines.filter(wrapped)[0])
 
 
 def _look_for_clock_change(wall: pl.Series, lines: pl.Series, context: Context) -> None:
@@ -102,9 +103,9 @@ def _to_utc(wall: pl.Series, lines: pl.Series, context: Context) -> pl.Series:
     if twice.all() and not second_pass.any():
         message = (
             f"All stamps lie in the hour that {zone} goes through twice; the first is taken. "
-            f'If it was the second, set [{context.own_table}] clock_offset = "1 h".'
+            f'If it was the second, set [{context.file_table}] clock_offset = "1 h".'
         )
-        context.note("warning", "clock_change", message, lines[0])
+        context.report("warning", "clock_change", message, lines[0])
     elif twice[0] and not second_pass.any():
         return late
     return late.zip_with(second_pass, early)

@@ -7,10 +7,11 @@ from typing import Any
 import polars as pl
 
 from dynolake._reading.channels.columns import Candidates, channel_settings, is_weather
+from dynolake._reading.context import Question
 from dynolake._reading.index import modes
 from dynolake._reading.index.clocks import on_test_clock
 from dynolake._reading.index.times import TimeColumns, Times, usual_step
-from dynolake._reading.tables.table import Question, cell_column
+from dynolake._reading.tables.table import cell_column
 
 _SHORTEST_STEP_OF_MODES_S = 10.0
 

@@ -9,11 +9,12 @@ import polars as pl
 
 from dynolake._model.logs import Log
 from dynolake._model.toml_text import quoted
-from dynolake._reading.advice import TOP_LEVEL
+from dynolake._reading.advice import TOP_LEVEL, set_sentence
 from dynolake._reading.channels import vocabulary
+from dynolake._reading.context import Context, Question
 from dynolake._reading.index.times import usual_step
 from dynolake._reading.tables.cell_kinds import mode_in_label
-from dynolake._reading.tables.table import Context, Question, Table
+from dynolake._reading.tables.table import Table
 
 Kind = Literal["modes", "series"]
 
@@ -96,8 +97,8 @@ def doubt_missing_time(table: Table, rows: int, modes: pl.Series | None, context
     if stated or rows > _MOST_UNNUMBERED_MODES:
         context.ask(Question("missing_time", cause, choices, "channels.time", instead=instead))
     elif likely:
-        message = f"{cause} They are read as modes. {context.remedy(choices, 'channels.time')}"
-        context.note("warning", "time_axis", f"{message} {instead}")
+        message = f"{cause} They are read as modes. {set_sentence('channels.time', choices)}"
+        context.report("warning", "time_axis", f"{message} {instead}")
 
 
 def _may_be_time(table: Table, position: int) -> bool:
@@ -163,10 +164,11 @@ def _sheet_numbers(logs: list[Log], context: Context) -> list[int]:
         context.ask(Question("ambiguous_sheet", cause, {"sheet": names[:12]}))
         return []
     numbering = {name: number for number, name in enumerate(names, 1)}
-    listed = context.options.sheet == names
-    message = f"Each sheet is read as a mode, in order: mode_numbers = {quoted(numbering)}."
-    remedy = f" Confirm or correct that under [{context.own_table}], or choose one with sheet."
-    if not listed:
-        context.need(context.own_table, "mode_numbers", quoted(numbering))
-    context.note("info" if listed else "warning", "sheet_per_mode", message + remedy * (not listed))
+    message = f"Each sheet is read as a mode, in order: {', '.join(map(quoted, names[:12]))}."
+    if context.options.sheet == names:
+        context.report("info", "sheet_per_mode", message)
+    else:
+        remedy = set_sentence(context.file_table, {"mode_numbers": [numbering]})
+        message += f" Confirm or correct the numbers, or choose one sheet. {remedy}"
+        context.report("warning", "sheet_per_mode", message)
     return list(numbering.values())

@@ -15,9 +15,10 @@ from dynolake._reading.channels.columns import (
     which_column,
 )
 from dynolake._reading.channels.quantities import Quantity
+from dynolake._reading.context import Context, Question
 from dynolake._reading.tables import stamps
 from dynolake._reading.tables.header_units import factor_in
-from dynolake._reading.tables.table import Context, Question, Table, cell_column
+from dynolake._reading.tables.table import Table, cell_column
 
 _EXCEL_DAYS = (30_000, 70_000)
 _EXCEL_1970 = 25_569
@@ -146,7 +147,7 @@ class TimeColumns:
         if header.unit and (parse_unit(header.unit) or factor_in(header.text)):
             choices["column"] = [header.text]
         line = header_line(self.table)
-        return Question("missing_unit", cause, choices, "channels.time", line, hint=hint)
+        return Question("missing_unit", cause, choices, "channels.time", line)
 
     def _from_text(self, cells: pl.Series, position: int, beside_date: bool) -> Times:
         parts = stamps.split_stamps(cells, dotted_times=True)

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
+from dynolake._reading.advice import set_sentence
+from dynolake._reading.context import Context
 from dynolake._reading.tables.rows import Body
-from dynolake._reading.tables.table import Context
 
 _SAME_POINT = 0.03
 """Two runs of one operating point differ in speed and load by less than this share."""
@@ -28,9 +29,9 @@ def warn_of_second_table(log: pl.DataFrame, body: Body, context: Context) -> Non
     message = (
         f"Its rows stand in {len(starts)} blocks, which are read as the modes of one test. Choose "
         "a block, or confirm them all with the last choice; [parts] can give each its own results. "
-        + context.remedy({"lines": spans[:5] + spans[5:][-1:]}, context.own_table)
+        + set_sentence(context.file_table, {"lines": spans[:5] + spans[5:][-1:]})
     )
-    context.note("warning", "several_tables", message, int(lines[starts[1]]))
+    context.report("warning", "several_tables", message, int(lines[starts[1]]))
 
 
 def _starts_anew(log: pl.DataFrame, row: int, body: Body) -> bool:
@@ -69,4 +70,4 @@ def warn_of_unlabelled_summary(log: pl.DataFrame, context: Context) -> None:
             "The last row is the average or the sum of those above, but is read as a mode. "
             'If it is none, label it "average" or "total", or delete it.'
         )
-        context.note("warning", "summary_row", message, log["line"][-1])
+        context.report("warning", "summary_row", message, log["line"][-1])

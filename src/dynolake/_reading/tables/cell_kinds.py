@@ -3,8 +3,8 @@
 import re
 
 from dynolake._reading.channels import vocabulary
+from dynolake._reading.context import Context
 from dynolake._reading.tables.headers import Header, is_unit, parse_header
-from dynolake._reading.tables.table import Context
 
 _VALUE = re.compile(
     r"[-+−<>'=\"]{0,2}[.,]?\d[\d.,:/'’\sTZ+-]*(?:[eE][-+]?\d+)?"

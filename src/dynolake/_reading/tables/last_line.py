@@ -4,7 +4,8 @@ import re
 
 import polars as pl
 
-from dynolake._reading.tables.table import Context, cell_column
+from dynolake._reading.context import Context
+from dynolake._reading.tables.table import cell_column
 
 _ROWS_COMPARED = 20
 _FEWEST_ALIKE = 5
@@ -30,14 +31,14 @@ def without_cut_off_line(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
                 "than the readings above it and may be cut off. It is used; if it is whole, end "
                 "the line with a line break."
             )
-            context.note("warning", "maybe_cut_off", message, last["line"])
+            context.report("warning", "maybe_cut_off", message, last["line"])
     if not is_cut:
         return frame
     message = (
         "The last line is cut off, and was left out. Check that the log is whole; "
         "if the line is, end it with a line break."
     )
-    context.note("warning", "cut_off_line", message, last["line"])
+    context.report("warning", "cut_off_line", message, last["line"])
     return frame[:-1]
 
 

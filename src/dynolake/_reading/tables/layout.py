@@ -6,6 +6,7 @@ from itertools import groupby
 
 from dynolake._model.size_limits import MAX_COLUMNS, require_within
 from dynolake._reading.channels import vocabulary
+from dynolake._reading.context import Context
 from dynolake._reading.tables.cell_kinds import (
     is_long_header,
     is_value,
@@ -15,7 +16,7 @@ from dynolake._reading.tables.cell_kinds import (
     with_units,
 )
 from dynolake._reading.tables.headers import Header, basis_in, is_unit, parse_header
-from dynolake._reading.tables.table import Context, Row
+from dynolake._reading.tables.table import Row
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS
 from dynolake.schemas.settings import Settings
 

@@ -7,12 +7,14 @@ from functools import partial
 import polars as pl
 
 from dynolake._model.size_limits import MAX_COLUMNS, require_within
+from dynolake._reading.advice import set_sentence
+from dynolake._reading.context import Context
 from dynolake._reading.tables import rows
 from dynolake._reading.tables.headers import Header, parse_header
 from dynolake._reading.tables.last_line import without_cut_off_line
 from dynolake._reading.tables.numbers import read_numbers
 from dynolake._reading.tables.shapes import long_columns
-from dynolake._reading.tables.table import Context, Table, cell_column, exact_column
+from dynolake._reading.tables.table import Table, cell_column, exact_column
 from dynolake.schemas.channels import INDEX_CHANNELS
 
 _MOST_SOURCES = 24
@@ -50,12 +52,12 @@ def spread(table: Table, context: Context) -> Iterator[Table]:
 
 def _with_numbers(frame: pl.DataFrame, at: int, table: Table, context: Context) -> pl.DataFrame:
     """Read the values as one column, where any of them may show the decimal mark."""
-    trial = context.aside()
+    trial = context.for_trial()
     values = read_numbers(frame, [at], table, trial)[at]
     is_text = frame.schema[cell_column(at)] == pl.String
     return (
         frame.with_columns(values.alias(exact_column(at)))
-        if is_text and not trial.errors()
+        if is_text and not trial.errors
         else frame
     )
 
@@ -91,9 +93,9 @@ def _without_rivals(headers: list[Header], context: Context) -> list[Header]:
         left_out |= set(own) - set(best * (len(best) == 1))
         if len(best) > 1:
             choices = {"column": [header.text for header in best]}
-            remedy = context.remedy(choices, f"channels.{channel}")
+            remedy = set_sentence(f"channels.{channel}", choices)
             message = f"{channel} is not read, as several names could be it. {remedy}"
-            context.note("warning", "unused_column", message, doubts=())
+            context.report("warning", "unused_column", message, doubts=())
     return [Header(h.text, h.name, h.unit) if h in left_out else h for h in headers]
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from dynolake._reading.channels import vocabulary
-from dynolake._reading.tables.table import Context, Question, Table, cell_column, exact_column
+from dynolake._reading.context import Context, Question
+from dynolake._reading.tables.table import Table, cell_column, exact_column
 
 NOT_AVAILABLE = "not-available code"
 OVER_RANGE = "over-range mark"
@@ -111,7 +112,7 @@ def _doubtful_mark(
         return next(iter(marks))
     if table.decimal and cells.str.contains(table.decimal, literal=True).all():
         return table.decimal
-    if "decimal" not in context.needs.get(context.own_table, {}):
+    if all(error.code != "ambiguous_decimal" for error in context.errors):
         cause = f'"{cells[0]}" could have a decimal mark or a thousands mark.'
         line = doubtful["line"][0]
         context.ask(Question("ambiguous_decimal", cause, {"decimal": [".", ","]}, line=line))

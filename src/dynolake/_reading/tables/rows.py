@@ -8,11 +8,12 @@ import polars as pl
 from dynolake._model.wording import counted
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.channels.columns import Candidates
+from dynolake._reading.context import Context, Question
 from dynolake._reading.tables.headers import is_unit, parse_header
 from dynolake._reading.tables.last_line import without_cut_off_line
 from dynolake._reading.tables.listed_names import names_above
 from dynolake._reading.tables.numbers import LOOKS_NUMERIC, NOT_A_NUMBER, text_rule
-from dynolake._reading.tables.table import Context, Question, Table, cell_column
+from dynolake._reading.tables.table import Table, cell_column
 
 _PADDING = " \t\0\u00a0\u202f\u3000\u200b\ufeff\f\x1a"
 _LABEL_COLUMNS = 30
@@ -115,7 +116,7 @@ def _any(names: list[str], pattern: str) -> pl.Expr:
 def _skip(frame: pl.DataFrame, rows: pl.Expr, what: str, context: Context) -> pl.DataFrame:
     lines = frame.filter(rows)["line"]
     if len(lines):
-        context.note("info", "skipped_rows", f"Left out: {counted(len(lines), what)}.", lines[0])
+        context.report("info", "skipped_rows", f"Left out: {counted(len(lines), what)}.", lines[0])
     return frame.filter(~rows) if len(lines) else frame
 
 
@@ -146,7 +147,7 @@ def _before_next_table(
         choices = {"header_line": [table.facts.get("header_line", 0), line]}
         context.ask(Question("stacked_tables", cause, choices, line=line))
     else:
-        context.note("info", "skipped_rows", "Reading stops at this other table.", line)
+        context.report("info", "skipped_rows", "Reading stops at this other table.", line)
     return frame.filter(pl.col("line") < line)
 
 
@@ -269,5 +270,5 @@ def _misplaced(
             f"The last columns are missing in {counted(len(short), 'row')}, and taken as empty. "
             "Check that no cell is missing from the middle."
         )
-        context.note("warning", "ragged_rows", message, short[0])
+        context.report("warning", "ragged_rows", message, short[0])
     return is_long

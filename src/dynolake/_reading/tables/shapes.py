@@ -3,6 +3,7 @@
 from itertools import zip_longest
 
 from dynolake._reading.channels import vocabulary
+from dynolake._reading.context import Context
 from dynolake._reading.tables.cell_kinds import (
     is_value,
     mode_in_label,
@@ -12,7 +13,7 @@ from dynolake._reading.tables.cell_kinds import (
 )
 from dynolake._reading.tables.headers import Header, parse_header
 from dynolake._reading.tables.layout import Layout
-from dynolake._reading.tables.table import Context, Row
+from dynolake._reading.tables.table import Row
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS
 
 _NAME_COLUMNS = 3

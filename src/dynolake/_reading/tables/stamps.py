@@ -7,7 +7,7 @@ import polars as pl
 
 from dynolake._model.logs import DAY_S
 from dynolake._reading.channels import vocabulary
-from dynolake._reading.tables.table import Question
+from dynolake._reading.context import Question
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_ZEROS = (date(1899, 12, 31).toordinal(), date(1904, 1, 1).toordinal())
