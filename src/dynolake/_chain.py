@@ -27,6 +27,7 @@ from dynolake._checks.plausibility.indicator import Points
 from dynolake._checks.plausibility.indicators import indicators
 from dynolake._checks.plausibility.review import Failing, reviewed
 from dynolake._checks.procedure import INPUT_CHECKS, MASS_CHECKS, RESULT_CHECKS, WET_BASIS_CHECKS
+from dynolake._checks.requirements.listing import list_requirements
 from dynolake._checks.sampling import SAMPLING_CHECKS, Sampled, concerns_sampling
 from dynolake._checks.solver import SOLVER_CHECKS, solver_remarks
 from dynolake._checks.verdict import conclude
@@ -113,7 +114,9 @@ def concluded(test: EngineTest, failing: Failing | None = None) -> EngineTest:
 
     `failing` is what it found in the indicators; without it, the same ranges are applied directly.
     """
-    return conclude(reviewed(test, failing) if INDICATORS in test.tables else test)
+    return list_requirements(
+        conclude(reviewed(test, failing) if INDICATORS in test.tables else test)
+    )
 
 
 STAGES: dict[str, tuple[Stage, ...]] = {

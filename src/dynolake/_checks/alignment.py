@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._alignment.exclusions import excluded_spans, is_within
+from dynolake._calculation.cycles.definitions import lasts_whole_cycle
 from dynolake._checks.check import Check
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import column_values
@@ -24,7 +25,10 @@ def _is_series(test: EngineTest) -> bool:
 
 def _much_excluded(test: EngineTest) -> Iterator[Finding]:
     share = float(test.facts.get("excluded_pct") or 0)
-    if share > _MOST_EXCLUDED_PCT and test.aligned.modes is None:
+    if share <= _MOST_EXCLUDED_PCT or test.aligned.modes is not None:
+        return
+    kept_s = column_values(test.aligned.frames[0], "duration_s").sum() * (1 - share / 100)
+    if not lasts_whole_cycle(test.settings, kept_s):
         message = (
             f"[[series.exclude]] leaves out {share:.0f} % of the test, so the rest may not stand "
             "for the whole. Exclude less, or repeat the test."
