@@ -7,9 +7,10 @@ import dagster as dg
 from dynolake._checks.catalog import CHECKS
 from dynolake._lake.publication.access import connect
 from dynolake._lake.storage.layout import Lake
-from dynolake.assets.session import Check, explained, lake_config
+from dynolake.assets.metadata import LakeCheck
+from dynolake.assets.session import explain_failures, lake_config
 
-_CHECKS = [Check(each.name, each.expects) for each in CHECKS]
+_CHECKS = [LakeCheck(each.name, each.expects) for each in CHECKS]
 _OUTCOMES = "SELECT name, outcome, count(*) FROM checks GROUP BY ALL"
 _FAILED = """
     SELECT name, test_id, message FROM checks JOIN tests USING (test_id)
@@ -18,7 +19,8 @@ _FAILED = """
 
 @dg.multi_asset_check(specs=[check.spec("warehouse") for check in _CHECKS], can_subset=True)
 def declared_checks(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
-    with explained(), connect(Lake.at(lake_config(context.run).get("path"))) as warehouse:
+    """Shows, for each check of a test, the tests in the warehouse that failed it."""
+    with explain_failures(), connect(Lake.at(lake_config(context.run).get("path"))) as warehouse:
         outcomes, failed = (warehouse.execute(query).fetchall() for query in (_OUTCOMES, _FAILED))
     selected = {key.name for key in context.selected_asset_check_keys}
     for check in (check for check in _CHECKS if check.name in selected):

@@ -2,11 +2,11 @@ import dagster as dg
 
 from dynolake._lake.runs.summary import STALE_AFTER, RunSummary
 from dynolake._report.addresses import address, pages_url
-from dynolake.assets.metadata import table_of_tests
-from dynolake.assets.session import Check, Materialized, Session, explained
+from dynolake.assets.metadata import LakeCheck, table_of_tests
+from dynolake.assets.session import Materialized, Session, explain_failures
 
-_PUBLISHED = Check("every_test_is_published", "No test in the lake is held or left waiting.")
-_ALERTS = Check("no_new_alerts", "No cell has drifted, and no test is unlike its engine's earlier.")
+_PUBLISHED = LakeCheck("every_test_is_published", "No test in the lake is held or left waiting.")
+_ALERTS = LakeCheck("no_new_alerts", "No cell has drifted, and no test differs from earlier ones.")
 
 
 @dg.asset(
@@ -17,13 +17,13 @@ _ALERTS = Check("no_new_alerts", "No cell has drifted, and no test is unlike its
     freshness_policy=dg.FreshnessPolicy.time_window(fail_window=STALE_AFTER),
 )
 def warehouse(context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]) -> Materialized:
-    """Builds `emissions.duckdb` aside and swaps it in. Stale after 26 hours without a run."""
+    """Publishes the results in `emissions.duckdb`. It is stale after 26 hours without a run."""
     run = lake.run
-    with explained():
+    with explain_failures():
         summary = run.publish()
-        if troubles := lake.notifier.run_finished(summary):
-            context.log.warning(" ".join(troubles))
-            summary.remarks.extend(troubles)
+        if failures := lake.notifier.notify_summary(summary):
+            context.log.warning(" ".join(failures))
+            summary.remarks.extend(failures)
             summary.write(run.lake, is_whole=run.is_whole)
     night = RunSummary.read(run.lake) or summary
     held = {
@@ -40,6 +40,7 @@ def warehouse(context: dg.AssetExecutionContext, lake: dg.ResourceParam[Session]
             "tests_in_lake": len(run.published.tests),
             "tests_computed": len(summary.computed),
             "tests_held": len(held),
+            "seconds": run.seconds_in("warehouse"),
             "preview": table_of_tests(("test", "status"), published),
         },
         check_results=[

@@ -6,81 +6,53 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
+from dynolake._lake.runs.processes import collect_garbage_rarely
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._version import release
-from dynolake.pipelines.commands import (
-    calibrate,
-    demo,
-    export,
-    inspect,
-    report,
-    run,
-    serve,
-    sign,
-    sql,
-    ui,
-    verify,
-    withdraw,
-)
 from dynolake.pipelines.terminal import say
 from dynolake.schemas.findings import InputError
 
+_COMMAND_MODULES = "demo run sql serve ui inspect report export sign calibrate withdraw verify"
 _LAKE_HELP = "the lake's folder (default: $DYNOLAKE_LAKE, else ./lake, else the demo's)"
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
-        print(f"dynolake {release()}")
-        parser.exit()
-
-
 def build_parser() -> argparse.ArgumentParser:
+    """Give the parser of the command line, with every command."""
     parser = argparse.ArgumentParser(
         prog="dynolake",
         description="Engine test logs in, emissions that an engineer can sign out.",
         epilog="New here? Try `dynolake demo`.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"dynolake {release()}")
     parser.add_argument("--lake", metavar="DIR", help=_LAKE_HELP)
     parser.set_defaults(lake_at=Lake.to_read)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add_command(name: str, summary: str) -> argparse.ArgumentParser:
+        """Add a command that also takes `--lake`, and give its parser."""
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.add_argument("--lake", metavar="DIR", default=argparse.SUPPRESS, help=_LAKE_HELP)
         return command
 
-    for module in (
-        demo,
-        run,
-        sql,
-        serve,
-        ui,
-        inspect,
-        report,
-        export,
-        sign,
-        calibrate,
-        withdraw,
-        verify,
-    ):
-        module.register(add_command)
+    for module in _COMMAND_MODULES.split():
+        import_module(f"dynolake.pipelines.commands.{module}").register(add_command)
     return parser
 
 
 def console() -> None:
-    """The installed command. Importing Dagster makes a million objects and almost no garbage, so
-    looking for it often, and once more on the way out, would cost a quarter of a quiet night."""
-    gc.set_threshold(1_000_000, 20, 100)
+    """Run the installed `dynolake` command, and exit with its code."""
+    collect_garbage_rarely()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Our matrices are tiny; its threads spin.
     code = main()
-    gc.freeze()
+    gc.freeze()  # A last search for garbage would only delay the exit.
     sys.exit(code)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and give its exit code. An expected error is printed without a traceback."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

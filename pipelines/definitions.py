@@ -10,7 +10,7 @@ from dynolake.assets.checks import declared_checks
 from dynolake.assets.reports import reports
 from dynolake.assets.session import lake_config
 from dynolake.pipelines import environment
-from dynolake.pipelines.execution import failure_of
+from dynolake.pipelines.execution import describe_failure
 from dynolake.pipelines.jobs import PIPELINE, emissions_job, rerun_job
 from dynolake.pipelines.resources import LakeResource
 
@@ -49,7 +49,7 @@ _checks_job = dg.define_asset_job(
     default_status=dg.DefaultSensorStatus.RUNNING,
 )
 def _review_checks() -> dg.RunRequest:
-    """Follows each publication, also from the command line, so that it delays no results."""
+    """Starts `review_checks` after each publication, so that it delays no results."""
     return dg.RunRequest(run_config=_QUIET)
 
 
@@ -61,7 +61,7 @@ def _review_checks() -> dg.RunRequest:
     default_status=dg.DefaultSensorStatus.RUNNING,
 )
 def _draw_reports() -> dg.RunRequest:
-    """Draws the reports once the results are out, so that drawing never delays them."""
+    """Draws the reports after the results are published, so that drawing never delays them."""
     return dg.RunRequest(run_config=_QUIET)
 
 
@@ -69,12 +69,12 @@ def _draw_reports() -> dg.RunRequest:
     name="notify_failure", request_job=_reports_job, default_status=dg.DefaultSensorStatus.RUNNING
 )
 def _notify_failure(context: dg.RunFailureSensorContext) -> dg.RunRequest | None:
-    """Notifies the lab of a failed run, and has the overview show a failed night."""
+    """Notifies the lab of a failed run, and records a failed night for the overview."""
     lake, run = Lake.at(), context.dagster_run
     events = context.instance.all_logs(run.run_id)
-    cause = failure_of(entry.dagster_event for entry in events if entry.dagster_event)
-    for trouble in environment.notifier(lake).run_failed(cause):
-        context.log.warning(trouble)
+    cause = describe_failure(entry.dagster_event for entry in events if entry.dagster_event)
+    for failure in environment.notifier(lake).notify_failure(cause):
+        context.log.warning(failure)
     newest = context.instance.get_run_ids(dg.RunsFilter(job_name=emissions_job.name), limit=1)
     if newest != [run.run_id] or lake_config(run).get("tests") or not lake.exists:
         return None

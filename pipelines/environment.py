@@ -1,4 +1,4 @@
-"""Settings of an installation, as opposed to those of a test. Each is an environment variable."""
+"""The settings of an installation, which are environment variables, and the demo's lake."""
 
 import os
 import re
@@ -14,19 +14,21 @@ _LAST_INBOX = "inbox.json"
 
 
 def default_inbox(lake: Lake) -> Path | None:
+    """Give $DYNOLAKE_INBOX, else the inbox of the lake's last run, else None."""
     inbox = os.environ.get("DYNOLAKE_INBOX") or lake.read_cache(_LAST_INBOX)
     return Path(inbox) if inbox else None
 
 
 def remember_inbox(lake: Lake, inbox: Path) -> None:
+    """Store the inbox in the lake, as the default for later runs."""
     if lake.read_cache(_LAST_INBOX) != str(inbox):
         lake.write_cache(_LAST_INBOX, str(inbox))
 
 
 def demo_lake(named: str | None) -> Lake:
-    """The lake that --lake names, else a lake for the demo alone.
+    """Give the lake that the demo writes to: the named one, else `./demo-lake`.
 
-    $DYNOLAKE_LAKE counts as naming one only while it holds no tests but the demo's.
+    $DYNOLAKE_LAKE counts as naming one only while it contains no tests but the demo's.
     """
     lake = Lake.at(named)
     if named or (
@@ -43,10 +45,12 @@ def demo_lake(named: str | None) -> Lake:
 
 
 def demo_inbox() -> Path:
+    """Give the folder of the packaged example tests."""
     return Path(str(resources.files("dynolake._examples"))) / "inbox"
 
 
-def require_unmixed(lake: Lake, inbox: Path | None) -> None:
+def refuse_real_tests_in_demo(lake: Lake, inbox: Path | None) -> None:
+    """Raise `LakeError` if the lake is the demo's and the inbox is not."""
     if lake.is_demo and inbox and not inbox.resolve().is_relative_to(demo_inbox().resolve()):
         raise LakeError(
             f"{lake.root} is the demo's lake, whose tests are examples. Give {inbox} a lake of its "
@@ -54,7 +58,11 @@ def require_unmixed(lake: Lake, inbox: Path | None) -> None:
         )
 
 
+require_unmixed = refuse_real_tests_in_demo
+
+
 def notifier(lake: Lake) -> Notifier:
+    """Give a notifier for the webhook and the command that the environment names."""
     return Notifier(
         lake,
         webhook=os.environ.get("DYNOLAKE_NOTIFY_WEBHOOK", ""),
@@ -63,6 +71,7 @@ def notifier(lake: Lake) -> Notifier:
 
 
 def nightly_time() -> tuple[int, int]:
+    """Give the hour and the minute of the nightly run."""
     stated = os.environ.get("DYNOLAKE_NIGHTLY_AT") or "02:00"
     match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", stated)
     if not match:
@@ -71,6 +80,7 @@ def nightly_time() -> tuple[int, int]:
 
 
 def nightly_zone() -> str:
+    """Give the time zone of the nightly run: $DYNOLAKE_TIMEZONE, else this machine's."""
     zone = os.environ.get("DYNOLAKE_TIMEZONE")
     if not zone:
         from tzlocal import get_localzone_name

@@ -1,4 +1,4 @@
-"""Running the job in this process, recorded where the UI finds it."""
+"""Running the job in this process, with a record that Dagster's UI shows."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -17,7 +17,7 @@ _INTERRUPTIONS = {"KeyboardInterrupt", "DagsterExecutionInterruptedError"}
 def execute(
     lake: Lake, on_wait: Callable[[str], object], *, is_whole: bool, **config: Any
 ) -> RunSummary:
-    """`config` holds the fields of `LakeResource`."""
+    """Run the job with this config of `LakeResource`. Gives its summary, or raises `LakeError`."""
     job = dg.Definitions(
         assets=PIPELINE,
         jobs=[emissions_job],
@@ -34,18 +34,20 @@ def execute(
                 raise_on_error=False,
             )
             # Dagster takes Ctrl-C for the failure of a step.
-            if any(error.cls_name in _INTERRUPTIONS for error in _errors(result.all_events)):
+            if any(
+                error.cls_name in _INTERRUPTIONS for error in _errors_with_causes(result.all_events)
+            ):
                 instance.report_run_canceled(result.dagster_run, "Stopped with Ctrl-C.")
                 raise KeyboardInterrupt
         summary = RunSummary.read(lake, is_whole=is_whole)
     if not result.success or summary is None:
-        raise LakeError(failure_of(result.all_events))
+        raise LakeError(describe_failure(result.all_events))
     return summary
 
 
-def failure_of(events: Iterable[dg.DagsterEvent]) -> str:
-    """The innermost cause of a run's first failure."""
-    for error in _errors(events):
+def describe_failure(events: Iterable[dg.DagsterEvent]) -> str:
+    """Give the innermost cause of a run's first failure, as text."""
+    for error in _errors_with_causes(events):
         text: str = error.message.strip()
         if error.cls_name == "Failure":
             return text.partition(": ")[2]
@@ -54,8 +56,8 @@ def failure_of(events: Iterable[dg.DagsterEvent]) -> str:
     return "The run was stopped before it finished. The next run takes up its work."
 
 
-def _errors(events: Iterable[dg.DagsterEvent]) -> Iterator[Any]:
-    """Each event's error, followed by its causes."""
+def _errors_with_causes(events: Iterable[dg.DagsterEvent]) -> Iterator[Any]:
+    """Give each event's error, followed by the errors that caused it."""
     for event in events:
         error = getattr(event.event_specific_data, "error", None)
         while error is not None:

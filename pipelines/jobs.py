@@ -2,31 +2,11 @@
 
 import dagster as dg
 
-from dynolake.assets.aligned import aligned
-from dynolake.assets.analyzer_logs import analyzer_logs
-from dynolake.assets.cycle_results import cycle_results
-from dynolake.assets.flow_logs import flow_logs
-from dynolake.assets.gas_flow import gas_flow
-from dynolake.assets.mass_emissions import mass_emissions
-from dynolake.assets.plausibility import plausibility
 from dynolake.assets.raw_files import raw_files
-from dynolake.assets.validated import validated
+from dynolake.assets.stages import STAGE_ASSETS
 from dynolake.assets.warehouse import warehouse
-from dynolake.assets.wet_basis import wet_basis
 
-PIPELINE = (
-    raw_files,
-    analyzer_logs,
-    flow_logs,
-    validated,
-    aligned,
-    gas_flow,
-    wet_basis,
-    mass_emissions,
-    cycle_results,
-    plausibility,
-    warehouse,
-)
+PIPELINE = (raw_files, *STAGE_ASSETS, warehouse)
 
 # The assets with their own checks. The declared checks follow in a job of their own.
 _SELECTION = dg.AssetSelection.assets(*PIPELINE).without_checks() | dg.AssetSelection.checks(

@@ -1,26 +1,25 @@
-"""The `lake` resource, whose config is all that a run can be told."""
+"""The `lake` resource. Its config contains every option of a run."""
 
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import dagster as dg
 from pydantic import Field
 
-from dynolake._lake.publication.publish import Progress
 from dynolake._lake.runs.cluster import Cluster
 from dynolake._lake.runs.run import Run
 from dynolake._lake.runs.workers import Processes
 from dynolake._lake.storage.layout import Lake, LakeError
-from dynolake.assets.session import Session, explained
+from dynolake.assets.session import Session, explain_failures
 from dynolake.pipelines import environment
 from dynolake.pipelines.run_log import tidy_run_log
 from dynolake.schemas.stages import UPSTREAM
 
-PROGRESS_LOG = logging.getLogger("dynolake.progress")
+_PROGRESS_LOG = logging.getLogger("dynolake.progress")
 _EVENT_EVERY_S = 15
 
 
@@ -39,23 +38,25 @@ class LakeResource(dg.ConfigurableResource[Session]):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Session]:
+        """Lock the lake and start a run on it, which the assets share until the job ends."""
         assert context.log and context.instance and context.run
         with ExitStack() as stack:
-            with explained():
+            with explain_failures():
                 lake = Lake.at(self.path).create()
                 stack.enter_context(lake.locked(context.log.info))
                 tidy_run_log(context.instance, context.run.run_id, lake)
                 address = self.scheduler or os.environ.get("DYNOLAKE_SCHEDULER")
                 workers = stack.enter_context(Cluster(address) if address else Processes())
-                run = Run(lake, self.tests, self.force, workers, _progress(context.log))
-                inbox = self._inbox(lake)
-                environment.require_unmixed(lake, inbox)
+                run = Run(lake, self.tests, self.force, workers, _progress_reporter(context.log))
+                inbox = self._find_inbox(lake)
+                environment.refuse_real_tests_in_demo(lake, inbox)
             chosen = context.run.asset_selection
             has_every_stage = not chosen or all(dg.AssetKey(name) in chosen for name in UPSTREAM)
             notifier = environment.notifier(lake)
             yield Session(run, inbox, self.settle_seconds, notifier, has_every_stage)
 
-    def _inbox(self, lake: Lake) -> Path | None:
+    def _find_inbox(self, lake: Lake) -> Path | None:
+        """Give the absolute path of the inbox to read, or None if the run reads none."""
         if not self.read_inbox:
             return None
         inbox = Path(self.inbox) if self.inbox else environment.default_inbox(lake)
@@ -64,13 +65,13 @@ class LakeResource(dg.ConfigurableResource[Session]):
         return inbox and Path(os.path.abspath(inbox.expanduser()))  # noqa: PTH100 - keeps links
 
 
-def _progress(events: logging.Logger) -> Progress:
-    """Every step goes to the terminal's log, and one now and then to Dagster's, which is slow."""
+def _progress_reporter(events: logging.Logger) -> Callable[[str, int, int], None]:
+    """Give a function that logs progress. Dagster's slow log gets a line only now and then."""
     last_event = time.monotonic()
 
     def progress(stage: str, done: int, total: int) -> None:
         nonlocal last_event
-        PROGRESS_LOG.info("%s: %d of %d tests", stage, done, total)
+        _PROGRESS_LOG.info("%s: %d of %d tests", stage, done, total)
         if time.monotonic() - last_event > _EVENT_EVERY_S:
             events.info(f"{stage}: {done} of {total} tests")
             last_event = time.monotonic()

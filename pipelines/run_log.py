@@ -1,4 +1,4 @@
-"""Dagster's own record of runs, which lives in the lake."""
+"""Dagster's own record of runs, which is stored in the lake."""
 
 import glob
 import sqlite3
@@ -23,17 +23,19 @@ _CONFIG = "dagster.yaml"
 
 @contextmanager
 def dagster_home(lake: Lake) -> Iterator[Path]:
-    """A folder in which Dagster finds the lake's dagster.yaml, which is the lab's to edit.
+    """Give a folder in which Dagster finds the lake's dagster.yaml.
 
-    A temporary one stands in, with the runs still in the lake, where Dagster would take the lake's
-    path for a glob, or an upgrade has moved the class that turns off its capture of output.
+    It is a temporary folder if Dagster would take the lake's path for a glob, or if the file names
+    a module that an upgrade of Dagster has moved. The runs are still stored in the lake.
     """
     home, config = lake.dagster_home, lake.dagster_home / _CONFIG
     if not config.exists():
         lake.write(config, (resources.files(__package__) / _CONFIG).read_bytes())
     settings = yaml.safe_load(config.read_bytes()) or {}
-    is_outdated = not _is_installed(settings.get("compute_logs", {}).get("module", "dagster"))
-    if not _is_glob(home) and not is_outdated:
+    is_outdated = not _is_module_installed(
+        settings.get("compute_logs", {}).get("module", "dagster")
+    )
+    if not _has_glob_characters(home) and not is_outdated:
         yield home
         return
     if is_outdated:
@@ -41,17 +43,17 @@ def dagster_home(lake: Lake) -> Iterator[Path]:
     if not {"storage", "run_storage", "event_log_storage", "schedule_storage"} & settings.keys():
         settings["storage"] = {"sqlite": {"base_dir": str(home)}}
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        if _is_glob(Path(folder)):
+        if _has_glob_characters(Path(folder)):
             raise LakeError(f"Dagster would misread {folder}. Set TMPDIR to a path without [ or *.")
         Path(folder, _CONFIG).write_text(yaml.safe_dump(settings))
         yield Path(folder)
 
 
-def _is_glob(path: Path) -> bool:
+def _has_glob_characters(path: Path) -> bool:
     return glob.escape(str(path)) != str(path)
 
 
-def _is_installed(module: str) -> bool:
+def _is_module_installed(module: str) -> bool:
     try:
         return find_spec(module) is not None
     except ImportError:
@@ -60,15 +62,16 @@ def _is_installed(module: str) -> bool:
 
 @contextmanager
 def open_instance(lake: Lake) -> Iterator[dg.DagsterInstance]:
-    """The instance that the UI serves, without a sync of the disk for each of a run's events.
+    """Open the lake's Dagster instance, set up so that it does not flush the disk for each event.
 
-    Dagster connects anew for each. SQLite folds its write-ahead log into the file whenever the last
-    connection closes, so one more stays open. A power cut loses the last events, and corrupts none.
+    Dagster connects again for each event, and SQLite flushes when its last connection closes, so
+    one idle connection stays open. A power cut loses the last events and damages nothing.
     """
     with ExitStack() as stack:
         kept_open = set()
 
-        def sync_less(connection: Any, _: object) -> None:
+        def configure_connection(connection: Any, _: object) -> None:
+            """Put a new SQLite connection in write-ahead mode, and keep its database open."""
             if isinstance(connection, sqlite3.Connection):
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = NORMAL")
@@ -78,14 +81,14 @@ def open_instance(lake: Lake) -> Iterator[dg.DagsterInstance]:
                     idle = sqlite3.connect(path, check_same_thread=False)
                     stack.enter_context(closing(idle)).execute("PRAGMA user_version").fetchall()
 
-        sqlalchemy.event.listen(sqlalchemy.Engine, "connect", sync_less)
-        stack.callback(sqlalchemy.event.remove, sqlalchemy.Engine, "connect", sync_less)
+        sqlalchemy.event.listen(sqlalchemy.Engine, "connect", configure_connection)
+        stack.callback(sqlalchemy.event.remove, sqlalchemy.Engine, "connect", configure_connection)
         home = stack.enter_context(dagster_home(lake))
         yield stack.enter_context(dg.DagsterInstance.from_config(str(home)))
 
 
 def tidy_run_log(instance: dg.DagsterInstance, run_id: str, lake: Lake) -> None:
-    """Close the runs that were killed and drop the oldest. Call it with the lake's lock held."""
+    """Mark killed runs as failed, and delete the oldest runs. The caller has the lake's lock."""
     tag = {_LOCK_TAG: str(lake.root)}
     unfinished = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
     for killed in instance.get_runs(dg.RunsFilter(tags=tag, statuses=unfinished)):

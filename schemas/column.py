@@ -16,6 +16,7 @@ class Column:
 
     @property
     def comment(self) -> str:
+        """Give the description with the unit, as the warehouse stores it."""
         return f"{self.description} [{self.unit}]" if self.unit else self.description
 
 
@@ -31,22 +32,27 @@ class Table:
 
 
 def number(name: str, unit: str, description: str) -> Column:
+    """Declare a column of floating-point numbers in this unit."""
     return Column(name, "DOUBLE", description, unit)
 
 
 def integer(name: str, description: str) -> Column:
+    """Declare a column of whole numbers."""
     return Column(name, "BIGINT", description)
 
 
 def text(name: str, description: str) -> Column:
+    """Declare a column of text."""
     return Column(name, "VARCHAR", description)
 
 
 def flag(name: str, description: str) -> Column:
+    """Declare a column of true or false."""
     return Column(name, "BOOLEAN", description)
 
 
 def moment(name: str, description: str) -> Column:
+    """Declare a column of dates with their time of day."""
     return Column(name, "TIMESTAMP", description)
 
 

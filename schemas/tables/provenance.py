@@ -5,7 +5,7 @@ from dynolake.schemas.column import Column, integer, moment, number, table, text
 TESTS = table(
     "tests",
     "A row per test",
-    text("status", "ok, warning, or without results: held (until it is mended) or withdrawn"),
+    text("status", "ok, warning, or without results: held (until it is fixed) or withdrawn"),
     text("verdict", "Over all limits: pass, fail or not_evaluated"),
     text("procedure", "The calculation procedure"),
     text("kind", "modes (a mode table) or series (a time series)"),
@@ -31,18 +31,16 @@ TESTS = table(
 
 SIGNATURES = table(
     "signatures",
-    "A row per signing of a test: a record of who said so, not authentication",
+    "A row per signing of a test: a record, not authentication",
     text("revision", "The revision that was signed"),
     text("signed_by", "The name that the signer gave"),
     moment("signed_at", "When (UTC)"),
     text("note", "The signer's remark"),
-    Column("is_current", "BOOLEAN", "Whether the signed results are those published now"),
+    Column("is_current", "BOOLEAN", "Whether all that was signed is still the same"),
     text("verdict", "The verdict that was signed"),
-    Column(
-        "warnings", "JSON", "The warnings, alerts and accepted checks that stood: code and message"
-    ),
+    Column("warnings", "JSON", "Warnings, alerts, acceptances and declarations, as signed"),
     text("outdated_by", "What has changed since: logs, settings or calculation"),
-    text("moved", "How the verdict and the main results differ from those signed"),
+    text("moved", "How the verdict, the main results and the warnings differ from those signed"),
 )
 
 SIGNED_VALUES = table(
@@ -53,7 +51,7 @@ SIGNED_VALUES = table(
     text("table_name", "modes or cycle_results"),
     integer("mode", "The mode, for a value of modes"),
     text("species", "The species, for a value of cycle_results"),
-    text("quantity", "The column that held the value"),
+    text("quantity", "The value's column"),
     number("value", "", "The signed value"),
     text("value_text", "The signed value, where it was text"),
 )
@@ -81,7 +79,7 @@ QUARANTINE = table(
     integer("line", "Its line or row, from 1"),
     text("column", "The column, as the file names it"),
     text("channel", "The channel that the column feeds"),
-    text("text", "The reading as it stood"),
+    text("text", "The reading as it was written"),
     text("rule", "Why it was rejected"),
     integer("mode", "The mode that it belongs to, if known"),
     number("time_s", "s", "Its place in samples.time_s, if known"),
@@ -93,7 +91,7 @@ FILES = table(
     text("path", "Path below the inbox"),
     text("sha256", "SHA-256 of the bytes, which is also their name in the lake"),
     integer("size_bytes", "Size"),
-    text("role", "analyzer (holds a gas), flow (any other log), settings, ignored; null if unread"),
+    text("role", "analyzer (has a gas), flow (any other log), settings, ignored; null if unread"),
     integer("row_count", "Data rows read"),
     Column("read_as", "JSON", "How it was read: format, sheet, columns, units and basis"),
 )
@@ -114,7 +112,7 @@ RESULT_HISTORY = table(
     text("table_name", "modes or cycle_results"),
     integer("mode", "The mode, for a value of modes"),
     text("species", "The species, for a value of cycle_results"),
-    text("quantity", "The column that held the value"),
+    text("quantity", "The value's column"),
     number("value", "", "The old value"),
     text("value_text", "The old value, where it was text"),
     text("revision", "The revision that gave it"),

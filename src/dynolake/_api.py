@@ -1,4 +1,4 @@
-"""The calculations for notebooks, without Dagster or a lake."""
+"""The Python API: the calculations for notebooks, without Dagster or a lake."""
 
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -46,16 +46,16 @@ class Results:
     _test: EngineTest = field(repr=False)
 
     def table(self, name: str) -> pl.DataFrame:
-        """This test's rows of any table of results, such as `other_modes` or `cycle_summary`."""
+        """Give this test's rows of a table of results, such as `other_modes`."""
         known = {*_ATTRIBUTES, "other_samples", *(each.name for each in RESULT_TABLES)}
         if name not in known:
             raise KeyError(f"There is no table {name}. {suggest(name, sorted(known))}")
-        return _table(self._test, name)
+        return _result_table(self._test, name)
 
     def explain(
         self, mode: int | None = None, *, time_s: float | None = None, species: str | None = None
     ) -> pl.DataFrame:
-        """Every step to a mode's results, to a sample's, or else to the cycle's or one species'."""
+        """Give the calculation steps of a mode, of a sample, or else of the cycle results."""
         data, settings = self._test.data, self._test.settings
         if mode is not None:
             if mode not in self.modes["mode"]:
@@ -84,35 +84,37 @@ def calculate(*logs: pl.DataFrame, part: str | None = None, **settings: Any) -> 
     if not logs or not all(isinstance(log, pl.DataFrame) for log in logs):
         raise TypeError("Give one or more polars DataFrames; calculate_files takes a path.")
     with tempfile.TemporaryDirectory() as folder:
-        # As files, so that frames meet the very reader and checks that logs do.
+        # They are written as files, so that frames pass the same reader and checks as logs.
         names = [f"frame-{number}.parquet" for number in range(1, len(logs) + 1)]
         sources = [Source(name, Path(folder, name)) for name in names]
         for log, source in zip(logs, sources, strict=True):
             log.write_parquet(source.path)
-        return _results(part, sources, parse_test(_as_toml_gives(settings)))
+        return _calculate_results(part, sources, parse_test(_to_toml_types(settings)))
 
 
 def calculate_files(
     path: str | PathLike[str], /, *, part: str | None = None, **settings: Any
 ) -> Results:
     """Calculate a test's folder, or one log, with its settings files; keywords override those."""
-    return _results(part, *load_test(Path(path), _as_toml_gives(settings)))
+    return _calculate_results(part, *load_test(Path(path), _to_toml_types(settings)))
 
 
-def _as_toml_gives(value: Any) -> Any:
+def _to_toml_types(value: Any) -> Any:
+    """Convert tuples, ranges, series and numpy values into the lists and numbers that TOML has."""
     if isinstance(value, Mapping):
-        return {key: _as_toml_gives(item) for key, item in value.items()}
+        return {key: _to_toml_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | pl.Series):
-        return list(map(_as_toml_gives, value))
+        return list(map(_to_toml_types, value))
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _results(
+def _calculate_results(
     part: str | None,
     sources: Sequence[Source],
     settings: Settings,
     warnings: Sequence[Finding] = (),
 ) -> Results:
+    """Calculate a test, or one of its parts, from its logs and settings."""
     test = EngineTest(settings, tuple(sources))
     if part is not None:
         if part not in settings.parts:
@@ -123,11 +125,12 @@ def _results(
         procedure=str(test.facts["procedure"]),
         verdict=str(test.facts["verdict"]),
         _test=test,
-        **{name: _table(test, name) for name in _ATTRIBUTES},
+        **{name: _result_table(test, name) for name in _ATTRIBUTES},
     )
 
 
-def _table(test: EngineTest, name: str) -> pl.DataFrame:
+def _result_table(test: EngineTest, name: str) -> pl.DataFrame:
+    """Give one of the test's tables with the warehouse's columns, but without `test_id`."""
     frame = {"modes": test.data.modes, "samples": test.data.samples}.get(
         name, test.tables.get(name)
     )

@@ -24,7 +24,7 @@ def test_exit_codes_and_the_closing_summary(lab):
     lab.write("bad/log.csv", NO_UNITS)
     printed = lab.cli("run", lab.inbox)
     assert printed.code == 1
-    assert "Held until mended:\n  bad\n" in printed.out
+    assert "Held until fixed:\n  bad\n" in printed.out
     assert "[channels.nox]" in printed.out
     assert "1 held. 1 computed" in printed.out
     assert lab.cli("run", lab.inbox, "--test", "go*", "--force").code == 0

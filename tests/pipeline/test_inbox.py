@@ -94,7 +94,7 @@ def test_a_link_loop_a_pipe_and_a_lake_inside_the_inbox_do_no_harm(lab):
 
 
 def test_a_folder_without_logs_is_no_test_to_inspect(lab):
-    with pytest.raises(InputError, match="holds no log"):
+    with pytest.raises(InputError, match="contains no log"):
         load_test(lab.inbox)
 
 

@@ -8,11 +8,12 @@ import sys
 
 import pytest
 
-from dynolake import _chain
 from dynolake._lake.inbox import intake
 from dynolake._lake.storage.layout import LakeError
+from dynolake.schemas.stages import UPSTREAM
 
 NOX_G_H = 116.633
+STAGE_ASSETS = list(UPSTREAM)[2:]  # The two assets that read logs share a stage.
 
 
 def nox(lab, test_id):
@@ -139,17 +140,17 @@ def test_every_result_leads_to_the_bytes_that_gave_it(two):
 
 def test_stages_can_run_one_at_a_time_and_nothing_half_done_is_published(two):
     two.edit("a/point.csv", ",519,", ",346,")
-    for *_, last in _chain.STAGES.values():
+    for last in STAGE_ASSETS:
         assert nox(two, "a") == pytest.approx(NOX_G_H, abs=1e-3)
         summary = two.run(through=last)
-        assert list(summary.waiting) == ["a"] * (last is not _chain.concluded)
+        assert list(summary.waiting) == ["a"] * (last != "plausibility")
     assert summary.computed == ["a"]
     assert nox(two, "a") == pytest.approx(NOX_G_H * 346 / 519, abs=1e-3)
 
 
 def test_stage_by_stage_gives_what_one_pass_does(lab, demo):
     lab.inbox = demo.inbox
-    for *_, last in _chain.STAGES.values():
+    for last in STAGE_ASSETS:
         lab.run(through=last)
     assert lab.contents() == demo.contents()
     assert not list(lab.lake.work.iterdir())

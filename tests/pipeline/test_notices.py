@@ -44,14 +44,14 @@ def told(webhook):
 
 
 def night(lab):
-    return notifier(lab.lake).run_finished(lab.run())
+    return notifier(lab.lake).notify_summary(lab.run())
 
 
 def test_a_held_test_is_notified_once_and_a_failed_run_too(lab, webhook):
     lab.write("bad/log.csv", NO_UNITS)
     for inbox in (lab.inbox, lab.inbox, lab.inbox / "unmounted"):
         lab.cli("run", inbox)
-    assert told(webhook) == [("tests_held", ["bad"]), ("run_failed", [])]
+    assert told(webhook) == [("tests_held", ["bad"]), ("notify_failure", [])]
     assert "does not exist" in webhook.notices[1]["text"]
 
 
@@ -61,10 +61,10 @@ def test_a_notice_that_was_not_taken_is_sent_again_once_and_in_order(lab, webhoo
     webhook.status = status
     (trouble,) = night(lab)
     assert f"not notified: HTTP Error {status}" in trouble
-    notifier(lab.lake).run_failed("The inbox is away.")
+    notifier(lab.lake).notify_failure("The inbox is away.")
     webhook.status = 204
     assert night(lab) == night(lab) == []
-    assert told(webhook) == [("tests_held", ["bad"]), ("run_failed", [])]
+    assert told(webhook) == [("tests_held", ["bad"]), ("notify_failure", [])]
 
 
 def test_a_passing_fault_is_notified_on_each_night_that_it_lasts(lab, webhook):

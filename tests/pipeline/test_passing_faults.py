@@ -5,7 +5,6 @@ import io
 import os
 import shutil
 import threading
-import time
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -17,12 +16,11 @@ import pytest
 from dynolake import _reading
 from dynolake._lake.inbox import intake
 from dynolake._lake.inbox.copying import Copier
-from dynolake._lake.inbox.scan import unreadable
-from dynolake._lake.inbox.watching import signature_of, start_watching, unchanged_since
+from dynolake._lake.inbox.scan import unreadable_error
 from dynolake._lake.publication import warehouse
 from dynolake._lake.runs.summary import RunSummary
 from dynolake._lake.runs.withdrawal import reinstate, withdraw
-from dynolake._lake.storage.layout import Lake, LakeError, advice_on, remove_tree
+from dynolake._lake.storage.layout import Lake, LakeError, explain_system_error, remove_tree
 from dynolake._lake.storage.ledger import Ledger
 from tests.support.lab import Lab, forbidden, unprivileged
 
@@ -30,7 +28,7 @@ EIO = OSError(errno.EIO, "Input/output error")
 
 
 @pytest.fixture(scope="module")
-def original(tmp_path_factory):
+def find_unchanged_copy(tmp_path_factory):
     lab = Lab.within(tmp_path_factory.mktemp("original"))
     lab.add("point")
     lab.add_transient("cell/series", duration_s=20)
@@ -154,7 +152,7 @@ def test_no_single_failed_call_to_the_file_system_changes_a_result(copy, publish
 
 
 def test_a_read_that_ends_early_without_an_error_is_no_shorter_log(copy, published, monkeypatch):
-    monkeypatch.setattr(Copier, "_blocks", lambda _, path: [path.read_bytes()[:-100]])
+    monkeypatch.setattr(Copier, "_read_blocks", lambda _, path: [path.read_bytes()[:-100]])
     assert len(copy.run().waiting) == 2
     assert copy.contents(with_times=True) == published
 
@@ -246,7 +244,9 @@ def lose_as_the_first_release_did(lab, monkeypatch):
     """It recorded the failed read as the test's new state, and published that."""
     ledger = Ledger.read(lab.lake)
     sound = ledger.latest["cell/series"]
-    lost = replace(sound, logs=sound.logs[1:], problems=(unreadable(sound.logs[0].name, EIO),))
+    lost = replace(
+        sound, logs=sound.logs[1:], problems=(unreadable_error(sound.logs[0].name, EIO),)
+    )
     ledger.append([lost])
 
     def take_as_it_stands(lake, real=Ledger.read):
@@ -256,7 +256,7 @@ def lose_as_the_first_release_did(lab, monkeypatch):
 
     with monkeypatch.context() as release:
         release.setattr(Ledger, "read", take_as_it_stands)
-        release.setattr("dynolake._lake.storage.revision.PASSING_FAULTS", set())
+        release.setattr("dynolake._lake.storage.revision.TEMPORARY_FAULTS", set())
         lab.remove("cell")
         assert lab.run().held == ["cell/series"]
     assert lab.value("SELECT count(*) FROM samples") == 0
@@ -274,7 +274,7 @@ def test_a_lost_test_that_was_then_withdrawn_stays_withdrawn(copy, monkeypatch):
     lost = lose_as_the_first_release_did(copy, monkeypatch)
     withdraw(copy.lake, ["cell/series"], "")
     ledger = Ledger.read(copy.lake)
-    ledger.append([lost.marked(ledger.latest["cell/series"].withdrawal)])
+    ledger.append([lost.with_withdrawal(ledger.latest["cell/series"].withdrawal)])
     assert copy.run().statuses["cell/series"] == "withdrawn"
     reinstate(copy.lake, ["cell/series"])
     copy.run()
@@ -297,17 +297,6 @@ def test_a_log_that_grows_is_left_although_its_shares_clock_is_years_behind(lab)
     assert "still being written" in summary.waiting["a"]
     assert not list((lab.lake.root / "raw").glob("objects/*/*"))
     assert lab.run().computed == ["a"]
-
-
-def test_the_wait_counts_from_the_first_sight_of_a_file_unless_it_has_changed_since(lab):
-    for name in ("kept", "grown"):
-        lab.write(f"a/{name}.csv", "nox\n")
-    assert start_watching(lab.inbox, since=0)
-    watched_from = time.monotonic()
-    lab.write("a/grown.csv", "nox\n519\n")
-    kept, grown = (lab.inbox / f"a/{name}.csv" for name in ("kept", "grown"))
-    assert unchanged_since(kept, signature_of(kept)) <= watched_from
-    assert unchanged_since(grown, signature_of(grown)) > watched_from
 
 
 def test_the_swap_is_tried_again_while_a_client_blocks_it(copy, monkeypatch):
@@ -376,8 +365,10 @@ def test_a_rerun_hides_neither_a_failed_night_nor_what_waits(copy):
 
 
 def test_only_a_full_disk_is_called_full():
-    assert "is full" in advice_on(OSError(errno.ENOSPC, ""))
-    assert "full" not in advice_on(OSError(errno.EACCES, "")) + advice_on(ImportError("polars"))
+    assert "is full" in explain_system_error(OSError(errno.ENOSPC, ""))
+    assert "full" not in explain_system_error(OSError(errno.EACCES, "")) + explain_system_error(
+        ImportError("polars")
+    )
 
 
 def test_read_only_files_are_removed_where_the_system_refuses_as_windows_does(

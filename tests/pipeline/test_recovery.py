@@ -6,13 +6,12 @@ import shutil
 import duckdb
 import pytest
 
-from dynolake import _chain
 from dynolake._lake.storage.layout import Lake
 from tests.support.lab import Lab
 
 
 @pytest.fixture(scope="module")
-def original(tmp_path_factory):
+def find_unchanged_copy(tmp_path_factory):
     """A lake with a mode table, a series, a held test and history."""
     lab = Lab.within(tmp_path_factory.mktemp("original"))
     lab.add("point")
@@ -106,7 +105,7 @@ def test_a_damaged_raw_log_changes_no_result_and_the_inbox_restores_it(copy, ori
 
 
 def test_damaged_work_is_done_again_and_never_used(copy, original):
-    copy.run("series", force=True, through=_chain.wet_basis)
+    copy.run("series", force=True, through="wet_basis")
     (work,) = copy.lake.work.iterdir()
     flip_a_bit(work)
     assert copy.run().computed == ["series"]

@@ -3,7 +3,6 @@
 import psutil
 import pytest
 
-from dynolake import _chain
 from dynolake._lake.runs.run import Run
 from dynolake._lake.runs.workers import Processes
 from tests.support.dagster_ui import eventually
@@ -32,11 +31,11 @@ def test_a_test_that_kills_its_process_is_held_and_the_rest_are_published(
         lab.add(test_id, "esc-mode4")
     with Processes() as workers:
         run = Run(lab.lake.create(), workers=workers)
-        run.take_in(lab.inbox, settle_s=0)
-        run.compute(_chain.concluded)
+        run.import_inbox(lab.inbox, settle_s=0)
+        run.compute()
         summary = run.publish()
     assert summary.held == ["poison"]
-    assert "died, more than once" in summary.problems["poison"][0]
+    assert "died twice" in summary.problems["poison"][0]
     assert lab.value("SELECT count(nox_g_h) FROM modes") == 4
 
 

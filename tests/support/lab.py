@@ -16,7 +16,6 @@ from unittest.mock import patch
 
 import pytest
 
-from dynolake import _chain
 from dynolake._lake.publication.access import connect
 from dynolake._lake.runs.run import Run
 from dynolake._lake.runs.workers import Workers
@@ -76,11 +75,11 @@ class Lab:
     def remove(self, test_id):
         shutil.rmtree(self.inbox / test_id)
 
-    def run(self, *globs, force=False, through=_chain.concluded, settle_s=0):
+    def run(self, *globs, force=False, through="plausibility", settle_s=0):
         """What the job does, without Dagster's bookkeeping. Gives the `RunSummary`."""
         with self.lake.create().locked():
             run = Run(self.lake, globs, force)
-            run.take_in(self.inbox, settle_s)
+            run.import_inbox(self.inbox, settle_s)
             run.compute(through)
             return run.publish()
 
@@ -140,7 +139,7 @@ def without_waits():
     """Let Dagster's runs start no process, and watch no log."""
     with (
         patch("dynolake.pipelines.resources.Processes", lambda: nullcontext(Workers())),
-        patch("dynolake.pipelines.commands.run.start_judge"),
+        patch("dynolake.pipelines.commands.run.start_expectations_process"),
         patch("dynolake._lake.inbox.copying.time", SimpleNamespace(monotonic=int, sleep=int)),
     ):
         yield

@@ -1,4 +1,4 @@
-"""What a name alone tells. Imports nothing heavy: every night's scan uses it."""
+"""Judging files by their names alone. It imports little, as every scan of the inbox uses it."""
 
 from fnmatch import fnmatchcase
 
@@ -14,7 +14,7 @@ _NEVER_LOGS = frozenset({
 
 
 def could_be_log(file_name: str) -> bool:
-    """False for hidden, lock, temporary, image and document files, by the name alone."""
+    """Say whether a file may be a log. Hidden, temporary, image and document files are not."""
     name = file_name.replace("\\", "/").rpartition("/")[2].lower()
     _, dot, suffix = name.rpartition(".")
     return not (
@@ -26,11 +26,12 @@ def could_be_log(file_name: str) -> bool:
 
 
 def matches(name: str, pattern: str) -> bool:
+    """Say whether a name equals the pattern or matches it as a glob, in any letter case."""
     name, pattern = name.casefold(), pattern.casefold()
     return name == pattern or fnmatchcase(name, pattern)
 
 
 def matches_file(path: str, pattern: str) -> bool:
-    """A pattern may name the file alone, or its folders too."""
+    """Say whether the pattern matches the file's name, with or without its last folders."""
     parts = path.split("/")
     return any(matches("/".join(parts[start:]), pattern) for start in range(len(parts)))

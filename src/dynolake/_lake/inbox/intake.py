@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dynolake._lake.inbox.copying import Copier
-from dynolake._lake.inbox.parts import news_of, with_parts
-from dynolake._lake.inbox.scan import FoundTest, Scan, scan_inbox, unreadable
+from dynolake._lake.inbox.parts import changed_arrivals, split_into_parts
+from dynolake._lake.inbox.scan import FoundTest, Scan, scan_inbox, unreadable_error
 from dynolake._lake.selection import matching_ids
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._lake.storage.ledger import UNREADABLE, Arrival, Ledger
@@ -27,7 +27,7 @@ _MOUNTED = "Check the path, and that its drive is mounted. No result changed."
 
 @dataclass
 class Intake:
-    """What one look at the inbox found, by test id."""
+    """What one scan of the inbox found, by test id."""
 
     found: list[str] = field(default_factory=list)
     arrived: list[str] = field(default_factory=list)
@@ -41,15 +41,16 @@ class Intake:
 
     @property
     def waiting(self) -> list[str]:
+        """Give the tests and folders that are left for the next run."""
         return [*self.growing, *self.faults]
 
 
-def take_in(ledger: Ledger, inbox: Path, patterns: Sequence[str], copier: Copier) -> Intake:
-    """Record each selected test whose files differ from the lake's."""
+def import_inbox(ledger: Ledger, inbox: Path, patterns: Sequence[str], copier: Copier) -> Intake:
+    """Copy the selected tests from the inbox, and record each new or changed one in the ledger."""
     parts = defaultdict(list)
     for arrival in ledger.latest.values():
         parts[arrival.part_of].append(arrival)
-    with _mounted(inbox):
+    with _require_mounted(inbox):
         scan = scan_inbox(inbox)
         if fault := scan.faults.get(""):
             raise LakeError(f"The inbox {fault}")
@@ -59,29 +60,33 @@ def take_in(ledger: Ledger, inbox: Path, patterns: Sequence[str], copier: Copier
     intake = Intake(faults=faults, remarks=scan.remarks, stored=copier.stored)
     arrivals, settings = [], set[bytes]()
     for test in tests:
-        family = _family(test, parts[test.test_id], ledger, scan, copier, intake)
-        news = news_of(family, ledger.latest) if family else []
-        if not family or (news and not _holds_data(ledger.lake, test, family[0], copier)):
+        family = _arrivals_with_parts(test, parts[test.test_id], ledger, scan, copier, intake)
+        changed = changed_arrivals(family, ledger.latest) if family else []
+        if not family or (changed and not _contains_readings(ledger.lake, test, family[0], copier)):
             continue
-        intake.found += [it.test_id for it in family if it.test_id in ledger.latest or it in news]
-        arrivals += news
-        if news or copier.force:
+        intake.found += [
+            it.test_id for it in family if it.test_id in ledger.latest or it in changed
+        ]
+        arrivals += changed
+        if changed or copier.force:
             settings.update(file.content for file in test.settings_files)
     if not (patterns or intake.found or intake.waiting):
         remarks = "".join(f"\n{remark}" for remark in intake.remarks)
-        raise LakeError(f"The inbox {inbox} is empty: it holds no test. {_MOUNTED}{remarks}")
+        raise LakeError(f"The inbox {inbox} is empty: it contains no test. {_MOUNTED}{remarks}")
     for content in settings:
         store_bytes(ledger.lake, content)
     ledger.append(arrivals)
-    copier.remember({str(path) for test in scan.tests.values() for path in test.logs.values()})
-    intake.remarks += _doubles(ledger, arrivals, scan)
+    copier.save_seen_files(
+        {str(path) for test in scan.tests.values() for path in test.logs.values()}
+    )
+    intake.remarks += _find_renamed_tests(ledger, arrivals, scan)
     intake.arrived = [arrival.test_id for arrival in arrivals]
     return intake
 
 
 @contextmanager
-def _mounted(inbox: Path) -> Iterator[None]:
-    """Raises `LakeError` unless the inbox is the same folder before and after the block."""
+def _require_mounted(inbox: Path) -> Iterator[None]:
+    """Raise `LakeError` unless the inbox is the same folder before and after the block."""
     if not inbox.exists():
         raise LakeError(f"The inbox {inbox} does not exist. {_MOUNTED}")
     identity = inbox.stat()
@@ -90,7 +95,7 @@ def _mounted(inbox: Path) -> Iterator[None]:
         raise LakeError(f"The inbox {inbox} vanished while it was read. {_MOUNTED}")
 
 
-def _family(
+def _arrivals_with_parts(
     test: FoundTest,
     known_parts: list[Arrival],
     ledger: Ledger,
@@ -98,20 +103,21 @@ def _family(
     copier: Copier,
     intake: Intake,
 ) -> list[Arrival]:
-    """A folder's test and its parts; none if it must wait, which is then noted in `intake`."""
+    """Give the arrivals of a test and its parts. If it must wait, note that and give none."""
 
     def is_taken(test_id: str) -> bool:
+        """Say whether a test that is no part already has this id."""
         other = ledger.latest.get(test_id)
         return test_id in scan.tests or bool(other and not other.part and not other.withdrawal)
 
     if growing := [name for name, path in test.logs.items() if path in copier.growing]:
         intake.growing[test.test_id] = growing[0]
         return []
-    whole, known = _arrival(test, copier), ledger.latest.get(test.test_id)
-    family = list(with_parts(whole, test.settings_files, known_parts, is_taken))
+    whole, known = _make_arrival(test, copier), ledger.latest.get(test.test_id)
+    family = list(split_into_parts(whole, test.settings_files, known_parts, is_taken))
     if not whole.is_unreadable:
         return family
-    # A new test is shown as held. Of one that was read before, this is no news.
+    # A new test is shown as held. One that was read before keeps its results and waits.
     if (known and not known.is_unreadable) or not _is_surely_a_test(test, whole):
         intake.faults[test.test_id] = [p for p in whole.problems if p.code == UNREADABLE]
         return []
@@ -137,11 +143,12 @@ def _select_from_scan(
     }
 
 
-def _arrival(test: FoundTest, copier: Copier) -> Arrival:
+def _make_arrival(test: FoundTest, copier: Copier) -> Arrival:
+    """Describe a found test by its copied logs, its settings and the faults of its files."""
     logs, problems = [], list(test.problems)
     for name, path in test.logs.items():
         if path in copier.faults:
-            problems.append(unreadable(name, copier.faults[path]))
+            problems.append(unreadable_error(name, copier.faults[path]))
         elif (seen := copier.seen[str(path)])["sha256"]:
             logs.append(RawFile(name, seen["sha256"], seen["signature"][0]))
         else:
@@ -157,19 +164,23 @@ def _arrival(test: FoundTest, copier: Copier) -> Arrival:
 
 
 def _is_surely_a_test(test: FoundTest, arrival: Arrival) -> bool:
-    """Unread settings may ignore or regroup the files, and a broken link may be no file at all."""
+    """Say whether a folder with unreadable files is certainly a test.
+
+    Unread settings may ignore or regroup the files, and a broken link may be no file at all.
+    """
     if any(problem.code == UNREADABLE for problem in test.problems):
         return False
-    return bool(arrival.logs) or any(map(os.path.isfile, _named_as_logs(test)))
+    return bool(arrival.logs) or any(map(os.path.isfile, _files_with_log_suffix(test)))
 
 
-def _named_as_logs(test: FoundTest) -> list[Path]:
+def _files_with_log_suffix(test: FoundTest) -> list[Path]:
+    """Give the test's files whose ending, such as `.csv`, shows that they are logs."""
     return [path for name, path in test.logs.items() if name.lower().endswith(_ALWAYS_LOGS)]
 
 
-def _holds_data(lake: Lake, test: FoundTest, arrival: Arrival, copier: Copier) -> bool:
-    """False for notes alone, which must neither become a test nor replace one."""
-    if len(arrival.logs) < len(test.logs) or _named_as_logs(test):
+def _contains_readings(lake: Lake, test: FoundTest, arrival: Arrival, copier: Copier) -> bool:
+    """Say whether any file contains readings. Notes alone neither make a test nor replace one."""
+    if len(arrival.logs) < len(test.logs) or _files_with_log_suffix(test):
         return True
     for file in arrival.logs:
         seen = copier.seen[str(test.logs[file.name])]
@@ -187,11 +198,11 @@ def _holds_data(lake: Lake, test: FoundTest, arrival: Arrival, copier: Copier) -
     return False
 
 
-def _doubles(ledger: Ledger, arrivals: list[Arrival], scan: Scan) -> list[Finding]:
-    """A renamed or regrouped test is in the lake under both its ids, and would count twice."""
-    # Faulty settings may have regrouped the files, but only until they are mended.
-    sound = (new for new in arrivals if all(each.severity != "error" for each in new.problems))
-    arrived = {file.sha256 for arrival in sound for file in arrival.logs}
+def _find_renamed_tests(ledger: Ledger, arrivals: list[Arrival], scan: Scan) -> list[Finding]:
+    """Give a note if the logs of earlier tests have arrived again under another id."""
+    # Faulty settings may have regrouped the files, but only until they are fixed.
+    valid = (new for new in arrivals if all(each.severity != "error" for each in new.problems))
+    arrived = {file.sha256 for arrival in valid for file in arrival.logs}
     left_behind = [
         test_id
         for test_id, old in ledger.latest.items()
@@ -203,6 +214,6 @@ def _doubles(ledger: Ledger, arrivals: list[Arrival], scan: Scan) -> list[Findin
     ]
     message = (
         f"The logs of {listed(left_behind)} have arrived again under another test id, so the lake "
-        "holds them twice. Take the old ids out with `dynolake withdraw TEST_ID`."
+        "has them twice. Take the old ids out with `dynolake withdraw TEST_ID`."
     )
     return [Finding("info", "test_renamed", message)] if left_behind else []

@@ -1,4 +1,4 @@
-"""Finding the tests in an inbox, which is only ever read."""
+"""Finding the tests in an inbox. Nothing here writes to the inbox."""
 
 import errno
 import os
@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dynolake._lake.inbox.folders import listing, may_be_file, named, printable
-from dynolake._lake.storage.layout import Lake
+from dynolake._lake.inbox.folders import find_file, list_folder, may_be_file
+from dynolake._lake.storage.layout import Lake, escape_invalid_text
 from dynolake._lake.storage.ledger import UNREADABLE
 from dynolake._model.file_names import could_be_log, matches
 from dynolake._model.parts import parse_test
@@ -33,24 +33,25 @@ _SYSTEM_FOLDERS = {
 
 
 @dataclass(frozen=True)
-class _Inherited:
-    """The settings files that apply so far, farthest first, and what kept others from applying."""
+class _SettingsFiles:
+    """The settings files that apply to a folder, farthest first, and the faults of the others."""
 
     files: tuple[SettingsFile, ...] = ()
     problems: tuple[Finding, ...] = ()
 
-    def then(self, path: Path | None, name: str) -> "_Inherited":
+    def with_file(self, path: Path | None, name: str) -> "_SettingsFiles":
+        """Give a copy with one more settings file, or with its fault if it cannot be used."""
         if path is None:
             return self
         try:
             with path.open("rb") as stream:
                 file = SettingsFile(name, stream.read(MAX_SETTINGS_BYTES + 1))
             if len(file.content) > MAX_SETTINGS_BYTES:
-                message = "A settings file may hold 1 MB at most. Check that this is one."
+                message = "A settings file may have 1 MB at most. Check that this is one."
                 raise refusal("settings_syntax", message, file=name)
             file.values  # noqa: B018 - parses the file
         except OSError as error:
-            return replace(self, problems=(*self.problems, unreadable(name, error)))
+            return replace(self, problems=(*self.problems, unreadable_error(name, error)))
         except InputError as error:
             return replace(self, problems=(*self.problems, *error.findings))
         return replace(self, files=(*self.files, file))
@@ -60,7 +61,7 @@ class _Inherited:
 class FoundTest:
     test_id: str
     logs: dict[str, Path]
-    """By path below the inbox."""
+    """The logs, by their path below the inbox."""
     settings_files: tuple[SettingsFile, ...]
     problems: tuple[Finding, ...]
 
@@ -69,7 +70,7 @@ class FoundTest:
 class Scan:
     tests: dict[str, FoundTest] = field(default_factory=dict)
     remarks: list[Finding] = field(default_factory=list)
-    """About files and folders that belong to no test."""
+    """Notes on files and folders that belong to no test."""
     faults: dict[str, Finding] = field(default_factory=dict)
     """The folders that could not be listed, by their path below the inbox."""
     toward: str = ""
@@ -78,6 +79,7 @@ class Scan:
     """For a preview: by folder prefix and name, files to read in place of the inbox's own."""
 
     def add(self, test: FoundTest) -> None:
+        """Add a found test. If another test has its id, the two become one test with an error."""
         if other := self.tests.get(test.test_id):
             clash = Finding(
                 "error",
@@ -89,7 +91,8 @@ class Scan:
         self.tests[test.test_id] = test
 
 
-def unreadable(name: str | None, error: OSError, what: str = "It") -> Finding:
+def unreadable_error(name: str | None, error: OSError, what: str = "It") -> Finding:
+    """Give the error finding for a file or folder that cannot be read."""
     message = (
         f"{what} cannot be read: {error.strerror or error}. Check its permissions and its drive."
     )
@@ -99,22 +102,24 @@ def unreadable(name: str | None, error: OSError, what: str = "It") -> Finding:
 
 
 def scan_inbox(inbox: Path, scan: Scan | None = None) -> Scan:
-    """Find every test below a folder; given one log, find the test that it is part of."""
+    """Find every test below a folder. Given one log, find the test that it belongs to."""
     scan = scan or Scan()
     if inbox.is_file():
-        for test in _tests_in("", listing(inbox.parent)[0], _above(inbox), scan):
+        for test in _tests_in_folder(
+            "", list_folder(inbox.parent)[0], _settings_above(inbox), scan
+        ):
             if inbox in test.logs.values():
                 scan.add(test)
         scan.remarks.clear()
     else:
-        _walk(inbox, "", _above(inbox), frozenset(), scan)
+        _scan_folder(inbox, "", _settings_above(inbox), frozenset(), scan)
     return scan
 
 
 def load_test(
     path: Path, overrides: dict[str, Any] | None = None
 ) -> "tuple[list[Source], Settings, list[Finding]]":
-    """The logs, settings and warnings of one file, or of one test's folder, outside any lake."""
+    """Give the logs, settings and warnings of one log or one test's folder, without a lake."""
     from dynolake._model.logs import Source
 
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a link's own place decides its settings
@@ -122,13 +127,17 @@ def load_test(
         raise refusal("not_found", "There is no such file or folder.", file=str(path))
     if path.is_file():
         owner = next(iter(scan_inbox(path).tests.values()), None)
-        tests = [replace(owner, logs={printable(path.name): path})] if owner else []
+        tests = [replace(owner, logs={escape_invalid_text(path.name): path})] if owner else []
     else:
-        files, _ = listing(path)
-        inherited = _above(path).then(named(files, "lab.toml"), "lab.toml")
-        tests = list(_tests_in(f"{printable(path.name)}/", files, inherited, Scan(), overrides))
+        files, _ = list_folder(path)
+        inherited = _settings_above(path).with_file(find_file(files, "lab.toml"), "lab.toml")
+        tests = list(
+            _tests_in_folder(
+                f"{escape_invalid_text(path.name)}/", files, inherited, Scan(), overrides
+            )
+        )
     if len(tests) != 1:
-        cause = "test_id_pattern makes several tests of it" if tests else "It holds no log"
+        cause = "test_id_pattern makes several tests of it" if tests else "It contains no log"
         raise refusal("not_a_test", f"{cause}. Name a log, or one test's folder.", file=str(path))
     test = tests[0]
     if errors := [problem for problem in test.problems if problem.severity == "error"]:
@@ -141,49 +150,55 @@ def load_test(
     return [Source(name, log) for name, log in test.logs.items()], settings, warnings
 
 
-def _above(path: Path) -> _Inherited:
-    """The lab.toml files of all folders above a folder, or at and above a file."""
-    inherited = _Inherited()
+def _settings_above(path: Path) -> _SettingsFiles:
+    """Read the lab.toml files of all folders above a folder or a file."""
+    inherited = _SettingsFiles()
     for height, folder in reversed(list(enumerate(path.parents, 0 if path.is_file() else 1))):
         if may_be_file(folder / "lab.toml"):
-            inherited = inherited.then(folder / "lab.toml", "../" * height + "lab.toml")
+            inherited = inherited.with_file(folder / "lab.toml", "../" * height + "lab.toml")
     return inherited
 
 
-def _walk(
-    folder: Path, prefix: str, inherited: _Inherited, ancestors: frozenset[Any], scan: Scan
+def _scan_folder(
+    folder: Path, prefix: str, inherited: _SettingsFiles, ancestors: frozenset[Any], scan: Scan
 ) -> None:
+    """Add the tests in and below a folder to the scan. Lakes and loops of links are skipped."""
     try:
         status = folder.stat()
         identity = (status.st_dev, status.st_ino or folder.resolve())
-        files, subfolders = listing(folder)
+        files, subfolders = list_folder(folder)
         if identity in ancestors or ("raw" in subfolders and Lake(folder).exists):
             return
     except OSError as error:
-        scan.faults[prefix] = unreadable(prefix or str(folder), error)
+        scan.faults[prefix] = unreadable_error(prefix or str(folder), error)
         return
     files |= scan.drafts.get(prefix, {})
     if scan.toward:
-        subfolders = [sub for sub in subfolders if scan.toward.startswith(prefix + printable(sub))]
-    inherited = inherited.then(named(files, "lab.toml"), f"{prefix}lab.toml")
-    for test in _tests_in(prefix, files, inherited, scan):
+        subfolders = [
+            sub for sub in subfolders if scan.toward.startswith(prefix + escape_invalid_text(sub))
+        ]
+    inherited = inherited.with_file(find_file(files, "lab.toml"), f"{prefix}lab.toml")
+    for test in _tests_in_folder(prefix, files, inherited, scan):
         scan.add(test)
     if subfolders:
-        values = merge_settings(inherited.then(named(files, "test.toml"), "test.toml").files)
+        values = merge_settings(
+            inherited.with_file(find_file(files, "test.toml"), "test.toml").files
+        )
     for name in subfolders:
         if not (name.startswith(".") or name in _SYSTEM_FOLDERS or _is_ignored(name, values)):
-            below = f"{prefix}{printable(name)}/"
-            _walk(folder / name, below, inherited, ancestors | {identity}, scan)
+            below = f"{prefix}{escape_invalid_text(name)}/"
+            _scan_folder(folder / name, below, inherited, ancestors | {identity}, scan)
 
 
-def _tests_in(
+def _tests_in_folder(
     prefix: str,
     files: dict[str, Path],
-    inherited: _Inherited,
+    inherited: _SettingsFiles,
     scan: Scan,
     overrides: dict[str, Any] | None = None,
 ) -> Iterator[FoundTest]:
-    inherited = inherited.then(named(files, "test.toml"), f"{prefix}test.toml")
+    """Give the tests that one folder's own files make, each with its settings files."""
+    inherited = inherited.with_file(find_file(files, "test.toml"), f"{prefix}test.toml")
     values = merge_settings(inherited.files, overrides)
     tomls = [name for name in files if ".toml" in name.lower() and not name.startswith((".", "~"))]
     logs = [
@@ -192,10 +207,10 @@ def _tests_in(
         if could_be_log(name) and name not in tomls and not _is_ignored(name, values)
     ]
     try:
-        groups = _group(logs, prefix, values.get("test_id_pattern"))
+        groups = _group_logs(logs, prefix, values.get("test_id_pattern"))
     except InputError as error:
         inherited = replace(inherited, problems=(*inherited.problems, *error.findings))
-        groups = _group(logs, prefix, None)
+        groups = _group_logs(logs, prefix, None)
 
     used = {"lab.toml", *(["test.toml"] if groups else []), *(f"{g}.toml".lower() for g in groups)}
     unused = tuple(
@@ -214,7 +229,7 @@ def _tests_in(
     for group, names in groups.items():
         own = inherited
         if group and group.lower() not in ("lab", "test"):
-            own = own.then(named(files, f"{group}.toml"), f"{prefix}{group}.toml")
+            own = own.with_file(find_file(files, f"{group}.toml"), f"{prefix}{group}.toml")
         yield FoundTest(
             test_id=prefix + group if group else prefix.removesuffix("/"),
             logs={prefix + name: files[name] for name in names},
@@ -228,13 +243,14 @@ def _tests_in(
 
 
 def _is_ignored(name: str, settings: dict[str, Any]) -> bool:
+    """Say whether the setting `ignore` names this file or folder."""
     patterns = settings.get("ignore")
     return isinstance(patterns, list) and any(matches(name, str(each)) for each in patterns)
 
 
-def _group(logs: list[str], prefix: str, pattern: Any) -> dict[str, list[str]]:
-    """Sort a folder's logs into tests by name; the folder's own test is named ""."""
-    expression = _compile(pattern) if isinstance(pattern, str) else None
+def _group_logs(logs: list[str], prefix: str, pattern: Any) -> dict[str, list[str]]:
+    """Sort a folder's logs into tests by their names. The folder's own test has the name ""."""
+    expression = _compile_id_pattern(pattern) if isinstance(pattern, str) else None
     groups = defaultdict(list)
     for name in logs:
         match = expression.search(name) if expression else None
@@ -242,7 +258,8 @@ def _group(logs: list[str], prefix: str, pattern: Any) -> dict[str, list[str]]:
     return groups
 
 
-def _compile(pattern: str) -> re.Pattern[str]:
+def _compile_id_pattern(pattern: str) -> re.Pattern[str]:
+    """Compile `test_id_pattern`. Raises `InputError` unless it is valid and has one group."""
     try:
         expression = re.compile(pattern)
         if expression.groups == 1:

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 import duckdb
 
 from dynolake._lake.publication.publish import publish
-from dynolake._lake.publication.state import STATE_FILE, Published, read_lake, signature_of
-from dynolake._lake.publication.warehouse import drafted, literal
+from dynolake._lake.publication.state import STATE_FILE, Published, read_lake
+from dynolake._lake.publication.warehouse import open_draft, sql_string
 from dynolake._lake.runs.recalculation import Calculations as Calculations
-from dynolake._lake.storage.layout import Lake, LakeError, unless_read_only
+from dynolake._lake.storage.layout import Lake, LakeError, file_stamp, unless_read_only
 from dynolake._lake.storage.ledger import Ledger
 
 # Without it, threads that ask at once each make a copy, and all but one copy is deleted in use.
@@ -29,13 +29,14 @@ def connect(
     A warehouse that was moved, was written to or has the tables of an earlier release is written
     again first: in the lake if this user may do that, and else as a copy for this process.
     """
-    published = _cached_state(lake.require(), *signature_of(lake.derived / STATE_FILE))
+    state_file = lake.require().derived / STATE_FILE
+    published = _cached_state(lake, *(file_stamp(state_file) if state_file.exists() else ()))
     if not published.root and not lake.warehouse.exists() and not Ledger.read(lake).publications:
         raise LakeError(f"Nothing is published in {lake.root} yet. Run `dynolake run INBOX`.")
     with unless_read_only():
         if connection := _open_if_usable(lake, published):
             return connection
-        if not published.is_another_machines(lake):
+        if not published.serves_another_machine(lake):
             with lake.locked(on_wait):
                 ledger, published = read_lake(lake)
                 if connection := _open_if_usable(lake, published):  # Another reader was faster.
@@ -47,16 +48,19 @@ def connect(
         return _open_read_only(Path(folder.name, lake.warehouse.name))
 
 
-def mend_if_moved(lake: Lake, on_wait: Callable[[str], object]) -> None:
+def repair_if_moved(lake: Lake, on_wait: Callable[[str], object]) -> None:
     """Point the warehouse's views at the lake's present path, if the lake was moved or copied."""
     published = Published.read(lake)
     if published.root and not published.views_lead_to(lake):
         connect(lake, on_wait).close()
 
 
+mend_if_moved = repair_if_moved
+
+
 def _open_if_usable(lake: Lake, published: Published) -> duckdb.DuckDBPyConnection | None:
     """Open the lake's own warehouse, or give None if it must be written again."""
-    if published.is_in_place(lake):
+    if published.is_up_to_date(lake):
         lake.discard_write_ahead_log()
         with suppress(duckdb.IOException):  # A read-write client locks the file.
             return _open_read_only(lake.warehouse)
@@ -73,13 +77,13 @@ def _cached_state(lake: Lake, *_stamp: int) -> Published:
 def _private_copy(lake: Lake, _sha256: str) -> TemporaryDirectory[str]:
     """Give a temporary folder with a copy of the warehouse whose views lead to this lake."""
     folder, published = TemporaryDirectory(ignore_cleanup_errors=True), Published.read(lake)
-    with drafted(Path(folder.name, lake.warehouse.name), lake, published) as draft:
-        draft.point_views_at(lake, [test for _, test in sorted(published.tests.items())])
+    with open_draft(Path(folder.name, lake.warehouse.name), lake, published) as draft:
+        draft.point_views_at(lake, published.tests)
     return folder
 
 
 def _open_read_only(path: Path) -> duckdb.DuckDBPyConnection:
     # It is attached, because a process opens each path only once and would keep the old file.
     connection = duckdb.connect(config={"autoinstall_known_extensions": False})
-    connection.execute(f"ATTACH {literal(str(path))} AS emissions (READ_ONLY); USE emissions")
+    connection.execute(f"ATTACH {sql_string(str(path))} AS emissions (READ_ONLY); USE emissions")
     return connection

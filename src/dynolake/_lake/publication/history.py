@@ -1,4 +1,4 @@
-"""Keeping each published value in the raw part, and deriving `result_history` from that."""
+"""Storing each published value in the lake's raw part, and deriving `result_history` from that."""
 
 import hashlib
 import io
@@ -24,18 +24,24 @@ _VALUE_COLUMNS = ["test_id", "table_name", "mode", "species", "quantity", "value
 def record_publications(
     ledger: Ledger, revisions: Sequence[Revision], tables: Mapping[str, pl.DataFrame]
 ) -> dict[str, Publication]:
-    """Give each revision's publication, adding one unless the last says the same."""
-    values = _long_form(tables)
-    digests = _digests(values)
+    """Store the values of the revisions that are new or gave other values, and record them.
 
-    def is_news(revision: Revision) -> bool:
+    Gives the latest publication of each of the tests.
+    """
+    values = _one_row_per_value(tables)
+    digests = _value_digests(values)
+
+    def is_new(revision: Revision) -> bool:
+        """Say whether the revision or its values differ from the test's last publication."""
         last = ledger.last_publication(revision.test_id)
-        said = (revision.id, digests.get(revision.test_id, ""))
-        return last is None or (last.revision, last.values_digest) != said
+        present = (revision.id, digests.get(revision.test_id, ""))
+        return last is None or (last.revision, last.values_digest) != present
 
-    if news := list(filter(is_news, revisions)):
+    if new_ones := list(filter(is_new, revisions)):
         buffer, now = io.BytesIO(), utc_now()
-        values.filter(pl.col("test_id").is_in([new.test_id for new in news])).write_parquet(buffer)
+        values.filter(pl.col("test_id").is_in([new.test_id for new in new_ones])).write_parquet(
+            buffer
+        )
         stored = store_bytes(ledger.lake, buffer.getvalue())
         ledger.append(
             publications=[
@@ -48,11 +54,11 @@ def record_publications(
                     published_at=now,
                     values_object=stored,
                     values_digest=digests.get(revision.test_id, ""),
-                    reason=what_changed(
+                    reason=describe_changes(
                         ledger, ledger.last_publication(revision.test_id), revision
                     ),
                 )
-                for revision in news
+                for revision in new_ones
             ]
         )
     return {revision.test_id: ledger.publications[revision.test_id][-1] for revision in revisions}
@@ -61,7 +67,7 @@ def record_publications(
 def superseded_values(
     ledger: Ledger, test_ids: Iterable[str]
 ) -> Iterable[tuple[str, pl.DataFrame]]:
-    """Rows by table name: the history, or a finding where it is lost."""
+    """Give the tests' rows of `result_history`, or of `findings` where old values are lost."""
     replacements = pl.DataFrame(
         {
             "values_object": old.values_object,
@@ -92,13 +98,14 @@ def superseded_values(
 
 
 def stored_values(lake: Lake, sha256: str) -> pl.DataFrame | None:
-    """The values that were published together, or None if their file is missing or damaged."""
+    """Read the values that were published together. Gives None if their file is damaged."""
     return (
         pl.read_parquet(lake.raw_object(sha256).read_bytes()) if is_intact(lake, sha256) else None
     )
 
 
-def _long_form(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def _one_row_per_value(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Give every value of `modes` and `cycle_results` as a row of its own."""
     parts = [schema_of(RESULT_HISTORY).to_frame().select(_VALUE_COLUMNS)]
     for name, key in _KEYS.items():
         frame, index = tables.get(name, pl.DataFrame()), ["test_id", key]
@@ -112,8 +119,8 @@ def _long_form(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal")
 
 
-def _digests(values: pl.DataFrame) -> dict[str, str]:
-    # Rounded, so that the last bits of another processor's arithmetic make no history.
+def _value_digests(values: pl.DataFrame) -> dict[str, str]:
+    """Give a hash of each test's values, rounded so that every processor gives the same hash."""
     rounded = values.with_columns(pl.col("value").round(9).round_sig_figs(7) + 0.0)
     return {
         test_id: hashlib.sha256(rows.write_csv().encode()).hexdigest()
@@ -121,11 +128,11 @@ def _digests(values: pl.DataFrame) -> dict[str, str]:
     }
 
 
-def what_changed(ledger: Ledger, last: Publication | None, revision: Revision) -> str:
-    """Why a revision's results replace those of an earlier publication."""
+def describe_changes(ledger: Ledger, last: Publication | None, revision: Revision) -> str:
+    """Say which logs, settings or calculation differ between a publication and a revision."""
     if last is None:
         return "first publication"
-    reasons = list(_changes(ledger.arrivals[last.arrival_key], revision.arrival))
+    reasons = list(_describe_input_changes(ledger.arrivals[last.arrival_key], revision.arrival))
     if last.calculation_version != revision.calculation_version:
         reasons.append(
             f"calculation version {last.calculation_version} -> {revision.calculation_version}"
@@ -133,7 +140,8 @@ def what_changed(ledger: Ledger, last: Publication | None, revision: Revision) -
     return "; ".join(reasons) or "a rerun gave other values"
 
 
-def _changes(old: Arrival, new: Arrival) -> Iterable[str]:
+def _describe_input_changes(old: Arrival, new: Arrival) -> Iterable[str]:
+    """Name the logs and settings that differ between two arrivals of a test."""
     before, after = ({file.name: file.sha256 for file in side.logs} for side in (old, new))
     for name in sorted(before.keys() | after.keys()):
         if before.get(name) != after.get(name):
@@ -148,6 +156,7 @@ def _changes(old: Arrival, new: Arrival) -> Iterable[str]:
 
 
 def _changed_keys(old: Mapping[str, object], new: Mapping[str, object]) -> Iterable[str]:
+    """Give the dotted keys whose values differ between two sets of settings."""
     for key in sorted(old.keys() | new.keys()):
         before, after = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(after, dict):

@@ -1,4 +1,4 @@
-"""A calculated test as rows of the warehouse, and as the files behind its views."""
+"""Turning a calculated test into rows of the warehouse, and into the files behind its views."""
 
 import json
 from collections import defaultdict
@@ -14,11 +14,10 @@ from dynolake._lake.storage.layout import (
     LakeError,
     escape_invalid_text,
     move_into_place,
-    start_sync,
 )
-from dynolake._lake.storage.ledger import Arrival, Publication, digest
+from dynolake._lake.storage.ledger import Arrival, Publication, json_digest
 from dynolake._lake.storage.packing import unpack
-from dynolake._lake.storage.revision import VIEW_FILES, Outline, Revision, ViewFile, checksum
+from dynolake._lake.storage.revision import VIEW_FILES, Revision, ViewFile, WorkState, checksum
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import conform, schema_of
 from dynolake.schemas.tables import TABLES
@@ -26,63 +25,65 @@ from dynolake.schemas.tables import TABLES
 Row = dict[str, Any]
 # Computed floats hardly compress; the lab's own channels repeat their times for each name.
 _COMPRESSION: dict[str, Literal["snappy", "zstd"]] = {"samples": "snappy", "other_samples": "zstd"}
-_ALSO_OF_HELD_TESTS = ("files", "quarantine")
+_TABLES_OF_HELD_TESTS = ("files", "quarantine")
 _FACTS_OF_HELD_TESTS = ("procedure", "kind", "tested_at", "stated_time")
 
 
-class Finished(NamedTuple):
+class FinishedTest(NamedTuple):
     revision: Revision
-    outline: Outline
+    state: WorkState
     tables: dict[str, pl.DataFrame]
     facts: Row
 
     @classmethod
-    def load(cls, revision: Revision) -> "Finished":
-        outline, packed = revision.load()
-        if not outline.is_finished:
+    def load(cls, revision: Revision) -> "FinishedTest":
+        """Read a finished revision. Of one without results, only its files and labels are kept."""
+        state, packed = revision.load()
+        if not state.is_finished:
             raise LakeError(f"The work on {revision.test_id} was damaged on the disk. Run again.")
         kept = unpack(packed)
         tables, facts = kept["tables"], kept["facts"]
-        if not outline.has_results:
-            tables = {name: tables[name] for name in _ALSO_OF_HELD_TESTS if name in tables}
+        if not state.has_results:
+            tables = {name: tables[name] for name in _TABLES_OF_HELD_TESTS if name in tables}
             facts = {name: facts.get(name) for name in _FACTS_OF_HELD_TESTS}
-        return cls(revision, outline, tables, facts)
+        return cls(revision, state, tables, facts)
 
 
 def write_view_files(revision: Revision, test: EngineTest) -> dict[str, ViewFile]:
-    """Write the test's samples with the columns that it has; the views add the others."""
+    """Write the test's samples as Parquet. The views add the columns that the test lacks."""
     files = {}
     for table, name in VIEW_FILES.items():
         frame = (test.tables | {"samples": test.data.samples}).get(table)
         if frame is not None and frame.height:
             # The statistics of test_id let a query on one test skip the other tests' files.
             test_id = pl.Series("test_id", [revision.test_id], pl.Enum([revision.test_id]))
-            frame = with_series(_declared(frame, table), [test_id.new_from_index(0, frame.height)])
+            frame = with_series(
+                _keep_declared_columns(frame, table), [test_id.new_from_index(0, frame.height)]
+            )
             frame.write_parquet(buffer := BytesIO(), compression=_COMPRESSION[table])
             aside, content = revision.lake.scratch_file(), buffer.getbuffer()
             aside.write_bytes(content)
-            start_sync(aside)
             move_into_place(aside, revision.folder / name, sync=False)
             layout = str([(name, dtype.base_type()) for name, dtype in frame.schema.items()])
             files[table] = ViewFile(checksum(layout.encode()), checksum(content))
     return files
 
 
-def for_publication(arrival: Arrival, test: EngineTest) -> EngineTest:
-    """The test without its readings and samples, which nothing after this needs."""
+def drop_readings(arrival: Arrival, test: EngineTest) -> EngineTest:
+    """Give the test with only the tables to be published, and without its readings and samples."""
     tables = {name: rows for name, rows in test.tables.items() if name not in VIEW_FILES}
     tables["files"] = pl.DataFrame(_file_rows(arrival, test), schema_of(TABLES["files"]))
     if test.data.modes is not None:
-        tables["modes"] = _declared(test.data.modes, "modes")
-    if not test.data.frames and (rejected := list(_rejected(test))):
+        tables["modes"] = _keep_declared_columns(test.data.modes, "modes")
+    if not test.data.frames and (rejected := list(_rejected_readings(test))):
         tables["quarantine"] = pl.concat(rejected, how="diagonal_relaxed")
     return EngineTest(
         test.settings, findings=test.findings, checked=test.checked, tables=tables, facts=test.facts
     )
 
 
-def stack(batch: Sequence[Finished]) -> dict[str, pl.DataFrame]:
-    """The batch's rows of each table that the stages give."""
+def result_tables(batch: Sequence[FinishedTest]) -> dict[str, pl.DataFrame]:
+    """Give each table that the stages produced, with the rows of all tests in the batch."""
     parts: dict[str, dict[str, pl.DataFrame]] = defaultdict(dict)
     for test in batch:
         for name, frame in test.tables.items():
@@ -96,14 +97,15 @@ def stack(batch: Sequence[Finished]) -> dict[str, pl.DataFrame]:
     return stacked
 
 
-def provenance(
-    batch: Sequence[Finished], publications: Mapping[str, Publication]
+def provenance_tables(
+    batch: Sequence[FinishedTest], publications: Mapping[str, Publication]
 ) -> dict[str, pl.DataFrame]:
+    """Give the batch's rows of the tables `tests` and `findings`."""
     tests = [_test_row(test, publications[test.revision.test_id]) for test in batch]
     findings = [
         finding.to_row() | {"test_id": test.revision.test_id}
         for test in batch
-        for finding in test.outline.findings
+        for finding in test.state.findings
     ]
     return {"tests": frame_of(tests, "tests"), "findings": frame_of(findings, "findings")}
 
@@ -119,18 +121,20 @@ def frame_of(rows: Sequence[Row], table: str) -> pl.DataFrame:
     return pl.DataFrame(columns, schema, strict=False)
 
 
-def _declared(frame: pl.DataFrame, table: str) -> pl.DataFrame:
+def _keep_declared_columns(frame: pl.DataFrame, table: str) -> pl.DataFrame:
+    """Give the frame without the columns that the warehouse's table does not have."""
     names = set(TABLES[table].names)
     return pl.DataFrame([series for series in frame.get_columns() if series.name in names])
 
 
-def _rejected(test: EngineTest) -> Iterator[pl.DataFrame]:
-    """The quarantine of a test that was held before it was aligned."""
+def _rejected_readings(test: EngineTest) -> Iterator[pl.DataFrame]:
+    """Give the rows of `quarantine` for a test that was held before its logs were aligned."""
     for log in (log for reading in test.readings for log in reading.logs if log.rejected.height):
         yield log.rejected.with_columns(file=pl.lit(log.file), sheet=pl.lit(log.sheet, pl.String))
 
 
-def _test_row(test: Finished, publication: Publication) -> Row:
+def _test_row(test: FinishedTest, publication: Publication) -> Row:
+    """Give the test's row of the table `tests`."""
     arrival, facts = test.revision.arrival, test.facts
     settings = arrival.settings
     # Labels are read as written, so that a test with faulty settings still has them.
@@ -139,17 +143,18 @@ def _test_row(test: Finished, publication: Publication) -> Row:
         **facts,
         **vars(publication),
         **{key: label for key, label in labels.items() if isinstance(label, str)},
-        "status": test.outline.status,
+        "status": test.state.status,
         "part_of": arrival.part_of,
-        "tested_at": moment(facts.get("stated_time") or facts.get("tested_at")),
+        "tested_at": parse_time(facts.get("stated_time") or facts.get("tested_at")),
         "tags": to_json(settings.get("tags", {})),
         "settings": to_json(settings),
-        "settings_sha256": digest(settings),
-        "published_at": moment(publication.published_at),
+        "settings_sha256": json_digest(settings),
+        "published_at": parse_time(publication.published_at),
     }
 
 
 def _file_rows(arrival: Arrival, test: EngineTest) -> Iterator[Row]:
+    """Give a row of the table `files` for each log and settings file of the test."""
     readings = {reading.file: reading for reading in test.readings}
     for file in (*arrival.logs, *arrival.settings_files):
         row: Row = {"path": file.name, "sha256": file.sha256, "size_bytes": file.size}
@@ -164,7 +169,8 @@ def _file_rows(arrival: Arrival, test: EngineTest) -> Iterator[Row]:
         yield row
 
 
-def moment(text: str | None) -> datetime | None:
+def parse_time(text: str | None) -> datetime | None:
+    """Read ISO text as a time without a zone. Gives None if there is no text."""
     return datetime.fromisoformat(text).replace(tzinfo=None) if text else None
 
 

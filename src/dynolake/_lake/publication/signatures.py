@@ -8,8 +8,8 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from dynolake._lake.publication.history import stored_values, what_changed
-from dynolake._lake.publication.rows import frame_of, moment, to_json
+from dynolake._lake.publication.history import describe_changes, stored_values
+from dynolake._lake.publication.rows import frame_of, parse_time, to_json
 from dynolake._lake.publication.warehouse import Draft
 from dynolake._lake.storage.ledger import WITHDRAWN, Arrival, Ledger, Publication, Signature
 from dynolake._lake.storage.revision import Revision
@@ -64,7 +64,7 @@ def write_signatures(draft: Draft, ledger: Ledger, test_ids: Container[str]) -> 
         signed, present = (
             ledger.publications[signature.test_id][place] for place in (signature.publication, -1)
         )
-        signed_at, then = moment(signature.signed_at), values_of(signed)
+        signed_at, then = parse_time(signature.signed_at), values_of(signed)
         if then is not None:
             values.append(then.with_columns(signed_at=signed_at, revision=pl.lit(signed.revision)))
         row = vars(signature) | {"signed_at": signed_at, "warnings": to_json(signature.warnings)}
@@ -104,10 +104,9 @@ def _compare_with_present(
     has_same_inputs = old.logs == new.logs and _labels(old) == _labels(new) and has_same_date
     if has_same_inputs and not moved:
         return {}
-    revision = Revision(ledger.lake, new, present.calculation_version)
     return {
         "is_current": False,
-        "outdated_by": what_changed(ledger, signed, revision),
+        "outdated_by": describe_changes(ledger, signed, Revision.of(ledger, present)),
         "moved": "; ".join(moved) or "no signed value moved",
     }
 

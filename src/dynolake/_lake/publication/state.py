@@ -1,4 +1,4 @@
-"""What the warehouse holds now, kept beside it so that a quiet night need not open it."""
+"""The record of what the warehouse contains, so that a run with nothing new need not open it."""
 
 import platform
 from dataclasses import dataclass, field
@@ -6,17 +6,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from dynolake._lake.storage.layout import Lake
-from dynolake._lake.storage.ledger import Ledger, digest
+from dynolake._lake.storage.layout import Lake, file_stamp
+from dynolake._lake.storage.ledger import Ledger, json_digest
 from dynolake._lake.storage.objects import sha256_of
-from dynolake._lake.storage.revision import Outline, Revision, ViewFile
+from dynolake._lake.storage.revision import ViewFile, WorkState
 from dynolake.schemas.tables import TABLES
 
 STATE_FILE = "published.json"
 
 
 class Problem(NamedTuple):
-    """An error, a warning, or a failed check that is told as a remark beside its cause."""
+    """An error, a warning, or a failed check that is reported as a note beside its cause."""
 
     stage: str | None
     severity: str
@@ -35,7 +35,7 @@ class PublishedTest(NamedTuple):
     @classmethod
     def from_json(cls, stored: list[Any]) -> "PublishedTest":
         revision, arrival_key, version, status, files, problems = stored
-        if isinstance(files, bool):  # The first release said only whether there are samples.
+        if isinstance(files, bool):  # Release 0.1.0 stored only whether there are samples.
             files = {"samples": ["", ""]} if files else {}
         files = {name: ViewFile(*file) for name, file in files.items()}
         return cls(revision, arrival_key, version, status, files, [Problem(*p) for p in problems])
@@ -44,15 +44,12 @@ class PublishedTest(NamedTuple):
     def has_results(self) -> bool:
         return self.status in ("ok", "warning")
 
-    def open(self, ledger: Ledger) -> Revision:
-        return Revision(ledger.lake, ledger.arrivals[self.arrival_key], self.calculation_version)
-
 
 @dataclass
 class Published:
     tests: dict[str, PublishedTest] = field(default_factory=dict)
     alerts: list[list[str]] = field(default_factory=list)
-    """The test id, kind and message of each."""
+    """The test id, kind and message of each alert."""
     superseded: list[str] = field(default_factory=list)
     """Revisions that a connection to the previous warehouse may still be reading."""
     ledger_length: int = 0
@@ -64,9 +61,11 @@ class Published:
     schema: str = ""
     warehouse_sha256: str = ""
     warehouse_signature: list[int] = field(default_factory=list)
+    """The size and modification time of the warehouse when it was published."""
 
     @classmethod
     def read(cls, lake: Lake) -> Self:
+        """Read a lake's published state, which is empty if nothing has been published."""
         stored = lake.read_cache(STATE_FILE)
         if stored is None:
             return cls()
@@ -76,57 +75,54 @@ class Published:
     def write(self, lake: Lake) -> None:
         lake.write_cache(STATE_FILE, vars(self))
 
-    def original(self, lake: Lake) -> Path | None:
-        """A file that is the warehouse just as it was published, if one is left."""
+    def find_unchanged_copy(self, lake: Lake) -> Path | None:
+        """Give a file that is exactly the published warehouse, or None if there is none."""
         sha256 = self.warehouse_sha256
         files = (lake.originals / sha256, lake.warehouse) if sha256 else ()
         return next((path for path in files if sha256_of(path) == sha256), None)
 
-    def is_in_place(self, lake: Lake) -> bool:
-        """False if the lake moved, the tables' design changed or the file was touched."""
+    def is_up_to_date(self, lake: Lake) -> bool:
+        """Say whether the warehouse is unchanged, has today's tables and has not been moved."""
         return (
             self.views_lead_to(lake)
             and self.schema == schema_digest()
-            and self.warehouse_signature == signature_of(lake.warehouse)[:2]
+            and lake.warehouse.exists()
+            and self.warehouse_signature == file_stamp(lake.warehouse)[:2]
         )
 
     def views_lead_to(self, lake: Lake) -> bool:
-        """Whether `root` is this very lake, if by a second mount. A copy has other file times."""
+        """Say whether the views read this lake's files, possibly by a second mount of its drive."""
         there, here = (each.derived / STATE_FILE for each in (Lake(Path(self.root)), lake))
-        try:
-            return bool(self.root) and (there == here or signature_of(there) == signature_of(here))
+        try:  # A second mount may number its inodes differently.
+            is_same = there == here or file_stamp(there)[:3] == file_stamp(here)[:3]
         except OSError:
             return False
+        return bool(self.root) and is_same
 
-    def is_another_machines(self, lake: Lake) -> bool:
-        """Whether the views may serve the machine that wrote them, so that a reader leaves them."""
+    def serves_another_machine(self, lake: Lake) -> bool:
+        """Say whether another machine wrote the views for its own path, so that we leave them."""
         return self.host != platform.node() and not self.views_lead_to(lake)
 
 
 def read_lake(lake: Lake) -> tuple[Ledger, Published]:
-    published = Published.read(lake)  # First, as a run writes it last.
+    """Read the ledger and the published state. Raises `LakeError` if the ledger is incomplete."""
+    published = Published.read(lake)  # It is read first, because a run writes it last.
     ledger = Ledger.read(lake)
     if published.ledger_length > ledger.length:
-        raise ledger.missing_entry()
+        raise ledger.missing_entry_error()
     return ledger, published
 
 
 @cache
 def schema_digest() -> str:
-    return digest(repr(TABLES))
+    """Give a hash of the declared tables, which changes when a release changes them."""
+    return json_digest(repr(TABLES))
 
 
-def signature_of(path: Path) -> list[int]:
-    try:
-        status = path.stat()
-    except FileNotFoundError:
-        return [-1]
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
-
-
-def problems_of(outline: Outline) -> list[Problem]:
+def problems_of(state: WorkState) -> list[Problem]:
+    """Give a test's errors, warnings and failed checks, as the asset checks show them."""
     return [
         Problem(finding.stage, finding.severity, finding.code, str(finding))
-        for finding in outline.findings
-        if finding.severity != "info" or finding.code in outline.failed_checks
+        for finding in state.findings
+        if finding.severity != "info" or finding.code in state.failed_checks
     ]

@@ -1,14 +1,13 @@
-"""Computing a run's tests on a Dask cluster that shares the lake's folder."""
+"""Calculating a run's tests on a Dask cluster that shares the lake's folder."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from dynolake._lake.runs.processes import start_judge
 from dynolake._lake.runs.workers import CRASHED, Processes, Task
 from dynolake._lake.storage.layout import LakeError
-from dynolake._lake.storage.revision import Outline
+from dynolake._lake.storage.revision import WorkState
 from dynolake._version import CALCULATION_VERSION, release
 
 _CONNECT_WAIT_S = 10
@@ -16,9 +15,10 @@ _WORKER_WAIT_S = 60
 
 
 class Cluster(Processes):
-    """The one batch of Great Expectations stays on this machine."""
+    """Works on a Dask cluster. Only Great Expectations runs on this machine."""
 
     def __init__(self, address: str) -> None:
+        """Connect to the scheduler. Raises `LakeError` if Dask is missing or nothing answers."""
         super().__init__()
         try:
             from distributed import Client
@@ -35,24 +35,27 @@ class Cluster(Processes):
             ) from error
         self._client, self._address = self.enter_context(client), address
 
-    def expect(self, tests: int) -> None:
-        start_judge()
+    def _grow_pool(self, test_count: int) -> None:
+        """Start no worker on this machine."""
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Outline]:
+    def run(self, tasks: Sequence[Task]) -> Iterator[WorkState]:
+        """Do the tasks on the cluster, and give the state in which each leaves its test."""
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
         from distributed.comm.core import CommClosedError
 
-        from dynolake._lake.runs.steps import set_aside
+        from dynolake._lake.runs.steps import finish_without_results
 
         futures = []
         try:
-            futures = self._client.map(_run_on_worker, tasks, versions=_versions(), pure=False)
+            futures = self._client.map(
+                _run_on_worker, tasks, versions=_describe_versions(), pure=False
+            )
             for (_, revision), future in zip(tasks, futures, strict=True):
                 try:
-                    yield self._result(future)
+                    yield self._wait_for_result(future)
                 except KilledWorker:
-                    yield set_aside(revision, CRASHED)
+                    yield finish_without_results(revision, CRASHED)
         except (OSError, CancelledError, ClosedClientError) as error:
             is_lost = isinstance(error, CommClosedError | CancelledError)
             if not is_lost and self._client.status == "running":
@@ -66,12 +69,12 @@ class Cluster(Processes):
                 with suppress(OSError):
                     self._client.cancel(futures)
 
-    def _result(self, future: Any) -> Outline:
-        """Waits for as long as there is a worker to wait for."""
+    def _wait_for_result(self, future: Any) -> WorkState:
+        """Wait for a task's result. Raises `LakeError` if the cluster has no worker for long."""
         while True:
             try:
-                outline: Outline = future.result(timeout=5)
-                return outline
+                state: WorkState = future.result(timeout=5)
+                return state
             except TimeoutError:
                 if future.status == "error":
                     raise
@@ -84,14 +87,18 @@ class Cluster(Processes):
                 ) from None
 
 
-def _versions() -> str:
+def _describe_versions() -> str:
+    """Give the release and the calculation version of this installation, as text."""
     return f"{release()} (calculation {CALCULATION_VERSION})"
 
 
-def _run_on_worker(task: Task, versions: str) -> Outline:
+def _run_on_worker(task: Task, versions: str) -> WorkState:
+    """Do a task, after checking that this worker has the same dynolake and can see the lake."""
     work, revision = task
-    if versions != _versions():
-        raise LakeError(f"A worker has dynolake {_versions()}, not {versions}. Install the same.")
+    if versions != _describe_versions():
+        raise LakeError(
+            f"A worker has dynolake {_describe_versions()}, not {versions}. Install the same."
+        )
     if not revision.lake.exists:
         raise LakeError(f"A worker cannot see {revision.lake.root}. Mount it there at that path.")
     return work(revision)

@@ -1,4 +1,4 @@
-"""Telling someone that a run failed, or that tests need attention."""
+"""Sending notices to the lab when a run fails or tests need attention."""
 
 import json
 import subprocess
@@ -14,14 +14,14 @@ from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._model.wording import counted
 
 _TIMEOUT_S = 20
-_LINES = 20
-_MOST_KEPT = 50
+_MOST_TESTS_IN_TEXT = 20
+_MOST_UNDELIVERED = 50
 
 Notice = dict[str, object]
 
 
 class _NoRedirect(urllib.request.HTTPRedirectHandler):
-    """A redirected POST becomes a GET without its notice, which would count as delivered."""
+    """Refuses redirects, since a redirected POST loses its notice and would count as delivered."""
 
     def redirect_request(self, *_: object) -> None:
         return None
@@ -29,41 +29,47 @@ class _NoRedirect(urllib.request.HTTPRedirectHandler):
 
 @dataclass(frozen=True)
 class Notifier:
-    """Each method gives what went wrong. That fails no run, and the next sends the notice again."""
+    """Sends notices. A failed delivery fails no run, and the next run sends the notice again."""
 
     lake: Lake
     webhook: str = ""
     command: str = ""
 
-    def run_failed(self, cause: str) -> list[str]:
-        return self._send([self._notice("run_failed", f"A dynolake run failed. {cause}", {})])
+    def notify_failure(self, cause: str) -> list[str]:
+        """Send a notice that a run failed. Gives a message for each failed delivery."""
+        return self._send_everywhere(
+            [self._make_notice("notify_failure", f"A dynolake run failed. {cause}", {})]
+        )
 
-    def run_finished(self, summary: RunSummary) -> list[str]:
+    def notify_summary(self, summary: RunSummary) -> list[str]:
+        """Send notices of held tests, waiting tests and alerts. Gives the failed deliveries."""
         computed = set(summary.computed)
         held = {name: " ".join(summary.problems[name]) for name in summary.held if name in computed}
         waiting = {name: summary.waiting[name] for name in summary.faults}
         alerts = summary.alerts
-        news = (
+        notices = (
             ("tests_held", f"dynolake held {len(held)} of this run's tests.", held),
-            ("tests_waiting", "A fault kept dynolake from these tests or folders.", waiting),
+            ("tests_waiting", "A temporary fault left these tests or folders waiting.", waiting),
             ("alerts", f"dynolake has new alerts on {counted(len(alerts), 'test')}.", alerts),
         )
-        return self._send([self._notice(*each) for each in news if each[-1]])
+        return self._send_everywhere([self._make_notice(*each) for each in notices if each[-1]])
 
-    def _notice(self, event: str, headline: str, tests: Mapping[str, str]) -> Notice:
+    def _make_notice(self, event: str, headline: str, tests: Mapping[str, str]) -> Notice:
+        """Give a notice whose text is the headline and a line for each test."""
         lines = [f"{test_id}: {why}" for test_id, why in tests.items()]
-        text = "\n".join([headline, *lines[:_LINES]])
+        text = "\n".join([headline, *lines[:_MOST_TESTS_IN_TEXT]])
         return {"event": event, "text": text, "lake": str(self.lake.root), "tests": list(tests)}
 
-    def _send(self, notices: list[Notice]) -> list[str]:
+    def _send_everywhere(self, notices: list[Notice]) -> list[str]:
+        """Send the notices to the webhook and the command. Gives a message for each failure."""
         channels = [name for name in ("webhook", "command") if getattr(self, name)]
-        return [trouble for name in channels for trouble in self._send_by(name, notices)]
+        return [failure for name in channels for failure in self._send_to_channel(name, notices)]
 
-    def _send_by(self, channel: str, notices: list[Notice]) -> Iterator[str]:
-        """Send the notices that failed before, then these. A file holds each until it is out."""
+    def _send_to_channel(self, channel: str, notices: list[Notice]) -> Iterator[str]:
+        """Send the undelivered notices and then these. Each stays in a file until it is sent."""
         outbox, now = self.lake.derived / "outbox" / channel, time.time_ns()
         queue = {}
-        trouble: Exception | None = None
+        failure: Exception | None = None
         with suppress(OSError):
             queue = {path: path.read_bytes() for path in sorted(outbox.glob("*"))}
         for number, notice in enumerate(notices):
@@ -72,25 +78,27 @@ class Notifier:
                 self.lake.require().write(path, queue[path])
         for place, (path, content) in enumerate(queue.items()):
             try:
-                if len(queue) - place <= _MOST_KEPT:
-                    (self._post if channel == "webhook" else self._pipe)(content)
+                if len(queue) - place <= _MOST_UNDELIVERED:
+                    (self._post_to_webhook if channel == "webhook" else self._pipe_to_command)(
+                        content
+                    )
                 with suppress(OSError):
                     path.unlink()
             except (HTTPError, subprocess.CalledProcessError) as error:
-                trouble = error  # One notice that is refused must not block the later ones.
+                failure = error  # One notice that is refused must not block the later ones.
             except Exception as error:
-                trouble = error
+                failure = error
                 break
-        if trouble:
+        if failure:
             what = "webhook was not notified" if channel == "webhook" else "notify command failed"
-            yield f"The {what}: {str(trouble).rstrip('.')}. The next run tries again."
+            yield f"The {what}: {str(failure).rstrip('.')}. The next run tries again."
 
-    def _post(self, notice: bytes) -> None:
+    def _post_to_webhook(self, notice: bytes) -> None:
         if not self.webhook.startswith(("http://", "https://")):
             raise ValueError("its address must start with http:// or https://")
         request = urllib.request.Request(self.webhook, notice, {"Content-Type": "application/json"})
         urllib.request.build_opener(_NoRedirect).open(request, timeout=_TIMEOUT_S).close()
 
-    def _pipe(self, notice: bytes) -> None:
+    def _pipe_to_command(self, notice: bytes) -> None:
         # The notice goes to standard input, so no test's name ever reaches the shell.
         subprocess.run(self.command, shell=True, input=notice, timeout=_TIMEOUT_S, check=True)

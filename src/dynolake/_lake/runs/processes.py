@@ -1,121 +1,84 @@
-"""Starting the processes that work beside a run, with their libraries imported ahead of the work.
+"""Starting the worker processes of a run.
 
-Imports are a third of a night's time, so this module needs none of ours, and each library is
-imported without the optional parts that we never use.
+This module imports none of ours, so that a worker can start before Dagster has been imported.
 """
 
 import gc
 import importlib
 import os
 import signal
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
-from types import ModuleType
 from typing import Any
 
-_ENVIRONMENT = {
-    # The processes are the parallelism; thread pools within them would only compete.
+_SAFE_PATH = "PYTHONSAFEPATH"
+_WORKER_ENVIRONMENT = {
+    # Python would else import from the current folder, where a user may have a `signal.py`.
+    _SAFE_PATH: "1",
+    # There is a process for each core, so thread pools within them would only compete.
     "POLARS_MAX_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
-    # A test's frames are too small to repay the start of a streaming query.
+    # A test's frames are too small for a streaming query to be faster.
     "POLARS_ENGINE_AFFINITY": "in-memory",
-    # Else glibc hands each freed column back to the system, and faults it in again.
+    # glibc would else return each freed column to the system, and ask for it again.
     "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
 }
+_ALLOCATIONS_PER_COLLECTION = 500_000
+"""Our libraries create a million objects on import and little garbage, so it is sought rarely."""
 
 
-def start_calculators(count: int) -> Any:
-    """A pool of processes that take tests along the chain."""
-    return _start_pool(count, _import_chain)
-
-
-@cache
-def start_judge() -> Any:
-    """Great Expectations takes seconds to import, which it does here while other work goes on."""
-    return _start_pool(1, _import_great_expectations)
-
-
-def stop_judge(*, is_idle: bool = False) -> None:
-    if start_judge.cache_info().currsize:
-        start_judge().shutdown(wait=False, kill_workers=not is_idle)
-        start_judge.cache_clear()
-
-
-def _start_pool(count: int, imports: Callable[[], None]) -> Any:
+def start_pool(count: int, *modules: str) -> Any:
+    """Start a pool of `count` processes that each import these modules while they wait for work."""
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
-        count, initializer=_begin, initargs=(os.getpid(), imports), env=_ENVIRONMENT
+        count, initializer=_prepare_worker, initargs=(os.getpid(), modules), env=_WORKER_ENVIRONMENT
     )
-    pool.submit(int)  # The processes start with the first task.
+    # The pool also starts helper processes, and they get only this process's environment.
+    before, os.environ[_SAFE_PATH] = os.environ.get(_SAFE_PATH, ""), "1"
+    try:
+        pool.submit(int)  # The processes start with the first task.
+    finally:
+        os.environ[_SAFE_PATH] = before
     return pool
 
 
-def _begin(parent: int, imports: Callable[[], None]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
-    gc.disable()
-    with suppress(ImportError):  # The first task meets it again, and reports it.
-        imports()
+@cache
+def start_expectations_process() -> Any:
+    """Start the one process that runs Great Expectations, whose import takes several seconds."""
+    return start_pool(1, "great_expectations")
+
+
+def stop_expectations_process(*, is_idle: bool = False) -> None:
+    """Stop the process of Great Expectations, if there is one. A busy one is killed."""
+    if start_expectations_process.cache_info().currsize:
+        start_expectations_process().shutdown(wait=False, kill_workers=not is_idle)
+        start_expectations_process.cache_clear()
+
+
+def collect_garbage_rarely() -> None:
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION, 20, 100)
+
+
+def _prepare_worker(parent_pid: int, modules: tuple[str, ...]) -> None:
+    """Make a new worker ignore Ctrl-C, end with its parent, and import what it will need."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_when_parent_dies, args=(parent_pid,), daemon=True).start()
+    collect_garbage_rarely()
+    with suppress(ImportError):  # The first task gets the same error, and reports it.
+        for module in modules:
+            importlib.import_module(module)
     gc.freeze()
-    gc.set_threshold(200_000, 20, 100)
-    gc.enable()
 
 
-def _leave_with(parent: int) -> None:
+def _exit_when_parent_dies(parent_pid: int) -> None:
     import psutil  # On Windows, getppid does not change when the parent dies.
 
     with suppress(psutil.NoSuchProcess):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+        parent = psutil.Process(parent_pid)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.25)
     os._exit(1)
-
-
-def _import_chain() -> None:
-    importlib.import_module("dynolake._lake.runs.steps")
-    with _not_installed("pandas"):
-        importlib.import_module("dynolake.schemas.readings")
-
-
-def _import_great_expectations() -> None:
-    for name in ("scipy.stats", "altair"):  # Only its distribution tests use them.
-        _import_on_first_use(name)
-    with _not_installed("sqlalchemy"):
-        importlib.import_module("great_expectations")
-
-
-@contextmanager
-def _not_installed(package: str) -> Iterator[None]:
-    """A library that is imported meanwhile takes an optional package for absent."""
-
-    class Absent:
-        def find_spec(self, name: str, path: object, target: object = None) -> None:
-            if name == package:
-                raise ModuleNotFoundError(f"No module named {name!r}", name=name)
-
-    sys.meta_path.insert(0, finder := Absent())
-    try:
-        yield
-    finally:
-        sys.meta_path.remove(finder)
-
-
-def _import_on_first_use(name: str) -> None:
-    """importlib's own lazy modules load as soon as an import statement names them."""
-    stand_in = ModuleType(name)
-
-    def attribute(wanted: str) -> Any:
-        if wanted.startswith("__") and wanted not in ("__path__", "__version__"):
-            raise AttributeError(wanted)
-        if sys.modules.get(name) is stand_in:
-            del sys.modules[name]
-        return getattr(importlib.import_module(name), wanted)
-
-    vars(stand_in)["__getattr__"] = attribute
-    sys.modules.setdefault(name, stand_in)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from dynolake._lake.publication.state import read_lake
 from dynolake._lake.storage.layout import Lake, LakeError
+from dynolake._lake.storage.revision import Revision
 from dynolake.schemas.findings import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ class Calculations:
         published = self._published.tests.get(test_id)
         if published is None or revision_id not in (None, published.revision):
             raise LakeError(f"A run is publishing {test_id} again. Try again when it has finished.")
+        arrival = self._ledger.arrivals[published.arrival_key]
         try:
-            return recalculate(published.open(self._ledger), through or cycle_results)
+            return recalculate(Revision(self._ledger.lake, arrival), through or cycle_results)
         except (InputError, ImportError) as error:
             raise LakeError(f"The steps of {test_id} cannot be calculated. {error}") from None

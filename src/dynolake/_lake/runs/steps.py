@@ -1,16 +1,17 @@
-"""Taking one revision along the chain, in memory, and keeping it where it stops."""
+"""Taking one revision along the chain in memory, and storing it where it stops."""
 
 import logging
-from collections.abc import Iterator
+import time
+from collections import defaultdict
 from dataclasses import replace
 
 from dynolake import _chain
 from dynolake._checks.plausibility.review import Failing
-from dynolake._lake.inbox.scan import unreadable
-from dynolake._lake.publication.rows import for_publication, write_view_files
+from dynolake._lake.inbox.scan import unreadable_error
+from dynolake._lake.publication.rows import drop_readings, write_view_files
 from dynolake._lake.storage.objects import is_intact
 from dynolake._lake.storage.packing import pack, unpack
-from dynolake._lake.storage.revision import Outline, Revision
+from dynolake._lake.storage.revision import Revision, WorkState
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Source
 from dynolake.schemas.findings import Finding, InputError
@@ -19,91 +20,108 @@ from dynolake.schemas.settings import Settings
 
 CHAIN = [stage for group in _chain.STAGES.values() for stage in group]
 _ASSET_OF = {stage: asset for asset, group in _chain.STAGES.items() for stage in group}
-BEFORE_VERDICT = CHAIN[-2]
-"""As far as a test can go before Great Expectations has judged the run's batch."""
 
 _NO_SETTINGS = Settings()
 _NOT_PACKED = ("settings", "sources", "findings")
 
 
+def count_steps_through(asset: str) -> int:
+    """Give how many functions of the chain are done when this asset has run."""
+    return CHAIN.index(_chain.STAGES["logs" if asset.endswith("_logs") else asset][-1]) + 1
+
+
 def advance(
     revision: Revision,
-    through: _chain.Stage,
+    last_step: int,
     *,
     resume: bool,
-    is_fresh: bool = False,
+    is_just_copied: bool = False,
     failing: Failing | None = None,
-) -> Outline:
-    """Calculate as far as `through`, from the raw files or from where the work was left.
+) -> WorkState:
+    """Calculate a revision until `last_step` functions of the chain are done, and store it.
 
-    The raw files are checked against their hashes, unless they are fresh from this run's inbox.
+    It starts from the raw files, or with `resume` from the stored work. The raw files are checked
+    against their hashes, unless this run has just copied them.
     """
     if withdrawal := revision.arrival.withdrawal:
-        return set_aside(revision, replace(withdrawal, stage="raw_files"))
-    outline, packed = revision.load() if resume else (Outline(), b"")
-    steps, rows, asset = outline.steps, outline.rows, "raw_files"
-    test = EngineTest(_NO_SETTINGS, findings=outline.findings or revision.arrival.problems)
+        return finish_without_results(revision, replace(withdrawal, stage="raw_files"))
+    state, packed = revision.load() if resume else (WorkState(), b"")
+    steps, rows, seconds, asset = (
+        state.steps,
+        state.rows,
+        defaultdict[str, float](float),
+        "raw_files",
+    )
+    test = EngineTest(_NO_SETTINGS, findings=state.findings or revision.arrival.problems)
     try:
-        test = _attributed(test, asset)
-        test = _opened(revision, test, checks_logs=not (is_fresh or outline.indicators))
+        test = _assign_findings(test, asset)
+        test = _with_inputs(revision, test, verify_logs=not (is_just_copied or state.indicators))
         test = replace(test, **unpack(packed)) if packed else test
-        for stage in CHAIN[steps : CHAIN.index(through) + 1]:
-            asset = _ASSET_OF[stage]
-            test = _chain.concluded(test, failing) if failing else _chain.after(stage, test)
-            test, steps = _attributed(test, asset), steps + 1
-            rows = dict(_rows(test, asset)) | rows
+        for stage in CHAIN[steps:last_step]:
+            asset, started = _ASSET_OF[stage], time.perf_counter()
+            try:
+                test = _chain.concluded(test, failing) if failing else _chain.after(stage, test)
+            finally:
+                for name, share in _shares_of_time(revision, test, asset).items():
+                    seconds[name] += share * (time.perf_counter() - started)
+            test, steps = _assign_findings(test, asset), steps + 1
+            rows = _count_rows(test, asset) | rows
             if any(finding.severity == "error" for finding in test.findings):
                 break
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in polars is no Exception.
-        test = _attributed(test.with_findings(_causes(error, asset)), asset)
-    outline = replace(outline, steps=steps, rows=rows, findings=test.findings)
+        test = _assign_findings(test.with_findings(_findings_for_error(error, asset)), asset)
+    state = replace(state, steps=steps, rows=rows, seconds=dict(seconds), findings=test.findings)
     try:
-        return _saved(revision, outline, test)
+        return _save_work(revision, state, test)
     except OSError:
-        raise  # A lake that cannot be written is no fault of one test.
+        raise  # A lake that cannot be written is not the fault of one test.
     except Exception as error:
-        return set_aside(revision, *_causes(error, asset))
+        return finish_without_results(revision, *_findings_for_error(error, asset))
 
 
-def set_aside(revision: Revision, *causes: Finding) -> Outline:
-    """Finish a test without results."""
-    return _saved(revision, Outline(findings=causes), EngineTest(_NO_SETTINGS))
+def finish_without_results(revision: Revision, *causes: Finding) -> WorkState:
+    """Store a revision as finished without results, with these findings as the cause."""
+    return _save_work(revision, WorkState(findings=causes), EngineTest(_NO_SETTINGS))
 
 
 def recalculate(revision: Revision, through: _chain.Stage) -> EngineTest:
-    """The test with every intermediate column. Nothing is written."""
+    """Calculate a revision through a stage, and give the test in memory. Nothing is stored."""
     test = EngineTest(_NO_SETTINGS, findings=revision.arrival.problems)
-    return _chain.calculate(_opened(revision, test, checks_logs=True), through)
+    return _chain.calculate(_with_inputs(revision, test, verify_logs=True), through)
 
 
-def _opened(revision: Revision, test: EngineTest, *, checks_logs: bool) -> EngineTest:
+def _with_inputs(revision: Revision, test: EngineTest, *, verify_logs: bool) -> EngineTest:
+    """Give the test with the revision's settings and logs. Raises `InputError` for faulty ones."""
     settings, lake = revision.settings(), revision.lake
-    if checks_logs:
-        _require_intact(revision)
+    if verify_logs:
+        _require_intact_logs(revision)
     sources = (Source(file.name, lake.raw_object(file.sha256)) for file in revision.arrival.logs)
     stated_time = settings.tested_at.isoformat() if settings.tested_at else None
     facts = test.facts | {"stated_time": stated_time}
     return replace(test, settings=settings, sources=tuple(sources), facts=facts)
 
 
-def _saved(revision: Revision, outline: Outline, test: EngineTest) -> Outline:
-    """Keep the test whole midway. Once only its verdict is left, keep what is to be published."""
-    if outline.has_results and outline.steps == len(CHAIN) - 1:
+def _save_work(revision: Revision, state: WorkState, test: EngineTest) -> WorkState:
+    """Store the whole test, or only what will be published if just its verdict is left."""
+    if state.has_results and state.steps == len(CHAIN) - 1:
+        started = time.perf_counter()
         files = write_view_files(revision, test)
-        outline = replace(outline, files=files, indicators=_indicators(test))
+        state.seconds["warehouse"] = time.perf_counter() - started
+        state = replace(state, files=files, indicators=_indicator_columns(test))
     if (checks := test.tables.get("checks")) is not None:
         outcomes = zip(checks["name"], checks["outcome"], strict=True)
-        outline = replace(outline, failed_checks=[name for name, it in outcomes if it == "failed"])
-    is_finished = outline.steps == len(CHAIN) or not outline.has_results
-    if "files" not in test.tables and (is_finished or outline.indicators):
-        test = for_publication(revision.arrival, test)
+        state = replace(state, failed_checks=[name for name, it in outcomes if it == "failed"])
+    is_finished = state.steps == len(CHAIN) or not state.has_results
+    if "files" not in test.tables and (is_finished or state.indicators):
+        test = drop_readings(revision.arrival, test)
     packed = pack({name: value for name, value in vars(test).items() if name not in _NOT_PACKED})
-    return revision.save(replace(outline, is_finished=is_finished), packed)
+    return revision.save(replace(state, is_finished=is_finished), packed)
 
 
-def _require_intact(revision: Revision) -> None:
+def _require_intact_logs(revision: Revision) -> None:
+    """Raise `InputError` if the lake's copy of a log is missing, damaged or unreadable."""
     message = (
         "The lake's copy of this file is missing or damaged. Restore the lake's raw folder from a "
         "backup, or keep the file in the inbox and rerun the test with --force."
@@ -114,16 +132,17 @@ def _require_intact(revision: Revision) -> None:
             if not is_intact(revision.lake, file.sha256):
                 faults.append(Finding("error", "raw_file_damaged", message, file.name))
         except OSError as error:
-            faults.append(unreadable(file.name, error, "The lake's copy"))
+            faults.append(unreadable_error(file.name, error, "The lake's copy"))
     if faults:
         raise InputError(*faults)
 
 
-def _causes(error: BaseException, asset: str) -> tuple[Finding, ...]:
+def _findings_for_error(error: BaseException, asset: str) -> tuple[Finding, ...]:
+    """Turn an exception that a stage raised into the findings that hold the test."""
     if isinstance(error, InputError):
         return error.findings
     if isinstance(error, OSError):
-        return (unreadable(None, error, "The lake's copy of a log"),)
+        return (unreadable_error(None, error, "The lake's copy of a log"),)
     if isinstance(error, ImportError):
         return (Finding("error", "not_installed", f"The installation is incomplete: {error}"),)
     if isinstance(error, MemoryError):
@@ -136,34 +155,44 @@ def _causes(error: BaseException, asset: str) -> tuple[Finding, ...]:
     return (Finding("error", "internal_error", message),)
 
 
-def _attributed(test: EngineTest, asset: str) -> EngineTest:
-    """The test with each new finding under the asset that raised it."""
-
-    def stage_of(finding: Finding) -> str:
-        if (stage := finding.stage or asset) != "logs":
-            return stage
-        is_flow = any(each.file == finding.file and not each.has_gas for each in test.readings)
-        return "flow_logs" if is_flow else "analyzer_logs"
-
-    findings = (
-        replace(each, stage=stage_of(each)) if each.stage in (None, "logs") else each
-        for each in test.findings
-    )
+def _assign_findings(test: EngineTest, asset: str) -> EngineTest:
+    """Give the test with each new finding assigned to the asset that raised it."""
+    findings = list(test.findings)
+    for place, finding in enumerate(findings):
+        if (stage := finding.stage or asset) == "logs":
+            stage = _log_asset(test, finding.file)
+        if stage != finding.stage:
+            findings[place] = replace(finding, stage=stage)
     return replace(test, findings=tuple(findings))
 
 
-def _rows(test: EngineTest, asset: str) -> Iterator[tuple[str, int]]:
-    def read(*kinds: bool) -> int:
-        readings = (each for each in test.readings if each.has_gas in kinds)
-        return sum(log.frame.height for each in readings for log in each.logs)
-
-    if asset == "logs":
-        yield from (("analyzer_logs", read(True)), ("flow_logs", read(False)))
-    else:
-        yield asset, sum(frame.height for frame in test.data.frames) or read(True, False)
+def _count_rows(test: EngineTest, asset: str) -> dict[str, int]:
+    """Give the number of rows that the test has after this stage, by the name of the asset."""
+    read = {"analyzer_logs": 0, "flow_logs": 0}
+    for reading in test.readings:
+        read[_log_asset(test, reading.file)] += sum(log.frame.height for log in reading.logs)
+    rows = sum(frame.height for frame in test.data.frames) or sum(read.values())
+    return read if asset == "logs" else {asset: rows}
 
 
-def _indicators(test: EngineTest) -> dict[str, list[float | None]]:
+def _shares_of_time(revision: Revision, test: EngineTest, asset: str) -> dict[str, float]:
+    """Give each asset's share of a stage's time. The two that read logs share it by file size."""
+    if asset != "logs":
+        return {asset: 1.0}
+    logs, shares = revision.arrival.logs, defaultdict[str, float](float)
+    for log in logs:
+        shares[_log_asset(test, log.name)] += log.size / (sum(each.size for each in logs) or 1)
+    return shares
+
+
+def _log_asset(test: EngineTest, file: str | None) -> str:
+    """Give the asset that a log belongs to: `flow_logs` if it has no gas, else `analyzer_logs`."""
+    is_flow = any(each.file == file and not each.has_gas for each in test.readings)
+    return "flow_logs" if is_flow else "analyzer_logs"
+
+
+def _indicator_columns(test: EngineTest) -> dict[str, list[float | None]]:
+    """Give the test's columns of indicators that Great Expectations checks."""
     found = test.tables.get(INDICATORS)
     return {
         each.judged: [] if found is None else found[each.judged].to_list() for each in EXPECTATIONS

@@ -1,4 +1,4 @@
-"""What a run came to, for the terminal, the UI and the overview."""
+"""The outcome of a run, for the terminal, Dagster's UI and the overview."""
 
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -25,18 +25,19 @@ class RunSummary:
     waiting: dict[str, str] = field(default_factory=dict)
     """Tests left for the next run, each with the reason."""
     faults: list[str] = field(default_factory=list)
-    """Those of them, tests or folders, that a passing fault has left waiting."""
+    """The waiting tests and folders whose cause is a temporary fault."""
     alerts: dict[str, str] = field(default_factory=dict)
     """The messages of the alerts that are new, by test."""
     remarks: list[str] = field(default_factory=list)
 
     @property
     def held(self) -> list[str]:
+        """Give the ids of the held tests."""
         return [test_id for test_id, status in self.statuses.items() if status == "held"]
 
     @classmethod
     def read(cls, lake: Lake, *, is_whole: bool = True) -> Self | None:
-        """Of the last run over the whole inbox, or else of the last other run."""
+        """Read the summary of the last run of the whole inbox, or of the last other run."""
         stored = lake.read_cache(_FILES[is_whole])
         return None if stored is None else cls(**stored)
 
@@ -47,7 +48,7 @@ class RunSummary:
         return max(summaries, key=lambda summary: summary.finished_at, default=None)
 
     def write(self, lake: Lake, *, is_whole: bool = True) -> None:
-        """A rerun does not hide how the night went; it only updates what is left waiting."""
+        """Store the summary. A run of chosen tests also updates what the night left waiting."""
         lake.write_cache(_FILES[is_whole], vars(self))
         if not is_whole and (night := self.read(lake)):
             left = {name: why for name, why in night.waiting.items() if name not in self.computed}

@@ -1,117 +1,102 @@
-"""Where a run's tests are computed: in this process, or in a few beside it."""
+"""Where a run's tests are calculated: in this process, or in worker processes."""
 
-import importlib
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
-from typing import Any, cast
+from typing import Any
 
 from dynolake._checks.plausibility.judge import Batch, failing_rows
-from dynolake._lake.runs.processes import start_calculators, start_judge, stop_judge
-from dynolake._lake.storage.revision import Outline, Revision
+from dynolake._lake.runs.processes import (
+    start_expectations_process,
+    start_pool,
+    stop_expectations_process,
+)
+from dynolake._lake.storage.revision import Revision, WorkState
 from dynolake.schemas.findings import Finding
 
-# Each takes about 250 MB, and the night must fit in 2 GB.
-_MOST_PROCESSES = 4
-_TESTS_PER_PROCESS = 10
-_MOST_TESTS_PER_CHUNK = 16
+_MOST_PROCESSES = 4  # Each takes about 250 MB, and a night must fit in 2 GB.
+_TESTS_PER_PROCESS = 10  # Fewer tests take less time than another process takes to start.
+_WORKER_MODULES = ("dynolake._lake.runs.steps", "dynolake.schemas.readings")
 
 CRASHED = Finding(
     "error",
     "worker_crashed",
-    "The process that took this test died, more than once. Check that there is memory enough, "
-    "and that its files are whole.",
+    "The process that calculated this test died twice. The cause can be too little memory, a "
+    "damaged log or a faulty installation. The run's output may say more.",
 )
 
-Task = tuple[Callable[[Revision], Outline], Revision]
+Task = tuple[Callable[[Revision], WorkState], Revision]
 
 
 class Workers:
     """Does all the work in this process."""
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Outline]:
-        """Do the tasks, and give what each came to, in their order."""
+    def run(self, tasks: Sequence[Task]) -> Iterator[WorkState]:
+        """Do the tasks, and give the state in which each leaves its test, in the same order."""
         return (work(revision) for work, revision in tasks)
 
-    def expect(self, tests: int) -> None:
-        """Says that about so many tests will be calculated and judged later in this run."""
+    def prepare(self, test_count: int) -> None:
+        """Start the processes that about this many tests will need later in the run."""
 
-    def judge(self, batch: Batch) -> dict[str, list[int]]:
-        """The rows that fail each expectation, in order."""
+    def run_expectations(self, batch: Batch) -> dict[str, list[int]]:
+        """Run Great Expectations on the batch, and give the rows that fail each expectation."""
         return failing_rows(batch)
 
 
 class Processes(Workers, ExitStack):
-    """A test that crashes its process is set aside, and the run goes on."""
+    """Works in worker processes. A test that crashes its process does not stop the others."""
 
-    _pool: Executor | None = None
+    _pool: Any = None
     _count = 0
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Outline]:
-        if not tasks:
-            return
-        count = self._grow(len(tasks))
-        size = max(1, min(_MOST_TESTS_PER_CHUNK, len(tasks) // (50 * count)))
-        chunks = [tasks[start : start + size] for start in range(0, len(tasks), size)]
-        while chunks:
-            pool = self._pool = self._pool or self._start(count)
+    def run(self, tasks: Sequence[Task]) -> Iterator[WorkState]:
+        """Do the tasks in the pool. After a crash, the tasks that were in work run alone."""
+        done = 0
+        while done < len(tasks):
+            self._grow_pool(len(tasks))
             try:
-                for outlines in pool.map(_do, chunks[:]):
-                    del chunks[0]
-                    yield from outlines
+                for future in [self._pool.submit(*task) for task in tasks[done:]]:
+                    yield future.result()
+                    done += 1
             except BrokenExecutor:
-                self._pool = None
-                # The culprit was among the first unfinished chunks, whose tests now run alone.
-                suspects, chunks = chunks[: 2 * count], chunks[2 * count :]
-                yield from self._one_by_one([task for chunk in suspects for task in chunk])
+                suspects = tasks[done : done + 2 * self._count]
+                self._pool, self._count = None, 0
+                yield from self._run_one_by_one(suspects)
+                done += len(suspects)
 
-    def _one_by_one(self, tasks: Sequence[Task]) -> Iterator[Outline]:
-        from dynolake._lake.runs.steps import set_aside
+    def prepare(self, test_count: int) -> None:
+        """Start the workers for this many tests, and the process of Great Expectations."""
+        start_expectations_process()
+        self.callback(stop_expectations_process)
+        self._grow_pool(test_count)
 
-        pool = None
+    def run_expectations(self, batch: Batch) -> dict[str, list[int]]:
+        """Run Great Expectations in its own process, and then stop that process."""
+        rows: dict[str, list[int]] = (
+            start_expectations_process().submit(failing_rows, batch).result()
+        )
+        stop_expectations_process(is_idle=True)
+        return rows
+
+    def _run_one_by_one(self, tasks: Sequence[Task]) -> Iterator[WorkState]:
+        """Do each task alone, so that a second crash shows which test causes it."""
+        from dynolake._lake.runs.steps import finish_without_results
+
         for work, revision in tasks:
-            pool = pool or self._start(1)
+            self._grow_pool(1)
             try:
-                yield pool.submit(work, revision).result()
+                yield self._pool.submit(work, revision).result()
             except BrokenExecutor:
-                pool = None
-                yield set_aside(revision, CRASHED)
-        if pool:
-            pool.shutdown()
+                self._pool, self._count = None, 0
+                yield finish_without_results(revision, CRASHED)
 
-    def expect(self, tests: int) -> None:
-        start_judge()
-        self._grow(tests)
-        importlib.import_module("dynolake._lake.runs.steps")  # While new logs settle.
+    def _grow_pool(self, test_count: int) -> None:
+        """Make sure that the pool has enough processes for this many tests."""
+        from loky import cpu_count
 
-    def _grow(self, tests: int) -> int:
-        """Have processes enough for the tests, and give their number."""
-        if (count := _process_count(tests)) > self._count:
+        count = max(1, min(_MOST_PROCESSES, cpu_count(), test_count // _TESTS_PER_PROCESS))
+        if count > self._count:
             if self._pool:
                 self._pool.shutdown(wait=False)
-            self._pool, self._count = self._start(count), count
-        return self._count
-
-    def judge(self, batch: Batch) -> dict[str, list[int]]:
-        verdicts: dict[str, list[int]] = start_judge().submit(failing_rows, batch).result()
-        stop_judge(is_idle=True)
-        return verdicts
-
-    def _start(self, count: int) -> Executor:
-        pool = start_calculators(count)
-        self.callback(pool.shutdown, kill_workers=True)
-        return cast(Executor, pool)
-
-    def __exit__(self, *details: Any) -> bool:
-        stop_judge()
-        return bool(super().__exit__(*details))
-
-
-def _do(tasks: Sequence[Task]) -> list[Outline]:
-    return list(Workers().run(tasks))
-
-
-def _process_count(tests: int) -> int:
-    from loky import cpu_count
-
-    return max(1, min(_MOST_PROCESSES, int(cpu_count()), tests // _TESTS_PER_PROCESS))
+            self._pool, self._count = start_pool(count, *_WORKER_MODULES), count
+            self.callback(self._pool.shutdown, kill_workers=True)

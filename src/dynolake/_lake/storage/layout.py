@@ -1,4 +1,4 @@
-"""Where things lie in a lake, its format version and its lock."""
+"""The folders and files of a lake, its format version and its lock."""
 
 import errno
 import json
@@ -8,7 +8,7 @@ import shutil
 import stat
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any
 
 FORMAT = 1
 DEMO_FOLDER = "demo-lake"
+_MISREAD_IN_PATH = re.compile(r"[\\?\ud800-\udfff]|%[0-9a-fA-F]{2}")
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 
 
@@ -23,17 +24,17 @@ class LakeError(Exception):
     """The lake or the inbox cannot be used as asked; the message gives cause and remedy."""
 
 
-def advice_on(error: OSError | ImportError) -> str:
-    """The cause and remedy of a fault of the machine that stops a run."""
+def explain_system_error(error: OSError | ImportError) -> str:
+    """Give the cause and the remedy of a disk or installation error that stops a run."""
     if isinstance(error, ImportError):
         return f"The installation is incomplete: {error}. Install dynolake again."
-    remedy = "Check that its drive is mounted and sound, and not full."
+    remedy = "Check that its drive is mounted, working and not full."
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         remedy = "The disk is full: free some space."
     elif error.errno in _READ_ONLY:
         remedy = "Check that this user has the permission, and that the drive is not read-only."
     return (
-        f"A file could not be read or written: {error}. {remedy} The last warehouse stands, and "
+        f"A file could not be read or written: {error}. {remedy} The warehouse is unchanged, and "
         "the next run finishes the work."
     )
 
@@ -43,7 +44,8 @@ def escape_invalid_text(text: str) -> str:
     return re.sub("[\ud800-\udfff]", lambda match: f"\\x{ord(match[0]) & 0xFF:02x}", text)
 
 
-def _below(path: str) -> "cached_property[Path]":
+def _path_in_lake(path: str) -> "cached_property[Path]":
+    """Make a property that gives this path below the lake's root."""
     return cached_property(lambda lake: lake.root / path)
 
 
@@ -51,27 +53,28 @@ def _below(path: str) -> "cached_property[Path]":
 class Lake:
     root: Path
 
-    format_file = _below("raw/lake.json")
-    demo_mark = _below("raw/demo")
-    ledger = _below("raw/ledger")
-    derived = _below("derived")
-    scratch = _below("derived/scratch")
-    revisions = _below("derived/revisions")
-    work = _below("derived/work")
-    """A file for each revision that is begun and not published yet."""
-    originals = _below("derived/warehouse")
-    """The warehouse as it was published, out of its clients' reach, named by its SHA-256."""
-    warehouse = _below("emissions.duckdb")
-    reports = _below("reports")
-    dagster_home = _below("dagster")
+    format_file = _path_in_lake("raw/lake.json")
+    demo_mark = _path_in_lake("raw/demo")
+    ledger = _path_in_lake("raw/ledger")
+    derived = _path_in_lake("derived")
+    scratch = _path_in_lake("derived/scratch")
+    revisions = _path_in_lake("derived/revisions")
+    work = _path_in_lake("derived/work")
+    """It has a file for each revision whose calculation has begun and is not published yet."""
+    originals = _path_in_lake("derived/warehouse")
+    """It has a copy of the published warehouse that no client changes, named by its SHA-256."""
+    warehouse = _path_in_lake("emissions.duckdb")
+    reports = _path_in_lake("reports")
+    dagster_home = _path_in_lake("dagster")
 
     @classmethod
     def at(cls, root: str | Path | None = None) -> "Lake":
+        """Give the lake at `root`, else at $DYNOLAKE_LAKE, else at ./lake. It need not exist."""
         return cls(Path(root or os.environ.get("DYNOLAKE_LAKE") or "lake").expanduser().resolve())
 
     @classmethod
     def to_read(cls, root: str | Path | None = None) -> "Lake":
-        """As `at`, but the demo's lake where none is named and only that one exists."""
+        """Give the same lake as `at`, or the demo's if none is named and only that one exists."""
         lake, demo = cls.at(root), cls.at(DEMO_FOLDER)
         is_named = root or os.environ.get("DYNOLAKE_LAKE")
         return demo if not is_named and not lake.exists and demo.is_demo else lake
@@ -81,6 +84,7 @@ class Lake:
         return self.demo_mark.is_file()
 
     def raw_object(self, sha256: str) -> Path:
+        """Give the path at which the raw file with this hash is stored."""
         return self.root / "raw" / "objects" / sha256[:2] / sha256
 
     @property
@@ -88,7 +92,7 @@ class Lake:
         return self.format_file.is_file()
 
     def require(self) -> "Lake":
-        """Refuse, before anything is written, a folder that is no lake of a known format."""
+        """Give the lake, or raise `LakeError` if it is missing or of an unknown format."""
         if not self.exists:
             raise LakeError(
                 f"There is no lake at {self.root}: {self.format_file} is missing. Run "
@@ -106,18 +110,18 @@ class Lake:
         return self
 
     def create(self) -> "Lake":
-        """Make the lake, unless it is there."""
+        """Create the lake unless it exists. Refuses a folder that contains other people's files."""
         ours = (self.derived, self.reports, self.dagster_home, self.warehouse, self.ledger)
         taken = [path.name for path in ours if path.exists()]
-        if os.name == "posix" and (marks := re.findall(r"[\\?]|%[0-9a-fA-F]{2}", str(self.root))):
+        if os.name == "posix" and (marks := _MISREAD_IN_PATH.findall(str(self.root))):
             raise LakeError(
                 f"DuckDB or Dagster would misread the {marks[0]} in {self.root}. Choose a --lake "
-                "whose path has none."
+                "whose path does not contain it."
             )
         if not self.exists:
             if taken:
                 raise LakeError(
-                    f"{self.root} is no lake ({self.format_file} is missing), yet holds "
+                    f"{self.root} is no lake ({self.format_file} is missing), but contains "
                     f"{', '.join(taken)}. Restore that file, or choose another --lake."
                 )
             self.format_file.parent.mkdir(parents=True, exist_ok=True)
@@ -129,7 +133,10 @@ class Lake:
 
     @contextmanager
     def locked(self, on_wait: Callable[[str], object] = lambda _: None) -> Iterator[None]:
-        """Be the only writer. The system frees the lock when its holder dies."""
+        """Lock the lake against other writers, and call `on_wait` if one must finish first.
+
+        A thread may lock it again while it has the lock. A process that dies loses its lock.
+        """
         from filelock import FileLock, Timeout
 
         lock = FileLock(self.root / "lock", is_singleton=True)
@@ -149,43 +156,38 @@ class Lake:
         finally:
             lock.release()
 
-    @contextmanager
-    def locked_unless_read_only(self, on_wait: Callable[[str], object]) -> Iterator[None]:
-        with ExitStack() as stack:
-            with unless_read_only():
-                stack.enter_context(self.locked(on_wait))
-            yield
-
     def discard_write_ahead_log(self) -> None:
-        """A read-write client's log may belong to an older file, yet DuckDB would replay it."""
+        """Delete a client's write-ahead log, which DuckDB would replay onto a newer warehouse."""
         for path in self.root.glob(f"{self.warehouse.name}.wal*"):
             remove_file(path)
 
     def scratch_file(self) -> Path:
+        """Give a new path for a temporary file on the lake's drive."""
         self.scratch.mkdir(parents=True, exist_ok=True)
         return self.scratch / uuid.uuid4().hex
 
-    def write(self, path: Path, content: bytes, *, is_final: bool = False) -> None:
-        """Write a file whole or not at all, so that it survives a power cut."""
+    def write(self, path: Path, content: bytes, *, read_only: bool = False) -> None:
+        """Write a file completely or not at all, also if the power fails."""
         aside = self.scratch_file()
         aside.write_bytes(content)
-        sync_file(aside, is_final=is_final)
+        sync_file(aside, read_only=read_only)
         move_into_place(aside, path)
 
     def read_cache(self, name: str) -> Any:
-        """A derived JSON file, or None if it is missing or damaged."""
+        """Read a JSON file of the derived folder. Gives None if it is missing or damaged."""
         try:
             return json.loads((self.derived / name).read_bytes())
         except (FileNotFoundError, ValueError):
             return None
 
     def write_cache(self, name: str, value: Any) -> None:
+        """Write a value as a JSON file into the derived folder."""
         self.write(self.derived / name, json.dumps(value).encode())
 
 
 @contextmanager
 def unless_read_only() -> Iterator[None]:
-    """Leave the block where it meets a folder or drive that this user may not write."""
+    """Skip the rest of the block when it meets a folder that this user may not write to."""
     try:
         yield
     except OSError as error:
@@ -193,22 +195,22 @@ def unless_read_only() -> Iterator[None]:
             raise
 
 
-def sync_file(path: Path, *, is_final: bool = False) -> None:
-    """Put a file on the disk for good; a final one also becomes read-only."""
+def sync_file(path: Path, *, read_only: bool = False) -> None:
+    """Flush a file to the disk, and make it read-only if that is asked."""
     with path.open("rb+") as stream:
         os.fsync(stream.fileno())
-    if is_final:
+    if read_only:
         path.chmod(0o444)
 
 
-def start_sync(path: Path) -> None:
-    """Have the system write a file out now, so that `sync_file` later need not wait."""
-    if hasattr(os, "posix_fadvise"):
-        with path.open("rb") as stream:
-            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+def file_stamp(path: Path) -> list[int]:
+    """Give a file's size, its times of change and its inode, which change when it is written."""
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
 
 
 def move_into_place(aside: Path, path: Path, *, sync: bool = True) -> None:
+    """Replace `path` by the file `aside` in one step, and flush its folder if `sync` is set."""
     path.parent.mkdir(parents=True, exist_ok=True)
     if os.name == "nt" and path.exists():
         path.chmod(stat.S_IWRITE)  # Windows will not replace a read-only file.
@@ -218,6 +220,7 @@ def move_into_place(aside: Path, path: Path, *, sync: bool = True) -> None:
 
 
 def sync_folder(path: Path) -> None:
+    """Flush a folder's list of files to the disk."""
     if os.name == "posix":
         folder = os.open(path, os.O_RDONLY)
         try:
@@ -227,6 +230,7 @@ def sync_folder(path: Path) -> None:
 
 
 def remove_file(path: Path) -> None:
+    """Delete a file if it exists, even a read-only one."""
     try:
         path.unlink(missing_ok=True)
     except PermissionError:  # Windows will not delete a read-only file.
@@ -235,7 +239,7 @@ def remove_file(path: Path) -> None:
 
 
 def remove_tree(path: Path) -> None:
-    """Remove what can be removed of a file or folder; the rest is tried again by the next run."""
+    """Delete as much of a file or folder as possible. The next run tries the rest again."""
     for file in (path, *path.rglob("*")):
         with suppress(OSError):
             if not file.is_dir():

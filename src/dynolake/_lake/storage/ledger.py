@@ -1,7 +1,7 @@
 """The append-only record of what arrived, what was published and what was signed.
 
-With the raw objects it is all that a rebuild needs. An entry is a JSON file named by its position
-and its own SHA-256. Its fields are part of the lake's format; one added later is optional.
+A rebuild needs only this and the raw objects. An entry is a JSON file that is named by its position
+and its own SHA-256. Its fields are part of the lake's format, so a new field must be optional.
 """
 
 import hashlib
@@ -23,13 +23,14 @@ WITHDRAWN = "withdrawn"
 UNREADABLE = "file_unreadable"
 
 
-def digest(value: Any) -> str:
+def json_digest(value: Any) -> str:
+    """Give the SHA-256 of a value's JSON text, with sorted keys."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """One state of a test's logs and settings."""
+    """One version of a test's logs and settings, as it was found in the inbox."""
 
     test_id: str
     logs: tuple[RawFile, ...]
@@ -41,35 +42,39 @@ class Arrival:
 
     @property
     def part_of(self) -> str | None:
+        """Give the id of the test that this is a part of, or None if it is no part."""
         return self.test_id.removesuffix(f"@{self.part}") if self.part else None
 
     @property
     def weighted_parts(self) -> list[str]:
-        """The names of the parts whose composite this test is."""
+        """Give the names of the parts that this test's composite result is made of."""
         parts = None if self.part else self.settings.get("parts")
         return list(parts) if isinstance(parts, dict) else []
 
     @property
     def is_unreadable(self) -> bool:
+        """Say whether one of the test's files could not be read."""
         return any(problem.code == UNREADABLE for problem in self.problems)
 
     @cached_property
     def key(self) -> str:
-        """Rewording a settings file changes nothing, unless its line numbers are in a finding."""
-        return digest(
+        """Give a hash of the id, logs, settings and problems. Comments in settings do not count."""
+        return json_digest(
             [self.test_id, self.logs, self.settings, list(map(Finding.to_json, self.problems))]
         )
 
     @property
     def withdrawal(self) -> Finding | None:
+        """Give the finding that says why the test is withdrawn, or None if it is not."""
         return next((problem for problem in self.problems if problem.code == WITHDRAWN), None)
 
-    def marked(self, withdrawal: Finding | None) -> Self:
-        """Withdrawn with that finding, or with None brought back."""
+    def with_withdrawal(self, withdrawal: Finding | None) -> Self:
+        """Give a copy that is withdrawn by this finding, or with None, is not withdrawn."""
         others = [problem for problem in self.problems if problem.code != WITHDRAWN]
         return replace(self, problems=(*filter(None, [withdrawal]), *others))
 
     def revision(self, calculation_version: str) -> str:
+        """Give the id of the revision that these inputs have with this calculation version."""
         return hashlib.sha256(f"{self.key} {calculation_version}".encode()).hexdigest()[:32]
 
     def to_json(self) -> dict[str, Any]:
@@ -90,7 +95,7 @@ class Arrival:
 
 @dataclass(frozen=True)
 class Publication:
-    """One set of results for a test. Its values are kept, as a later release may not give them."""
+    """One set of results for a test. Its values are stored, as a later release may give others."""
 
     test_id: str
     arrival_key: str
@@ -99,7 +104,7 @@ class Publication:
     dynolake_version: str
     published_at: str
     values_object: str
-    """SHA-256 of a Parquet file with these values, among those of other tests."""
+    """The SHA-256 of the Parquet file that contains these values, with those of other tests."""
     values_digest: str
     reason: str
     """Why it replaces the test's previous publication."""
@@ -110,7 +115,7 @@ class Signature:
     test_id: str
     revision: str
     publication: int
-    """The place of the signed one among the test's publications, from 0."""
+    """The place of the signed publication among those of the test, counted from 0."""
     signed_by: str
     signed_at: str
     note: str | None
@@ -126,35 +131,31 @@ class Ledger:
     arrivals: dict[str, Arrival] = field(default_factory=dict)
     """Every arrival, by key."""
     latest: dict[str, Arrival] = field(default_factory=dict)
-    """By test id."""
+    """The latest arrival of each test, by test id."""
     publications: dict[str, list[Publication]] = field(default_factory=dict)
-    """By test id, oldest first."""
+    """The publications of each test, by test id, oldest first."""
     signatures: list[Signature] = field(default_factory=list)
     first_seen: dict[str, str] = field(default_factory=dict)
     """When each test first arrived."""
 
     @classmethod
     def read(cls, lake: Lake) -> Self:
+        """Read all entries of a lake's ledger. Raises `LakeError` if one is missing or damaged."""
         ledger = cls(lake)
-        for path in _entries(lake):
+        for path in _entry_files(lake):
             content = path.read_bytes()
             if not path.name.startswith(f"{ledger.length + 1:08d}-"):
-                raise ledger.missing_entry()
-            if path.name != ledger._next_name(content):
+                raise ledger.missing_entry_error()
+            if path.name != ledger._next_entry_name(content):
                 raise LakeError(f"The ledger entry {path} is damaged. Restore it from a backup.")
-            entry = json.loads(content)
-            ledger._apply(
-                entry["at"],
-                [Arrival.from_json(stored) for stored in entry["arrivals"]],
-                [Publication(**stored) for stored in entry["publications"]],
-                [Signature(**stored) for stored in entry.get("signatures", ())],
-            )
+            ledger._load_entry(json.loads(content))
         return ledger
 
     def last_publication(self, test_id: str) -> Publication | None:
         return self.publications[test_id][-1] if test_id in self.publications else None
 
-    def missing_entry(self) -> LakeError:
+    def missing_entry_error(self) -> LakeError:
+        """Give the error which says that the entry after the last one read is missing."""
         return LakeError(
             f"Entry {self.length + 1} is missing from {self.lake.ledger}. Restore it from a backup."
         )
@@ -165,11 +166,11 @@ class Ledger:
         publications: Sequence[Publication] = (),
         signatures: Sequence[Signature] = (),
     ) -> None:
+        """Add one entry, unless it is empty. Raises `LakeError` for text that is not UTF-8."""
         if not (arrivals or publications or signatures):
             return
-        now = utc_now()
         entry = {
-            "at": now,
+            "at": utc_now(),
             "arrivals": [arrival.to_json() for arrival in arrivals],
             "publications": list(map(vars, publications)),
             "signatures": list(map(vars, signatures)),
@@ -180,38 +181,35 @@ class Ledger:
                 "the terminal to UTF-8, or write it in plain ASCII letters."
             )
         content = json.dumps(entry).encode()
-        self.lake.write(self.lake.ledger / self._next_name(content), content, is_final=True)
-        self._apply(now, arrivals, publications, signatures)
+        self.lake.write(self.lake.ledger / self._next_entry_name(content), content, read_only=True)
+        self._load_entry(json.loads(content))
 
-    def _next_name(self, content: bytes) -> str:
+    def _next_entry_name(self, content: bytes) -> str:
+        """Give the file name that the next entry has if this is its content."""
         return f"{self.length + 1:08d}-{hashlib.sha256(content).hexdigest()}.json"
 
-    def _apply(
-        self,
-        at: str,
-        arrivals: Sequence[Arrival],
-        publications: Sequence[Publication],
-        signatures: Sequence[Signature],
-    ) -> None:
+    def _load_entry(self, entry: dict[str, Any]) -> None:
+        """Add an entry's arrivals, publications and signatures to the ledger in memory."""
         self.length += 1
-        for arrival in arrivals:
+        for arrival in map(Arrival.from_json, entry["arrivals"]):
             self.arrivals[arrival.key] = arrival
             known = self.latest.get(arrival.test_id)
             if arrival.is_unreadable and known and not known.is_unreadable:
-                # The first release recorded a file that it could not read as a change of the test.
-                arrival = known.marked(arrival.withdrawal)
+                # Release 0.1.0 recorded a file that it could not read as a change of the test.
+                arrival = known.with_withdrawal(arrival.withdrawal)
             self.arrivals[arrival.key] = self.latest[arrival.test_id] = arrival
-            self.first_seen.setdefault(arrival.test_id, at)
-        for publication in publications:
+            self.first_seen.setdefault(arrival.test_id, entry["at"])
+        for publication in (Publication(**stored) for stored in entry["publications"]):
             self.publications.setdefault(publication.test_id, []).append(publication)
-        self.signatures += signatures
+        self.signatures += (Signature(**stored) for stored in entry.get("signatures", ()))
 
 
-def _entries(lake: Lake) -> list[Path]:
-    """Not by `glob`, which takes a folder that it may not read for an empty one."""
+def _entry_files(lake: Lake) -> list[Path]:
+    """List the ledger's files in order. Unlike `glob`, it fails on a folder that it cannot read."""
     paths = lake.ledger.iterdir() if lake.ledger.exists() else ()
     return sorted(path for path in paths if path.match("[0-9]*.json"))
 
 
 def utc_now() -> str:
+    """Give the present time in UTC, as ISO text without a zone."""
     return datetime.now(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")

@@ -1,4 +1,4 @@
-"""One revision of a test: its inputs, and how far the work on it has got."""
+"""One revision of a test: its inputs, and how far its calculation has got."""
 
 import json
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import xxhash
 
 from dynolake._lake.storage.layout import Lake
-from dynolake._lake.storage.ledger import UNREADABLE, WITHDRAWN, Arrival
+from dynolake._lake.storage.ledger import UNREADABLE, WITHDRAWN, Arrival, Ledger, Publication
 from dynolake._lake.storage.objects import is_intact
 from dynolake._model.parts import parse_test
 from dynolake._model.settings import SettingsFile
@@ -17,7 +17,7 @@ from dynolake._version import CALCULATION_VERSION
 from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.settings import Settings
 
-PASSING_FAULTS = {
+TEMPORARY_FAULTS = {
     UNREADABLE,
     "raw_file_damaged",
     "not_installed",
@@ -25,26 +25,26 @@ PASSING_FAULTS = {
     "worker_crashed",
     "internal_error",
 }
-"""Codes of trouble that is no fact about a test: it replaces no result, and is tried again."""
+"""Codes of faults of the machine, not of the test. They replace no result, and are tried again."""
 
 VIEW_FILES = {"samples": "mass_emissions.samples.parquet", "other_samples": "other_samples.parquet"}
 """The tables that are views, each over one file in every revision's folder."""
 
 
 def checksum(content: bytes | memoryview) -> str:
-    """Against damage to a derived file. Raw files, which cannot be made again, have a SHA-256."""
+    """Give a fast hash that shows damage to a derived file. Raw files have a SHA-256 instead."""
     return xxhash.xxh3_64_hexdigest(content)
 
 
 class ViewFile(NamedTuple):
     layout: str
-    """Equal for files with the same columns."""
+    """A hash of the columns and their types."""
     checksum: str
 
 
 @dataclass(frozen=True)
-class Outline:
-    """What a run keeps in memory of the work on each of thousands of tests."""
+class WorkState:
+    """How far a test's calculation has got. It is small, since a run keeps one for each test."""
 
     steps: int = 0
     """How many functions of the chain are done."""
@@ -52,13 +52,16 @@ class Outline:
     findings: tuple[Finding, ...] = ()
     failed_checks: list[str] = field(default_factory=list)
     rows: dict[str, int] = field(default_factory=dict)
-    """By each asset that has worked on the test, the rows that it gave."""
+    """How many rows each asset gave, by the asset's name."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    """How long each asset's stage took in the latest piece of work, by the asset's name."""
     indicators: dict[str, list[float | None]] = field(default_factory=dict)
-    """The columns that Great Expectations is to judge."""
+    """The columns that Great Expectations checks."""
     files: dict[str, ViewFile] = field(default_factory=dict)
 
     @property
     def status(self) -> str:
+        """Give the test's status by its findings: withdrawn, held, warning or ok."""
         if any(finding.code == WITHDRAWN for finding in self.findings):
             return WITHDRAWN
         severities = {finding.severity for finding in self.findings}
@@ -69,8 +72,8 @@ class Outline:
         return self.status in ("ok", "warning")
 
     @property
-    def passing_faults(self) -> list[Finding]:
-        return [finding for finding in self.findings if finding.code in PASSING_FAULTS]
+    def temporary_faults(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.code in TEMPORARY_FAULTS]
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,12 @@ class Revision:
     lake: Lake
     arrival: Arrival
     calculation_version: str = CALCULATION_VERSION
+
+    @classmethod
+    def of(cls, ledger: Ledger, publication: Publication) -> "Revision":
+        """Give the revision whose results were published by this publication."""
+        arrival = ledger.arrivals[publication.arrival_key]
+        return cls(ledger.lake, arrival, publication.calculation_version)
 
     @property
     def test_id(self) -> str:
@@ -92,13 +101,13 @@ class Revision:
         return self.lake.revisions / self.id
 
     def settings(self) -> Settings:
-        """Raises `InputError` if they are faulty, or an error was found as the test arrived."""
+        """Give the checked settings. Raises `InputError` if they or the test's files are faulty."""
         arrival = self.arrival
         if errors := [problem for problem in arrival.problems if problem.severity == "error"]:
             raise InputError(*errors)
         try:
             return parse_test(arrival.settings, part=arrival.part)
-        except InputError:  # Once more with the files, to name the line.
+        except InputError:  # Parse again with the files, so that the error names the line.
             files = [
                 SettingsFile(file.name, self.lake.raw_object(file.sha256).read_bytes())
                 for file in arrival.settings_files
@@ -106,25 +115,25 @@ class Revision:
             ]
             return parse_test(arrival.settings, files, arrival.part)
 
-    def save(self, outline: Outline, packed_test: bytes) -> Outline:
-        """Keep the work: a line with a checksum, a line with the outline, and then the test."""
-        stated = vars(outline) | {"findings": list(map(Finding.to_json, outline.findings))}
+    def save(self, state: WorkState, packed_test: bytes) -> WorkState:
+        """Store the work on this revision: a checksum, the state, and then the packed test."""
+        stated = vars(state) | {"findings": list(map(Finding.to_json, state.findings))}
         line = json.dumps(stated, default=lambda numpy_scalar: numpy_scalar.item())
         content = b"%s\n%s" % (line.encode(), packed_test)
         self.lake.work.mkdir(parents=True, exist_ok=True)
         (self.lake.work / self.id).write_bytes(b"%s\n%s" % (checksum(content).encode(), content))
-        return outline
+        return state
 
-    def load(self) -> tuple[Outline, bytes]:
-        """What was saved. A torn or damaged file counts for nothing, so its work is done again."""
+    def load(self) -> tuple[WorkState, bytes]:
+        """Read the stored state and test. A missing or damaged file gives an empty state."""
         try:
             expected, _, content = (self.lake.work / self.id).read_bytes().partition(b"\n")
         except FileNotFoundError:
-            return Outline(), b""
+            return WorkState(), b""
         if checksum(content).encode() != expected:
-            return Outline(), b""
+            return WorkState(), b""
         line, _, packed_test = content.partition(b"\n")
         stated: dict[str, Any] = json.loads(line)
         stated["findings"] = tuple(map(Finding.from_json, stated["findings"]))
         stated["files"] = {name: ViewFile(*file) for name, file in stated["files"].items()}
-        return Outline(**stated), packed_test
+        return WorkState(**stated), packed_test
