@@ -47,7 +47,7 @@ class Run:
         """Copy new and changed tests from the inbox. A rerun of known tests works without one."""
         is_rerun = self.patterns and matching_ids(self.patterns, self.ledger.latest)
         if inbox is not None and (inbox.exists() or not is_rerun):
-            copier = Copier(self.lake, settle_s, self.force, on_news=self.workers.prepare)
+            copier = Copier(self.lake, settle_s, self.force, self.workers.prepare)
             with self._timed("raw_files"):
                 self.intake = import_inbox(self.ledger, inbox, self.patterns, copier)
         select_tests(self.patterns, {*self.ledger.latest, *self.intake.waiting})
