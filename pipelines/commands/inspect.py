@@ -1,28 +1,20 @@
 """`dynolake inspect`."""
 
-import codecs
-import os
-import shutil
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dynolake._lake.storage.layout import Lake
 from dynolake.pipelines.commands import AddCommand
 from dynolake.pipelines.terminal import printable
-from dynolake.schemas.findings import InputError, refusal
 
 if TYPE_CHECKING:
-    from dynolake._reading.questions import Questions
-
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+    from dynolake._editing.trial import Trial
 
 
 def register(add_command: AddCommand) -> None:
+    """Add the command and its arguments to the command line."""
     inspect = add_command("inspect", "show how logs are understood, and the settings they need")
     inspect.add_argument("path", metavar="PATH", help="a log, or one test's folder")
     inspect.add_argument(
@@ -32,61 +24,49 @@ def register(add_command: AddCommand) -> None:
 
 
 def _inspect(_: Lake, arguments: Namespace) -> int:
-    from dynolake import _chain
-    from dynolake._alignment.passed_over import passed_over
+    """Print how each file is read, what a run would find, and the settings that are missing."""
+    from dynolake._editing.trial import Trial
     from dynolake._lake.inbox.scan import load_test
     from dynolake._model.engine_test import EngineTest
     from dynolake._reading import describe
-    from dynolake._reading.questions import as_toml, open_questions
+    from dynolake._reading.questions import as_toml
 
     path = Path(arguments.path)
     sources, settings, warnings = load_test(path)
-    test = EngineTest(settings, tuple(sources))
-    read = _chain.validated(_chain.read_logs(test))
-    blocks, holds = [describe(read.readings)], []
-    unread = list(passed_over(read.readings, None, settings))
-    if not any(finding.severity == "error" for finding in read.findings):
-        try:
-            outcome = _chain.calculate(test)
-            findings = [found for found in outcome.findings if found not in read.findings]
-            procedure = outcome.facts.get("procedure")
-            is_named = procedure not in (None, "no_gases")
-            state = f"As a test, this is ready{f' for {procedure}' * is_named}."
-        except InputError as error:
-            holds = list(error.findings)
-            state, findings = "As a test by itself, this would be held:", [*holds, *unread]
-        blocks.append("\n".join([state, *(f"- {found}" for found in (*warnings, *findings))]))
-    questions = open_questions(read.readings, settings, [*holds, *unread, *read.findings])
-    blocks.append(as_toml(questions))
-    if arguments.write and questions:
-        blocks.append(_write(path if path.is_dir() else path.parent, questions))
+    trial = Trial.run(EngineTest(settings, tuple(sources)).with_findings(warnings))
+    blocks = [describe(trial.readings), _describe_outcome(trial), as_toml(trial.questions)]
+    if arguments.write and trial.questions:
+        blocks.append(_write_questions(path if path.is_dir() else path.parent, trial))
     print("\n".join(map(printable, "\n\n".join(blocks).splitlines())))
     return 0
 
 
-def _write(folder: Path, questions: "Questions") -> str:
-    """Add the questions to the folder's test.toml, in its own encoding. Gives what was done."""
-    from dynolake._reading.questions import with_questions
-
-    file = next((own for own in folder.iterdir() if own.name.lower() == "test.toml"), None)
-    file = (file or folder / "test.toml").resolve()
-    draft = file.with_name(f".{file.name}.tmp")
-    try:
-        content = file.read_bytes() if file.exists() else b""
-        mark = next((mark for mark in _MARKS if content.startswith(mark)), b"")
-        encoding = _MARKS.get(mark, "utf-8")
-        text, added = with_questions(content[len(mark) :].decode(encoding), questions)
-        if not added:
-            return f"# These questions stand in {file} already."
-        if content and not os.access(file, os.W_OK):
-            raise PermissionError(0, "it is read-only")
-        draft.write_bytes(mark + text.encode(encoding))
-        if file.exists():
-            shutil.copymode(file, draft)
-        draft.replace(file)
-    except OSError as error:
-        message = (
-            f"It cannot be written: {error.strerror}. Without --write, the questions are shown."
+def _describe_outcome(trial: "Trial") -> str:
+    """Whether the test is ready or would be held, with the findings not shown under a file."""
+    shown = [finding for reading in trial.readings for finding in reading.findings]
+    findings = [f"- {finding}" for finding in trial.test.findings if finding not in shown]
+    if trial.errors:
+        return "\n".join(
+            [f"As a test by itself, this would be held{':' if findings else '.'}", *findings]
         )
-        raise refusal("not_written", message, file=str(file)) from error
-    return f"# Added to {file}, commented out: {added}. Answer them there, and inspect again."
+    procedure = trial.test.facts.get("procedure")
+    purpose = "" if procedure in (None, "no_gases") else f" for {procedure}"
+    return "\n".join([f"As a test, this is ready{purpose}.", *findings])
+
+
+def _write_questions(folder: Path, trial: "Trial") -> str:
+    """Add the open questions to the folder's test.toml as comments, and say what was done."""
+    from dynolake._editing.own_file import OwnFile
+    from dynolake._model.toml_editing import with_question
+    from dynolake._reading.questions import proposal_text
+
+    file = OwnFile.read(folder)
+    file = replace(file, path=file.path.resolve())
+    text, added = file.text, 0
+    for question in trial.questions:
+        text, before = with_question(text, question.path, proposal_text(question)), text
+        added += text != before
+    if not added:
+        return f"# These questions are in {file.path} already."
+    file.replace_text(text)
+    return f"# Added to {file.path}, commented out: {added}. Answer them there, and inspect again."

@@ -10,15 +10,8 @@ import pytest
 from dynolake import _chain
 from dynolake._lake.inbox.scan import load_test
 from dynolake._model.engine_test import EngineTest
-from dynolake._reading.questions import with_questions
 from dynolake.pipelines.commands.inspect import _inspect
 from tests.support.shared import FIELD_FILES, needs_field_files
-
-QUESTIONS = {
-    ".": {"kind": '"modes"  # or "series"'},
-    "channels.co": {"unit": '"%"'},
-    'files."a b.csv"': {"decimal": '","'},
-}
 
 
 def inspect(path, *, write=True):
@@ -35,35 +28,6 @@ def answered(text, truth=()):
     return re.sub(r"(?m)^# ([^=\n]+) = (.*)$", answer, text)
 
 
-@pytest.mark.parametrize(
-    "before",
-    [
-        "",
-        'basis = "dry"',
-        '# mine\nbasis = "dry"\n[channels.co]  # bench\ndelay = "2 s"\n[fuel]\npreset = "diesel"\n',
-        '[channels]\nco.delay = "2 s"\n',
-        '[channels.nox]\ndelay = "2 s"\n[files."a b.csv"]\ncolumns = [\n  "x",\n]\n',
-        'channels.co.delay = "2 s"\r\n[read]\r\nsheet = "1"\r\n',
-    ],
-)
-def test_questions_are_added_once_as_comments_that_are_valid_where_they_stand(before):
-    after, added = with_questions(before, QUESTIONS)
-    assert (added, tomllib.loads(after)) == (3, tomllib.loads(before))
-    kept = [line for line in after.splitlines() if not re.match(r"##|# .* = ", line)]
-    assert kept == before.splitlines()
-    assert with_questions(after, QUESTIONS) == (after, 0)
-    found = tomllib.loads(answered(after))
-    assert (found["kind"], found["channels"]["co"]["unit"]) == ("modes", "%")
-    assert found["files"]["a b.csv"]["decimal"] == ","
-
-
-@pytest.mark.parametrize("before", ['channels.co.unit = "ppm"', "channels.co = { column = 3 }"])
-def test_a_line_that_must_change_is_left_to_the_user(before):
-    after, _ = with_questions(before, {"channels.co": {"unit": '"%"'}})
-    assert '## Change to channels.co.unit = "%"' in after
-    assert tomllib.loads(answered(after)) == tomllib.loads(before)
-
-
 def test_only_write_writes_and_it_keeps_the_files_encoding(tmp_path, capsys):
     (tmp_path / "log.csv").write_text("mode,CO\n1,0.05\n2,0.03\n")
     file, before = tmp_path / "Test.toml", '# Prüfstand\r\nbasis = "dry"\r\n'
@@ -76,6 +40,15 @@ def test_only_write_writes_and_it_keeps_the_files_encoding(tmp_path, capsys):
     assert '# channels.co.unit = "%"  # it reads 0.03 to 0.05\r\n' in after
     assert sorted(path.name for path in tmp_path.iterdir()) == ["Test.toml", "log.csv"]
     assert "Added to" in capsys.readouterr().out
+
+
+def test_nothing_is_written_into_a_multi_line_string(tmp_path):
+    (tmp_path / "log.csv").write_text("mode,CO\n1,0.05\n2,0.03\n")
+    note = "As set on the bench:\n[channels.co]\n[fuel]\n"
+    (tmp_path / "test.toml").write_text(f'tags.note = """\n{note}"""\n')
+    inspect(tmp_path)
+    settings = tomllib.loads(answered((tmp_path / "test.toml").read_text()))
+    assert (settings["tags"]["note"], settings["fuel"]) == (note, {"preset": "diesel"})
 
 
 def test_a_later_stages_hold_is_written_too(tmp_path):

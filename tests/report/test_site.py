@@ -163,7 +163,7 @@ def test_a_run_shows_without_a_restart(lab):
 
 def test_zooming_in_gives_every_reading_with_what_is_marked_there(site):
     def panels(start, end):
-        chosen = ["fuel_kg_h", "speed_rpm", f"own:{ODD_CHANNEL}, degC"]
+        chosen = ["fuel_kg_h", "speed_rpm", f'own:["{ODD_CHANNEL}", "degC"]']
         path = address("traces.json", test="rig/purged", channel=chosen, start=start, end=end)
         return json.loads(ask(site, path).body)["panels"]
 

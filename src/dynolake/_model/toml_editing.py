@@ -53,6 +53,7 @@ def with_question(text: str, path: KeyPath, answer: str) -> str:
     items = [item.as_string() if name is None else "" for name, item in table.body]
     if any(item.startswith(starts) for item in items):
         return text
+    answer = " ".join(answer.splitlines())
     try:
         tomllib.loads(_add_line(_with_line_end(text), path, ""))
         line = starts[0] + answer

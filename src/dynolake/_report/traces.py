@@ -1,9 +1,10 @@
-"""What can be drawn of a test over time or by mode, and what is marked on it."""
+"""The channels of a test that can be drawn over time or by mode, and the marks on them."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -17,9 +18,9 @@ from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
 from dynolake.schemas.tables import MODES
 
 BUCKETS = 600
-"""Stretches of time in a trace: about one to each point of a printed page's width."""
-_MOST_GAPS_EDGED = 300
-"""With more gaps than this, their exact edges would swell the page and show nothing."""
+"""A long trace is divided into so many intervals: about one for each point of a printed page."""
+_MOST_EXACT_GAPS = 300
+"""With more gaps than this, their exact edges would make the page large and show nothing."""
 _LONGEST_TITLE = 32
 _HALF_A_MODE = 0.4
 _DEMANDS = {"speed_rpm": "speed_demand_rpm", "torque_nm": "torque_demand_nm"}
@@ -31,6 +32,8 @@ CYCLE, OWN = "The reference cycle", "The lab's own channels"
 
 @dataclass(frozen=True)
 class Trace:
+    """One column to draw. `key` names it in an address, and `group` sorts it in a list."""
+
     key: str
     title: str
     group: str
@@ -41,13 +44,16 @@ class Trace:
 
     @property
     def x(self) -> Array:
+        """The time or the mode of each value."""
         return column_values(self.frame, self.x_column)
 
-    @cached_property
+    @property
     def lines(self) -> dict[str, Array]:
-        """Its own values under "", and beside them any that were "solved" or "demanded"."""
+        """Its values under the name "", and any that were "solved" or "demanded" beside them."""
         frame, values = self.frame, column_values(self.frame, self.column)
-        lines = {"": values, "demanded": column_values(frame, _DEMANDS.get(self.column, ""))}
+        lines = {"": values}
+        if (demand := _DEMANDS.get(self.column, "")) in frame:
+            lines["demanded"] = column_values(frame, demand)
         if (source := f"{self.column.removesuffix('_kg_h')}_source") in frame:
             is_solved = frame[source].cast(pl.String).eq_missing("solved").to_numpy()
             cross_check = column_values(frame, self.column.replace("_kg_h", "_solved_kg_h"))
@@ -58,7 +64,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Mark:
-    """A stretch of time, or a mode, that something is said about."""
+    """A shaded interval of time, or a mode: an averaging window, a finding or an exclusion."""
 
     kind: MarkKind
     start: float
@@ -68,13 +74,13 @@ class Mark:
     channels: tuple[str, ...] = ()
 
     def concerns(self, trace: Trace) -> bool:
-        """A channel's fault is marked on that channel, and on whatever is calculated."""
+        """Whether to draw it on a trace. A channel's fault also shows on all calculated traces."""
         is_calculated = trace.group in (RATES, CALCULATED)
         return not self.channels or is_calculated or trace.channel in self.channels
 
 
 def traces_of(record: Record) -> dict[str, Trace]:
-    """Every column that holds a number: over time for a series, else by mode."""
+    """A trace for each column that contains a number, by key: over time, or else by mode."""
     x, frame = ("mode", record.points) if record.samples is None else ("time_s", record.samples)
     if frame is None:
         return {}
@@ -82,28 +88,28 @@ def traces_of(record: Record) -> dict[str, Trace]:
     basis = record.calculated.data.basis if record.calculated else {}
     traces = [
         Trace(key, f"{title} {basis.get(channel or '', '')}".strip(), group, frame, key, x, channel)
-        for key, title, group, channel in _declared(columns)
+        for key, title, group, channel in _declared_columns(columns)
         if key in columns
     ]
     followed = record.frame("cycle_trace", "time_s")
     for column, demand in _DEMANDS.items():
         if followed[f"reference_{column}"].count():
             channel = CHANNEL_OF_COLUMN[column]
-            title = _titled(f"{name_of(channel.name)} and its demand", channel.unit)
+            title = _with_unit(f"{name_of(channel.name)} and its demand", channel.unit)
             pair = followed.rename({f"reference_{column}": demand})
             traces.append(Trace(f"cycle:{column}", title, CYCLE, pair, column, x, channel.name))
     for (name, unit), own in record.own_channels.items():
-        title = _titled(name, unit)
-        traces.append(Trace(f"own:{title}", title, OWN, own, "value", x))
+        key, title = json.dumps([name, unit]), f"{name} [{unit}]" if unit else name
+        traces.append(Trace(f"own:{key}", title, OWN, own, "value", x))
     return {trace.key: trace for trace in traces}
 
 
-def _declared(columns: set[str]) -> Iterator[tuple[str, str, str, str | None]]:
-    """Each column with its title, group and channel."""
+def _declared_columns(columns: set[str]) -> Iterator[tuple[str, str, str, str | None]]:
+    """The name, title, group and channel of each column that a test may have."""
     for name, channel in CHANNELS.items():
-        yield channel.column, _titled(name_of(name), channel.unit), READINGS, name
+        yield channel.column, _with_unit(name_of(name), channel.unit), READINGS, name
     rates = emitted_in(columns, "h") or emitted_in(columns, "kg_fuel")
-    yield from ((rate.column, _titled(rate.label, rate.unit), RATES, None) for rate in rates)
+    yield from ((rate.column, _with_unit(rate.label, rate.unit), RATES, None) for rate in rates)
     taken = {"mode", "window_start_s", "window_end_s", *CHANNEL_OF_COLUMN}
     taken |= {rate.column for rate in rates}
     for column in MODES.columns:
@@ -111,17 +117,18 @@ def _declared(columns: set[str]) -> Iterator[tuple[str, str, str, str | None]]:
             meaning = re.split("[;:,]", column.description)[0]
             is_a_name = len(meaning) <= _LONGEST_TITLE and meaning[0].isalpha()
             title = meaning if is_a_name else column_title(column)
-            yield column.name, _titled(title, column.unit), CALCULATED, None
+            yield column.name, _with_unit(title, column.unit), CALCULATED, None
 
 
-def _titled(name: str, unit: str) -> str:
+def _with_unit(name: str, unit: str) -> str:
+    """A title such as "Speed, rpm"."""
     return f"{name}, {unit}" if unit else name
 
 
 def marks_of(record: Record) -> list[Mark]:
-    """The averaging windows, and every finding that names a time or, in a table, a mode.
+    """A mark for each averaging window, and for each finding that names a time or a mode.
 
-    A note within the time of a warning is left out, as it mostly follows from that.
+    A note within the time of a warning gets none, because it usually follows from that warning.
     """
     marks = [
         Mark("window", row["window_start_s"], row["window_end_s"], str(row["mode"]))
@@ -131,7 +138,7 @@ def marks_of(record: Record) -> list[Mark]:
     windows = {int(mark.label): (mark.start, mark.end) for mark in marks}
     for row in record.findings:
         is_warning = row["severity"] == "warning"
-        if span := _span_of(row, windows if record.test["kind"] == "series" else None):
+        if span := _span_of_finding(row, windows if record.test["kind"] == "series" else None):
             channels = tuple(name.strip() for name in (row["channels"] or "").split(",") if name)
             kind: MarkKind = "warning" if is_warning else "note"
             kind = "excluded" if row["code"] == "excluded" else kind
@@ -145,10 +152,10 @@ def marks_of(record: Record) -> list[Mark]:
     ]
 
 
-def _span_of(
+def _span_of_finding(
     finding: Row, windows: dict[int, tuple[float, float]] | None
 ) -> tuple[float, float] | None:
-    """Where a finding lies in time, or without `windows`, along the modes of a table."""
+    """A finding's start and end in time, or without `windows`, on a mode table's axis of modes."""
     if windows is not None and finding["start_s"] is not None:
         return finding["start_s"], finding["end_s"]
     if finding["severity"] != "warning" or (mode := finding["mode"]) is None:
@@ -157,7 +164,7 @@ def _span_of(
 
 
 def rejected_at(record: Record, start: float, end: float, buckets: int) -> dict[str, list[float]]:
-    """By channel, the times or modes of its quarantined readings: at most one to a bucket."""
+    """The times or modes of each channel's quarantined readings, at most one per interval."""
     x = "time_s" if record.test["kind"] == "series" else "mode"
     rows = record.warehouse.rows(
         f"""SELECT channel, min({x}) AS x FROM quarantine
@@ -175,18 +182,21 @@ def rejected_at(record: Record, start: float, end: float, buckets: int) -> dict[
 
 
 def thinned(time: Array, values: Array, buckets: int = BUCKETS) -> tuple[Array, Array]:
-    """The extremes of each bucket of time, with a NaN wherever a gap lies between two."""
-    known = np.flatnonzero(np.isfinite(values))
-    if not known.size:
+    """Reduce a trace to the lowest and highest value in each of so many intervals of time.
+
+    The times must rise. A NaN is put in wherever readings are missing, so that the line breaks.
+    """
+    rows = np.flatnonzero(np.isfinite(values))
+    if not rows.size:
         return np.array([]), np.array([])
-    stretch = np.cumsum(np.diff(known, prepend=known[0]) > 1)
-    time, values = time[known], values[known]
-    bucket = np.floor((time - time[0]) / ((time[-1] - time[0]) / buckets or 1))
-    by_value = np.lexsort((values, bucket))
-    starts = np.flatnonzero(np.diff(bucket, prepend=-1))
-    keep = [by_value[starts], by_value[starts - 1], np.array([0, known.size - 1])]
-    if (edges := np.flatnonzero(np.diff(stretch))).size <= _MOST_GAPS_EDGED:
-        keep += [edges, edges + 1]
-    kept = np.unique(np.concatenate(keep))
-    breaks = np.flatnonzero(np.diff(stretch[kept])) + 1
+    before_gaps = np.flatnonzero(np.diff(rows) > 1)
+    time, values = time[rows], values[rows]
+    starts = np.searchsorted(time, np.linspace(time[0], time[-1], buckets, endpoint=False))
+    keep = [0, rows.size - 1]
+    for start, end in pairwise(np.unique([*starts, rows.size])):
+        keep += [start + values[start:end].argmin(), start + values[start:end].argmax()]
+    if before_gaps.size <= _MOST_EXACT_GAPS:
+        keep += [*before_gaps, *(before_gaps + 1)]
+    kept = np.unique(keep)
+    breaks = np.flatnonzero(np.diff(np.searchsorted(before_gaps, kept))) + 1
     return np.insert(time[kept], breaks, np.nan), np.insert(values[kept], breaks, np.nan)

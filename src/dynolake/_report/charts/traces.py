@@ -1,4 +1,4 @@
-"""Plots over time: readings and rates with their faults marked, running totals, and demand."""
+"""The report's plots over time: readings and rates, running totals, and the reference cycle."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,7 +16,6 @@ from dynolake._report.charts.drawing import (
     Chart,
     Key,
     chart,
-    column,
 )
 from dynolake._report.records import Record
 from dynolake._report.species import Emitted, name_of
@@ -37,16 +36,17 @@ _MOST_WINDOWS_NAMED = 40
 _PANELS_A_CHART = 9
 _MOST_SPECIES = 5
 _MOST_DOTS = 400
-_MARKS = {
+_LEGEND = {
     "window": Key("■", SHADE, "averaging window, under its mode"),
     "note": Key("■", "#e3d5ea", "time of a note or an accepted check"),
     "excluded": Key("■", "#c4c9cf", "excluded by the engineer"),
     "warning": Key("■", "#f6cf8e", "time of a warning"),
 }
-_BESIDE = {"solved": "solved from the exhaust", "demanded": "demanded"}
+_SECOND_LINES = {"solved": "solved from the exhaust", "demanded": "demanded"}
 
 
-def _draw(axes: Axes, time: Array, values: Array, colour: str, width: float = 0.7) -> None:
+def _draw_line(axes: Axes, time: Array, values: Array, colour: str, width: float = 0.7) -> None:
+    """Draw values over time, reduced to what a page can show."""
     time, values = thinned(time, values)
     axes.plot(time, values, color=colour, linewidth=width)
     missing = np.concatenate(([True], np.isnan(values), [True]))
@@ -54,16 +54,17 @@ def _draw(axes: Axes, time: Array, values: Array, colour: str, width: float = 0.
     axes.plot(time[alone], values[alone], ".", color=colour, markersize=1.5)
 
 
-def _is_routine(trace: Trace, traces: dict[str, Trace]) -> bool:
+def _is_always_drawn(trace: Trace, traces: dict[str, Trace]) -> bool:
     """Whether a reading gets a panel even if nothing is wrong with it."""
     assert trace.channel
     has_other_flow = "air_kg_h" in traces or "exhaust_kmol_h" in traces
     is_derived = trace.channel == "bsfc" or (trace.channel == "exhaust_flow" and has_other_flow)
-    is_beside = trace.channel.endswith("_demand")
-    return CHANNELS[trace.channel].family != "ambient" and not is_derived and not is_beside
+    is_demand = trace.channel.endswith("_demand")
+    return CHANNELS[trace.channel].family != "ambient" and not is_derived and not is_demand
 
 
 def trace_charts(record: Record) -> list[Chart | None]:
+    """The charts of a time series' readings and results, with its findings marked."""
     if record.samples is None:
         return []
     time = column_values(record.samples, "time_s")
@@ -73,16 +74,17 @@ def trace_charts(record: Record) -> list[Chart | None]:
     readings = [
         trace
         for trace in traces.values()
-        if trace.group == READINGS and (trace.channel in faulty or _is_routine(trace, traces))
+        if trace.group == READINGS and (trace.channel in faulty or _is_always_drawn(trace, traces))
     ]
     results = [trace for trace in traces.values() if trace.group == RATES][:_MOST_SPECIES]
     results += [traces[key] for key in ("excess_air_ratio",) if key in traces]
 
-    def panel(trace: Trace, is_first: bool, axes: Axes) -> None:
+    def draw_trace(trace: Trace, is_first: bool, axes: Axes) -> None:
+        """Draw one trace with its marks. The first of a chart also names the modes."""
         for name, values in reversed(trace.lines.items()):
-            _draw(axes, time, values, ORANGE if name else BLUE)
+            _draw_line(axes, time, values, ORANGE if name else BLUE)
         axes.set_xlim(time[0], max(time[-1], time[0] + 1))
-        _shade(axes, [mark for mark in marks if mark.concerns(trace)], named=is_first)
+        _shade_marks(axes, [mark for mark in marks if mark.concerns(trace)], named=is_first)
         if places := rejected.get(trace.channel or ""):
             floor = axes.get_xaxis_transform()
             axes.plot(places, [0.06] * len(places), "^", color=RED, transform=floor)
@@ -90,36 +92,37 @@ def trace_charts(record: Record) -> list[Chart | None]:
         has_windows = any(mark.kind == "window" for mark in marks)
         axes.set_title(trace.title, pad=12 if is_first and has_windows else 3)
 
-    def drawn(title: str, shown: Sequence[Trace]) -> Chart | None:
+    def stacked_chart(title: str, shown: Sequence[Trace]) -> Chart | None:
+        """One chart with the traces above each other, and a legend of what is on them."""
         kinds = {mark.kind for mark in marks if any(map(mark.concerns, shown))}
-        keys = [key for kind, key in _MARKS.items() if kind in kinds]
+        keys = [key for kind, key in _LEGEND.items() if kind in kinds]
         if any(trace.channel in rejected for trace in shown):
             keys.append(Key("▲", RED, "quarantined reading"))
-        if beside := [
-            text for name, text in _BESIDE.items() if any(name in t.lines for t in shown)
-        ]:
-            keys.append(Key("―", ORANGE, ", or ".join(beside)))
-        panels = [partial(panel, trace, at == 0) for at, trace in enumerate(shown)]
+        names = {name for trace in shown for name in trace.lines}
+        if second_lines := [text for name, text in _SECOND_LINES.items() if name in names]:
+            keys.append(Key("―", ORANGE, ", or ".join(second_lines)))
+        panels = [partial(draw_trace, trace, at == 0) for at, trace in enumerate(shown)]
         return chart(
             title, panels, keys, columns=1, height_in=0.62, x_label="time, s", share_x=True
         )
 
-    pages = -(-len(readings) // _PANELS_A_CHART)  # so that each chart fits on one
+    pages = -(-len(readings) // _PANELS_A_CHART)  # Each chart must fit on one page.
     titles = ["Readings over time, on the engine's clock"]
     titles += [f"Readings, continued ({number})" for number in range(2, pages + 1)]
     count = len(readings)
     return [
         *(
-            drawn(titles[at], readings[at * count // pages : (at + 1) * count // pages])
+            stacked_chart(titles[at], readings[at * count // pages : (at + 1) * count // pages])
             for at in range(pages)
         ),
-        drawn("Results over time", results),
+        stacked_chart("Results over time", results),
     ]
 
 
-def _shade(axes: Axes, marks: Sequence[Mark], *, named: bool) -> None:
+def _shade_marks(axes: Axes, marks: Sequence[Mark], *, named: bool) -> None:
+    """Shade the time of each mark. With `named`, write each mode's number above its window."""
     height, limits = axes.get_xaxis_transform(), axes.get_ylim()
-    for kind, key in _MARKS.items():
+    for kind, key in _LEGEND.items():
         if spans := [(mark.start, mark.end - mark.start) for mark in marks if mark.kind == kind]:
             # The edge keeps a mark of a single sample visible.
             edge = "white" if kind == "window" else key.colour
@@ -132,17 +135,16 @@ def _shade(axes: Axes, marks: Sequence[Mark], *, named: bool) -> None:
 
 
 def running_total(record: Record, column_name: str) -> Array:
-    """A rate summed as for the cycle result: without samples that lack power, or negative work."""
+    """A mass rate or the power, integrated up to each sample. Negative power counts as zero."""
     assert record.samples is not None
-    rate, power = (column_values(record.samples, name) for name in (column_name, "power_kw"))
-    if np.isfinite(power).any():
-        rate = np.where(np.isfinite(power), rate, np.nan)
+    rate = column_values(record.samples, column_name)
     if column_name == "power_kw":
         rate = np.maximum(rate, 0)
     return np.asarray(np.nancumsum(rate * column_values(record.samples, "duration_s") / 3600))
 
 
 def cumulative_chart(record: Record) -> Chart | None:
+    """The chart of how mass and work add up during a transient; None for any other test."""
     if (samples := record.samples) is None or record.table("cycle_modes"):
         return None
     rates = [Emitted(row["species"], "h") for row in record.cycle_results]
@@ -155,42 +157,46 @@ def cumulative_chart(record: Record) -> Chart | None:
         titles["power_kw"] = "Work, kWh"
     marks = [mark for mark in marks_of(record) if mark.kind in ("warning", "excluded")]
 
-    def panel(key: str, axes: Axes) -> None:
+    def draw_total(key: str, axes: Axes) -> None:
+        """Draw the running total of one column."""
         time = column_values(samples, "time_s")
         axes.plot(*thinned(time, running_total(record, key), BUCKETS // 4), color=BLUE)
-        _shade(axes, marks, named=False)
+        _shade_marks(axes, marks, named=False)
         axes.set_title(titles[key])
 
-    keys = [_MARKS[kind] for kind in dict.fromkeys(mark.kind for mark in marks)]
-    panels = [partial(panel, key) for key in titles]
+    keys = [_LEGEND[kind] for kind in dict.fromkeys(mark.kind for mark in marks)]
+    panels = [partial(draw_total, key) for key in titles]
     title = "Cumulative mass and work" if "power_kw" in titles else "Cumulative mass"
     across = 2 if len(panels) == 4 else 3
     return chart(title, panels, keys, columns=across, height_in=1, x_label="time, s")
 
 
 def demand_charts(record: Record) -> list[Chart | None]:
-    """The reference cycle against what the engine ran: over time, and as the regression sees it."""
-    rows = record.table("cycle_trace", "time_s")
+    """Two charts of what the engine ran and the cycle demanded: over time, and as a scatter."""
+    frame = record.frame("cycle_trace", "time_s")
+    time = column_values(frame, "time_s")
     units = {"speed": ("speed_rpm", "rpm"), "torque": ("torque_nm", "N m")}
     pairs = {
-        name: (column(rows, f"reference_{key}"), column(rows, key), unit)
+        name: (column_values(frame, f"reference_{key}"), column_values(frame, key), unit)
         for name, (key, unit) in units.items()
     }
     pairs = {name: pair for name, pair in pairs.items() if np.isfinite(pair[0] + pair[1]).any()}
 
-    def over_time(name: str, axes: Axes) -> None:
+    def draw_over_time(name: str, axes: Axes) -> None:
+        """Draw the demand and the feedback of speed or torque."""
         demand, feedback, unit = pairs[name]
-        _draw(axes, column(rows, "time_s"), demand, "#f0b866", 1.8)
-        _draw(axes, column(rows, "time_s"), feedback, BLUE, 0.6)
+        _draw_line(axes, time, demand, "#f0b866", 1.8)
+        _draw_line(axes, time, feedback, BLUE, 0.6)
         axes.margins(x=0)
         axes.set_title(f"{name_of(name)}, {unit}")
 
-    def against(name: str, axes: Axes) -> None:
+    def draw_scatter(name: str, axes: Axes) -> None:
+        """Draw feedback against demand, for an even sample of the seconds and the worst ones."""
         demand, feedback, unit = pairs[name]
-        is_omitted = np.array([name in (row["omitted"] or "") for row in rows])
+        is_omitted = frame["omitted"].fill_null("").str.contains(name).to_numpy()
         worst = np.argsort(-np.nan_to_num(np.abs(feedback - demand)))[: _MOST_DOTS // 4]
-        shown = np.zeros(len(rows), bool)
-        shown[worst] = shown[:: -(-len(rows) // _MOST_DOTS)] = True
+        shown = np.zeros(frame.height, bool)
+        shown[worst] = shown[:: -(-frame.height // _MOST_DOTS)] = True
         for chosen, colour in ((shown & is_omitted, "#aab3bd"), (shown & ~is_omitted, BLUE)):
             axes.plot(demand[chosen], feedback[chosen], ".", color=colour, markersize=2)
         middle = float(np.nanmean(demand))
@@ -200,7 +206,7 @@ def demand_charts(record: Record) -> list[Chart | None]:
     return [
         chart(
             "Demand and feedback",
-            [partial(over_time, name) for name in pairs],
+            [partial(draw_over_time, name) for name in pairs],
             [Key("―", "#f0b866", "demanded"), Key("―", BLUE, "run")],
             columns=1,
             height_in=1.0,
@@ -209,7 +215,7 @@ def demand_charts(record: Record) -> list[Chart | None]:
         ),
         chart(
             "Feedback against demand",
-            [partial(against, name) for name in pairs],
+            [partial(draw_scatter, name) for name in pairs],
             [
                 Key("●", BLUE, "a second (a sample of them, with the worst)"),
                 Key("●", "#aab3bd", "left out, as the regulation permits"),

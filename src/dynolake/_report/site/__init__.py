@@ -1,1 +1,1 @@
-"""The lab's pages as a web site on this machine: read-only, and drawn on demand."""
+"""The lab's pages as a web site on this machine. Each page is drawn when it is asked for."""

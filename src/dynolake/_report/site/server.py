@@ -1,4 +1,4 @@
-"""Running the site on loopback."""
+"""Running the site on the loopback address, which only this machine can reach."""
 
 import socket
 import threading
@@ -10,19 +10,22 @@ import uvicorn
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._report.addresses import HOST, local_url
 from dynolake._report.site.app import build_app
+from dynolake._report.site.editing import Editor
 
 _SECONDS_TO_FINISH = 3
 
 
 @contextmanager
-def serving(lake: Lake, port: int, dagster_url: str | None = None) -> Iterator[str]:
+def serving(
+    lake: Lake, port: int, dagster_url: str | None = None, editor: Editor | None = None
+) -> Iterator[str]:
     """Serve in a thread while the block runs, and give the address. Port 0 takes a free one."""
     try:
         listener = socket.create_server((HOST, port))
     except (OSError, OverflowError) as error:
         raise LakeError(f"Port {port} cannot be used: {error}. Choose another --port.") from None
     config = uvicorn.Config(
-        build_app(lake, dagster_url),
+        build_app(lake, dagster_url, editor),
         log_config=None,
         access_log=False,
         lifespan="off",

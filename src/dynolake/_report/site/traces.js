@@ -3,6 +3,8 @@
 
 const plot = document.getElementById("plot");
 const form = document.getElementById("channels");
+const exclusion = document.getElementById("exclusion");
+const marking = document.getElementById("marking");
 const note = document.getElementById("plot-note");
 const COLOURS = { line: "#1f5f99", second: "#c26a00", rejected: "#b3261e", grid: "#e6e9ed" };
 const SHADES = {
@@ -47,7 +49,8 @@ function figureOf(data) {
   const layout = {
     height: 70 + PANEL_PX * count, margin: { l: 64, r: 12, t: 26, b: 44 },
     font: { family: "inherit", size: 12, color: "#1c2530" },
-    showlegend: false, hovermode: "x unified", hoversubplots: "axis", dragmode: "zoom",
+    showlegend: false, hovermode: "x unified", hoversubplots: "axis",
+    dragmode: marking?.checked ? "select" : "zoom", selectdirection: "h",
     grid: { rows: count, columns: 1, pattern: "coupled", ygap: 0.24 },
     xaxis: { title: { text: data.x_title }, range: span ?? data.extent, showgrid: false, zeroline: false, ticks: "outside" },
     shapes: [], annotations: [],
@@ -95,7 +98,21 @@ async function draw() {
     responsive: true, displaylogo: false, doubleClick: "autosize", showTips: false,
     modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]],
   });
-  if (isFirst) plot.on("plotly_relayout", zoomed);
+  if (isFirst) {
+    plot.on("plotly_relayout", zoomed);
+    plot.on("plotly_selected", fillExclusion);
+  }
+}
+
+// Copies the dragged stretch into the form, rounded to what one can point at.
+function fillExclusion(selection) {
+  if (!selection?.range) return;
+  const [start, end, reason] = exclusion.elements["append series.exclude"];
+  const [left, right] = plot.layout.xaxis.range;
+  const decimals = right - left > 1000 ? 0 : right - left > 100 ? 1 : 2;
+  const times = [...selection.range.x].sort((a, b) => a - b);
+  [start.value, end.value] = times.map((time) => `${+time.toFixed(decimals)} s`);
+  reason.focus({ preventScroll: true });
 }
 
 function zoomed(change) {
@@ -113,5 +130,6 @@ document.getElementById("find").addEventListener("input", (event) => {
     label.hidden = !label.textContent.toLowerCase().includes(wanted);
   }
 });
+marking?.addEventListener("change", draw);
 document.getElementById("whole").addEventListener("click", () => { span = null; draw(); });
 draw();

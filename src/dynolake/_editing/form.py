@@ -1,0 +1,243 @@
+"""The fields of a test's form, which follow from the declarations, questions and findings."""
+
+import inspect
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from dynolake._calculation.cycles.definitions import built_in
+from dynolake._checks.catalog import CHECK_OF_CODE
+from dynolake._editing.declarations import Declaration
+from dynolake._editing.draft import Draft
+from dynolake._editing.trial import Trial
+from dynolake._model.composition import preset_names
+from dynolake._model.parts import part_weights
+from dynolake._model.settings import KeyPath
+from dynolake._model.toml_text import dotted_key, key_path, quoted, value_at
+from dynolake._model.units import usual_units
+from dynolake._reading.advice import NO_PROPOSAL, TOP_LEVEL, settings_in
+from dynolake._reading.questions import OpenQuestion
+from dynolake.schemas.channels import INDEX_CHANNELS, SETTABLE
+from dynolake.schemas.findings import Finding
+from dynolake.schemas.settings import Settings
+
+CHANNEL_NAMES = [*SETTABLE, *INDEX_CHANNELS]
+_MAIN_KEYS = {
+    "fuel.preset": "Fuel",
+    "cycle": "Cycle",
+    "limits": "Limits",
+    "max_power_kw": "Maximum power, kW",
+    "engine": "Engine",
+    "cell": "Test cell",
+    "tested_at": "Date of the test",
+}
+"""The settings that nearly every test has, with their labels."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """One setting. It has a list of `choices`, a box for text, or both."""
+
+    key: str
+    label: str
+    description: str
+    value: str
+    inherited: str
+    """The value that applies while this one is empty, such as that of `lab.toml`."""
+    choices: list[str]
+    takes_text: bool
+    example: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table with named entries, or a list of tables, to which the user can add."""
+
+    key: str
+    description: str
+    inner_keys: dict[str, str]
+    """The keys that an entry can have, each with its description."""
+    is_list: bool
+    entries: list[Any]
+    """A `Field` for each key that is set; for a list, each entry as TOML."""
+    names: Sequence[str] = ()
+    """The names that an entry can have, where they are fixed."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An error, a warning or an open question, with the ways to resolve it."""
+
+    finding: Finding
+    columns: list[dict[str, Any]] = field(default_factory=list)
+    questions: list[Field] = field(default_factory=list)
+    advised: list[Field] = field(default_factory=list)
+    """Further settings that its message names."""
+    remedy: str = ""
+    """The finding's own remedies, as JSON."""
+    needs_reason: bool = False
+    check: str = ""
+    """The check to accept, if it is a warning."""
+
+
+def setting_field(draft: Draft, path: KeyPath, choices: Sequence[Any] = ()) -> Field | None:
+    """The field of one key, with these choices or else the usual ones. None for a whole table."""
+    declared = Declaration.of(path)
+    if declared is None or declared.keys:
+        return None
+    value = draft.field_text(path)
+    choices = choices or _usual_choices(draft, path) or declared.choices
+    return Field(
+        key=(key := dotted_key(path)),
+        label=_MAIN_KEYS.get(key, key),
+        description=declared.description,
+        value=value,
+        inherited="" if value else declared.as_text(value_at(draft.settings, path)),
+        choices=[*dict.fromkeys(map(declared.as_text, choices))],
+        takes_text=not declared.has_only_choices and key not in ("fuel.preset", "cycle"),
+    )
+
+
+def _usual_choices(draft: Draft, path: KeyPath) -> Sequence[Any]:
+    """The known names for a setting that is declared as any text: fuels, cycles, limits, units."""
+    match path:
+        case ("fuel" | "gas", "preset"):
+            return preset_names()
+        case ("cycle",):
+            return [*built_in("cycles"), *draft.table_at(("cycles",))]
+        case ("limits",):
+            return [*built_in("limits")["sets"], *draft.table_at(("limit_sets",))]
+        case ("channels", channel, "unit") if channel in SETTABLE:
+            return usual_units(channel)
+    return ()
+
+
+def main_fields(draft: Draft) -> list[Field | None]:
+    """The fields for the fuel, the cycle, the limits and the labels."""
+    return [setting_field(draft, key_path(key)) for key in _MAIN_KEYS]
+
+
+def all_fields(draft: Draft) -> dict[str, list[Field | Table]]:
+    """Every declared setting, under the first line of the module that declares it."""
+    return {
+        str(inspect.getmodule(group).__doc__).partition("\n")[0]: [
+            item
+            for key in Declaration(group).keys
+            if not (draft.test.part and key == "parts")
+            for item in _items(draft, (key,))
+        ]
+        for group in reversed(Settings.__bases__)
+    }
+
+
+def _items(draft: Draft, path: KeyPath) -> Iterator[Field | Table]:
+    """The fields and tables of one key, or of all keys below it."""
+    declared = Declaration.of(path)
+    assert declared
+    key = dotted_key(path)
+    if declared.has_named_entries:
+        keys = dict(_inner_keys((*path, "name")))
+        paths = [(*path, name, *inner) for name in draft.table_at(path) for inner in keys or [()]]
+        fields = [setting_field(draft, own) for own in paths]
+        entries = [each for each in fields if each and (each.value or each.inherited)]
+        names = CHANNEL_NAMES if key in ("channels", "constants", "expect") else ()
+        described = {dotted_key(inner): text for inner, text in keys.items()}
+        yield Table(key, declared.description, described, False, entries, names)
+    elif declared.is_list_of_tables:
+        described = {dotted_key(inner): text for inner, text in _inner_keys(path)}
+        yield Table(key, declared.description, described, True, [*map(quoted, draft.list_at(path))])
+    elif own := setting_field(draft, path):
+        yield replace(own, label=key)
+    else:
+        yield from (item for name in declared.keys for item in _items(draft, (*path, name)))
+
+
+def _inner_keys(path: KeyPath, inner: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:
+    """The path below a table of each key that takes a value, with its description."""
+    declared = Declaration.of((*path, *inner))
+    assert declared
+    if inner and not declared.keys:
+        yield inner, declared.description
+    for name in declared.keys:
+        yield from _inner_keys(path, (*inner, name))
+
+
+def columns_of(trial: Trial) -> list[dict[str, Any]]:
+    """Each column of the logs: how it was read, its `file`, and the `settings` that name it."""
+    columns: dict[tuple[str, str | int], dict[str, Any]] = {}
+    for reading in trial.readings:
+        for table in reading.read_as.get("tables", ()):
+            headers = [column["header"] for column in table["columns"]]
+            for column in table["columns"]:
+                header = column["header"]
+                name = header if header and headers.count(header) == 1 else column["position"]
+                columns.setdefault((reading.file, name), column | {"file": reading.file})
+    count = Counter(name for _, name in columns)
+    for (file, name), column in columns.items():
+        place = (
+            {"file": file.rpartition("/")[2]} if count[name] > 1 or name != column["header"] else {}
+        )
+        column["settings"] = quoted({"column": name} | place)
+    return list(columns.values())
+
+
+def problems_of(draft: Draft, trial: Trial) -> list[Problem]:
+    """The test's errors, its other open questions, and its warnings, each with its fields."""
+    asked: dict[str, list[OpenQuestion]] = {}
+    for question in trial.questions:
+        asked.setdefault(question.cause or f"The {question.path[0]} is not set.", []).append(
+            question
+        )
+    found = {finding.message for finding in (*trial.errors, *trial.warnings)}
+    severity = "error" if trial.errors else "info"
+    others = [Finding(severity, "", cause) for cause in asked if cause not in found]
+    columns = columns_of(trial)
+    is_composite = bool(part_weights(trial.test.settings))
+    return [
+        # The time axis of a remedy belongs to one part, and would be wrong for the others.
+        _problem(draft, replace(finding, remedies=None) if is_composite else finding, own, columns)
+        for finding in (*trial.errors, *others, *trial.warnings)
+        for own in [asked.pop(finding.message, [])]
+    ]
+
+
+def _problem(
+    draft: Draft, finding: Finding, asked: list[OpenQuestion], columns: list[dict[str, Any]]
+) -> Problem:
+    """One finding with its questions, its remedies, and the columns that it is about."""
+    remedies = finding.remedies or ()
+    covered = {*(each.path for each in asked), *(key_path(each.key) for each in remedies)}
+    named = {
+        key_path(key if table == TOP_LEVEL else f"{table}.{key}"): value.strip('"')
+        for table, key, value in settings_in(finding.message)
+    }
+    advised = {path: value for path, value in named.items() if path not in covered}
+    channels = {path[1] for path in covered if path[0] == "channels"}
+    headers = [choice for question in asked for choice in question.choices]
+    check = CHECK_OF_CODE.get(finding.code) if finding.severity == "warning" else None
+    return Problem(
+        finding,
+        columns=[
+            column
+            for column in columns
+            if finding.file in (None, column["file"])
+            if column.get("channel") in channels
+            or column["header"] in headers
+            or ((asked or advised) and f'"{column["header"]}"' in finding.message)
+        ],
+        questions=[
+            own
+            for question in asked
+            if (own := setting_field(draft, question.path, question.choices))
+        ],
+        advised=[
+            replace(own, example="" if value == NO_PROPOSAL else value)
+            for path, value in advised.items()
+            if path[0] != "accept" and (own := setting_field(draft, path))
+        ],
+        remedy=json.dumps([*map(asdict, remedies)]) if remedies else "",
+        needs_reason=any(each.key == "series.exclude" for each in remedies),
+        check=check.name if check else "",
+    )
