@@ -29,6 +29,8 @@ class ReadSettings(Section):
     """Order of day, month and year in dates."""
     timezone: str | None = None
     """Zone of stamps that name none, such as `"Europe/Berlin"`."""
+    sample_period: str | None = None
+    """Time between the rows of a log that has no time column, such as `"1 s"` or `"10 Hz"`."""
     clock_offset: str | None = None
     """Added to this file's times to bring them onto the test's clock, such as `"-2.5 s"`."""
     mode_numbers: dict[str, int] = {}

@@ -1,15 +1,18 @@
 """Writes a small log of our own and reads it. Expected values are worked out by hand."""
 
 import tomllib
+from dataclasses import replace
 from io import BytesIO
 
 import openpyxl
 
 from dynolake import _chain
+from dynolake._alignment.passed_over import passed_over
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Source
 from dynolake._reading import describe, read_file, validate
 from dynolake._reading.questions import as_toml, open_questions
+from dynolake._reading.rejections import quarantine_findings
 from dynolake.schemas.settings import Settings
 
 
@@ -25,12 +28,17 @@ def source_of(folder, content, name="log.csv"):
 
 def read_source(source, toml=""):
     settings = settings_of(toml)
-    return validate(read_file(source, settings), source, settings)
+    reading = validate(read_file(source, settings), source, settings)
+    # The alignment reports these, and here all of a series' time counts as used.
+    rejected = quarantine_findings([log for log in reading.logs if log.kind == "series"])
+    return replace(reading, findings=(*reading.findings, *rejected))
 
 
 def inspected(reading, toml=""):
     """What `inspect` shows of one file."""
-    return f"{describe([reading])}\n\n{as_toml(open_questions([reading], settings_of(toml)))}"
+    settings = settings_of(toml)
+    unread = passed_over([reading], None, settings)
+    return f"{describe([reading])}\n\n{as_toml(open_questions([reading], settings, unread))}"
 
 
 def codes(reading, *severities):

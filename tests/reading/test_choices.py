@@ -44,7 +44,7 @@ def test_a_second_column_of_a_gas_puts_it_in_doubt_until_one_is_chosen(calculate
     assert not codes(chosen)
 
 
-@pytest.mark.parametrize("aside", ["CO2 intake [%]", "CO2 [g/s]", "CO2 span [%]", "CO2 corr [%]"])
+@pytest.mark.parametrize("aside", ["CO2 intake [%]", "CO2 [g/km]", "CO2 span [%]", "CO2 corr [%]"])
 def test_another_column_that_names_a_gas_gets_a_word(calculate, aside):
     test = calculate(table(f"co2 [%],{aside}", "8,1", "5,2"), DIESEL, _chain.aligned)
     assert not codes(test)
@@ -152,7 +152,7 @@ def test_a_setting_overrules_a_heading_and_is_beyond_doubt_once_it_names_it(read
         ("CO2", (81000, 52000), "ppm"),
         ("Intake temp", (298, 299), "K"),
         ("Baro", (1013, 1012), "mbar"),
-        ("Baro", (29.9, 29.9), "inHg"),
+        ("Baro", (29.9, 29.92), "inHg"),
     ],
 )
 def test_a_question_shows_the_values_and_proposes_what_fits(read, header, cells, unit):

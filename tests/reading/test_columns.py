@@ -56,7 +56,7 @@ def test_look_alikes(text):
 
 
 def test_all_that_is_missing_is_named_at_once_and_ready_to_paste(read):
-    text = "mode,fuel flow [L/h],mass flow,CO,HC [ppm]\nidle,1,1,1,5\nrated,9,2,2,6\n"
+    text = "mode,fuel flow [L/h],mass flow,CO,HC [ppm]\nidle,1,1,0.1,5\nrated,9,2,0.2,6\n"
     reading = read(text)
     assert sorted(codes(reading, "error")) == [
         *("missing_basis", "missing_basis", "missing_carbon_number", "missing_density"),
@@ -100,7 +100,6 @@ def test_two_candidates_are_a_question(read, names, choice):
         ("CLD 1 [V dry]", 'nox = { column = "CLD 1", unit = "ppm" }', ["unit_conflict"]),
         ("co [ppm dry]", 'nox = { column = 2, unit = "ppm" }', ["column_conflict"]),
         ("speed [x1000 rpm]", 'speed.unit = "rpm"', ["unit_conflict"]),
-        ("exhaust_flow [kg/h dry]", "", ["dry_flow"]),
     ],
 )
 def test_header_against_setting(read, header, entry, expected):

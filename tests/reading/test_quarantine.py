@@ -95,7 +95,7 @@ def test_structure_is_judged_too(parts, fault):
     assert codes(validate(replace(reading, logs=(log,)), source, settings)) == ["bad_structure"]
 
 
-def test_one_spoilt_line_gives_one_warning(read):
+def test_one_faulty_line_gives_one_warning(read):
     reading = read("mode,co2 [% dry],o2 [% dry],no [ppm dry]\n1,8,9,-90\n2,-1,-3,5\n3,5,14,7\n")
     found = {finding.mode: finding.channels for finding in reading.findings}
     assert (len(reading.findings), found) == (2, {1: ("no",), 2: ("co2", "o2")})

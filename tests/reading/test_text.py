@@ -239,9 +239,9 @@ def test_names_that_cannot_be_logs():
 
 @pytest.mark.parametrize(
     ("content", "expected"),
-    [(CLEAN, True), (CLEAN.replace("% dry", "g/s"), False), (b"PK\x03\x04", False), ("", False)],
+    [(CLEAN, True), (CLEAN.replace("% dry", "g/km"), False), (b"PK\x03\x04", False), ("", False)],
 )
-def test_an_analyzer_log_holds_a_concentration(read, content, expected):
+def test_an_analyzer_log_contains_a_concentration(read, content, expected):
     assert read(content).has_gas is expected
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from dynolake._alignment.passed_over import passed_over
 from dynolake._alignment.wording import choice_of_file, title
 from dynolake._model.file_names import matches_file
 from dynolake._model.logs import Log, Reading
@@ -29,6 +30,7 @@ _SAME_QUANTITY = (
     set(EXHAUST_CHANNELS),
     set(AIR_CHANNELS),
 )
+_NO_LOG_CODES = ("no_channels", "no_readings")
 _SAME_READING = 0.005
 """Two readings of one steady quantity, such as the barometer, differ by less than this share."""
 
@@ -65,7 +67,7 @@ def usable_logs(readings: Sequence[Reading], settings: Settings) -> list[Log]:
     ]
     logs = [log for log in chosen if log.frame.height and (channels_of(log) or _times_modes(log))]
     if not any(map(channels_of, logs)):
-        raise _no_logs(readings)
+        raise _no_logs_error(readings, settings)
     _require_named_columns(logs, readings, settings)
     _require_one_form(logs, EXHAUST_CHANNELS)
     _require_one_form(logs, ("fuel_flow", "fuel_per_stroke"))
@@ -91,12 +93,13 @@ def _chosen_columns(log: Log, settings: Settings) -> Log:
     return replace(log, frame=log.frame.drop(unwanted)) if unwanted else log
 
 
-def _no_logs(readings: Sequence[Reading]) -> InputError:
+def _no_logs_error(readings: Sequence[Reading], settings: Settings) -> InputError:
+    """The error for a test without any known channel, with the best advice that there is."""
     files = listed(reading.file for reading in readings)
     cause = f"No rows of a known channel were found in {files}" if files else "The test has no file"
-    advice = (
-        f.message for reading in readings for f in reading.findings if f.code == "no_channels"
-    )
+    proposals = (f for f in passed_over(readings, None, settings) if f.severity == "warning")
+    of_readers = (f for each in readings for f in each.findings if f.code in _NO_LOG_CODES)
+    advice = (finding.message for finding in (*proposals, *of_readers))
     remedy = next(advice, "Add its logs, or name their columns with [channels.X] column.")
     return refusal(
         "no_logs", f"{cause}. {remedy} `dynolake inspect` shows how each file was understood."
@@ -202,6 +205,13 @@ def with_constants(frame: pl.DataFrame, constants: dict[str, float]) -> pl.DataF
     return frame.with_columns(
         pl.lit(value, pl.Float64).alias(CHANNELS[name].column) for name, value in constants.items()
     )
+
+
+def with_derived_channels(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """The frame with the friction taken off the torque, and a fuel per stroke made a flow."""
+    if "friction_nm" in frame and "torque_nm" in frame:
+        frame = frame.with_columns(pl.col("torque_nm") - pl.col("friction_nm").abs())
+    return with_fuel_flow(frame, settings)
 
 
 def with_fuel_flow(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:

@@ -1,10 +1,11 @@
-"""Channels that a test can do without give way, rather than hold it."""
+"""Optional channels: one that would hold the test becomes one of the lab's own instead."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from dynolake._model.logs import Log, Reading
-from dynolake._model.measurements import Outcome
+from dynolake._model.measurements import Measurements, Outcome
 from dynolake._model.toml_text import quoted
 from dynolake._model.units import setting_name
 from dynolake._model.wording import listed
@@ -13,22 +14,48 @@ from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.settings import Settings
 
 Align = Callable[[Sequence[Reading], Settings], Outcome]
+CheckInputs = Callable[[Measurements], None]
 
 
-def yielding_optional(align: Align, readings: Sequence[Reading], settings: Settings) -> Outcome:
-    """Align a test. An optional channel that would hold it becomes one of the lab's own."""
+def yielding_optional(
+    align: Align,
+    readings: Sequence[Reading],
+    settings: Settings,
+    check_inputs: CheckInputs | None = None,
+) -> Outcome:
+    """Run `align` with each optional channel that is needed and that would not hold the test.
+
+    `check_inputs` raises the error that the calculation would raise for the aligned data.
+    """
     logs = [log for reading in readings for log in reading.logs]
     optional = {name for log in logs for name in log.optional}
     firm = {setting_name(name) for log in logs for name in log.headers if name not in log.optional}
-    if spare := _spare_flows(optional, firm | settings.constants.keys(), settings):
-        outcome = yielding_optional(align, _without(readings, spare), settings)
+    if spare := _spare_channels(optional, firm | settings.constants.keys(), settings):
+        outcome = yielding_optional(align, _without(readings, spare), settings, check_inputs)
         notes = (_spare_note(log, name) for log in logs for name in spare if name in log.optional)
         return replace(outcome, findings=(*outcome.findings, *notes))
+    if check_inputs and optional and firm:
+
+        def align_and_check(readings: Sequence[Reading], settings: Settings) -> Outcome:
+            outcome = align(readings, settings)
+            check_inputs(outcome.data)
+            return outcome
+
+        # If the check fails without the optional channels too, the calculation reports that.
+        with suppress(InputError):
+            return yielding_optional(align_and_check, readings, settings)
     try:
         return align(readings, settings)
     except InputError:
         if not optional or not firm:
             raise
+    return _with_harmless_channels(align, readings, optional, settings)
+
+
+def _with_harmless_channels(
+    align: Align, readings: Sequence[Reading], optional: set[str], settings: Settings
+) -> Outcome:
+    """Align without the optional channels, then add back each one that raises no error."""
     outcome = align(_without(readings, optional), settings)
     reasons: dict[str, list[str]] = {}
     left_out = set(optional)
@@ -50,27 +77,33 @@ def yielding_optional(align: Align, readings: Sequence[Reading], settings: Setti
     return replace(outcome, findings=(*outcome.findings, *findings))
 
 
-def _spare_flows(optional: set[str], firm: set[str], settings: Settings) -> list[str]:
-    """The optional flows of a test whose other channels give its masses. They would move those."""
+def _spare_channels(optional: set[str], firm: set[str], settings: Settings) -> list[str]:
+    """The optional flows and loads that the `firm` channels make needless.
+
+    Reading them would move results that the test has without them.
+    """
     has_fuel = bool(firm & {"fuel_flow", "bsfc"})
     has_air = bool(firm & {"air_flow", "exhaust_flow"})
     clues = has_air + ("co2" in firm) + ("o2" in firm)
     if settings.gas is None:
-        is_served = (has_fuel and clues > 0) or (has_air and "co2" in firm)
+        has_masses = (has_fuel and clues > 0) or (has_air and "co2" in firm)
     else:
-        is_served = has_fuel and clues + ("gas_flow" in firm) > 1
-    flows = {name for name in optional if CHANNELS[name].family == "flow"}
-    spare = flows if is_served else set()
-    if "bsfc" in firm:
-        spare.add("fuel_flow")
-    if has_fuel:
-        spare.add("fuel_per_stroke")
-    if "power" in firm or {"speed", "torque"} <= firm | optional:
-        spare.add("power")
-    return sorted(spare & optional)
+        has_masses = has_fuel and clues + ("gas_flow" in firm) > 1
+    is_spare = {
+        "fuel_flow": "bsfc" in firm,
+        "fuel_per_stroke": has_fuel,
+        "power": "power" in firm or {"speed", "torque"} <= firm | optional,
+        "torque": bool(firm & {"power", "torque"}),
+    }
+    return sorted(
+        name
+        for name in optional
+        if is_spare.get(name) or (has_masses and CHANNELS[name].family == "flow")
+    )
 
 
 def _spare_note(log: Log, name: str) -> Finding:
+    """The note on an optional column that is not needed, with the setting that would use it."""
     column = quoted(log.headers[name])
     message = (
         f"{column} is kept among the lab's own channels, as the results do not need it. To use "
@@ -80,14 +113,15 @@ def _spare_note(log: Log, name: str) -> Finding:
 
 
 def _without(readings: Sequence[Reading], names: Collection[str]) -> list[Reading]:
+    """The readings with those optional channels moved to the lab's own."""
     return [
-        replace(reading, logs=tuple(_demoted(log, names) for log in reading.logs))
+        replace(reading, logs=tuple(_moved_to_own(log, names) for log in reading.logs))
         for reading in readings
     ]
 
 
-def _demoted(log: Log, names: Collection[str]) -> Log:
-    """The log with those optional channels among its own, each in its channel's unit."""
+def _moved_to_own(log: Log, names: Collection[str]) -> Log:
+    """The log with those optional channels among the lab's own, each in its channel's unit."""
     gone = {name: CHANNELS[name].column for name in log.optional if name in names}
     if not gone:
         return log

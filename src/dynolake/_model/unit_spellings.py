@@ -58,6 +58,8 @@ class Unit:
     """Carbon atoms in the molecule that a hydrocarbon reading counts."""
     gas_volume: Literal["normal", "standard"] | None = None
     """Normal is 0 degC and 101.325 kPa; standard differs from maker to maker."""
+    is_percent: bool = False
+    """Whether a fraction is written in %, as a torque's is, and not only in ppm or mol/mol."""
     is_dry: bool = False
     """A dry standard volume, as in dscfm. US EPA methods define it at 20 degC and 101.325 kPa."""
 
@@ -79,7 +81,7 @@ _PLAIN: dict[Dimension, dict[str, float]] = {
     "consumption": {"gkwh": 1.0},
     "mass_flow": {"pph": _POUND_KG},
     "volume_flow": {"cfm acfm": 60 * _FOOT_M**3, "cfh": _FOOT_M**3},
-    "fraction": {"% pct percent vol% %vol volpct pctvol %v %v/v mol% %mol %rh rh% %rf": 1e4,
+    "fraction": {"vol% %vol volpct pctvol %v %v/v mol% %mol": 1e4,
                  "ppm ppmv ppmvol volppm vpm umol/mol": 1.0, "ppb ppbv nmol/mol": 1e-3,
                  "mmol/mol": 1e3, "mol/mol": 1e6},
     "mass_ratio": {"g/kg gkg1 gh2o/kg g/kgair": 1.0, "kg/kg g/g lb/lb": 1e3,
@@ -108,6 +110,7 @@ _AMOUNTS: dict[Dimension, dict[str, float]] = {
                     "ft3": _FOOT_M**3, "gal usgal galus": _GALLON_M3,
                     "ukgal galuk impgal": 4.54609e-3},
 }
+_PERCENT = "% pct percent %rh rh% %rf"
 _STROKES = "stroke strk str stk st hub cycle cyc"
 _CARBON_NUMBERS = {"c c1 ch4 methane": 1, "c3 c3h8 propane": 3,
                    "c6 c6h14 hex hexane nhexane": 6}
@@ -177,6 +180,7 @@ def _listed() -> dict[str, Unit]:
         for dimension, spellings in _PLAIN.items()
         for name, scale in _each(spellings)
     }
+    units |= dict.fromkeys(_PERCENT.split(), Unit("fraction", 1e4, is_percent=True))
     for name in ("c", "degc", "celsius", "oc", "gradc", "degreesc"):
         units[name] = Unit("temperature", 1.0, 273.15)
     for name in ("f", "degf", "fahrenheit", "degreesf"):

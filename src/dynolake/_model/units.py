@@ -1,7 +1,7 @@
 """Conversion of readings and settings to each channel's one unit."""
 
 import re
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from dynolake._model.unit_spellings import NO_UNIT, Dimension, Unit, parse_unit
 from dynolake.schemas.channels import CHANNELS, GASES, RATES
@@ -13,6 +13,7 @@ _GAS_CONSTANT = 8.314462618
 _DRY_AIR_G_MOL = 28.96559
 _NORMAL_KMOL_M3 = 101.325 / (_GAS_CONSTANT * 273.15)
 _DRY_STANDARD_KMOL_M3 = 101.325 / (_GAS_CONSTANT * 293.15)
+_USUAL_DENSITY_KG_L = {"diesel": 0.835, "gasoline": 0.745}
 
 _FLOW: tuple[Dimension, ...] = ("mass_flow", "volume_flow", "molar_flow")
 # HC by mass is left out: its makers count it as carbon, as methane or as propane.
@@ -41,7 +42,7 @@ _AS_MOLES: dict[Dimension, Dimension] = {"volume_flow": "molar_flow", "volume": 
 _DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
     "time": ("time",),
     **dict.fromkeys(("speed", "speed_demand"), ("rotation",)),
-    **dict.fromkeys(("torque", "torque_demand"), ("torque",)),
+    **dict.fromkeys(("torque", "torque_demand", "friction"), ("torque",)),
     "power": ("power",),
     "bsfc": ("consumption",),
     "fuel_flow": (*_FLOW, *PER_STROKE),
@@ -53,7 +54,7 @@ _DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
     **dict.fromkeys(("intake_temperature", "humidity_temperature"), ("temperature",)),
     "pressure": ("pressure",),
     "vehicle_speed": ("velocity",),
-    "lambda": ("ratio",),
+    **dict.fromkeys(("lambda", "valid"), ("ratio",)),
     **dict.fromkeys(("dilute_flow", "dilution_air_flow"), _FLOW),
     "pm_sampled": (*_FLOW, "mass", "volume", "moles"),
     "pn": ("count_per_volume",),
@@ -61,7 +62,7 @@ _DIMENSIONS: dict[str, tuple[Dimension, ...]] = {
 }
 # Units that suit a channel only with a `reference`.
 _RELATIVE: dict[str, Dimension] = {
-    **dict.fromkeys(("torque", "torque_demand"), "fraction"),
+    **dict.fromkeys(("torque", "torque_demand", "friction"), "fraction"),
     **dict.fromkeys(_MOLAR_MASS_G_MOL, "mass_per_volume"),
 }
 _EXAMPLES: dict[Dimension, tuple[str, ...]] = {
@@ -71,7 +72,7 @@ _EXAMPLES: dict[Dimension, tuple[str, ...]] = {
     "power": ("kW", "hp", "W", "PS"),
     "consumption": ("g/kWh", "kg/kWh", "lb/hp-h"),
     "mass_flow": ("kg/h", "g/s", "lb/h", "kg/s", "kg/min", "lb/min", "L/h", "L/min"),
-    "fraction": ("ppm", "%"),
+    "fraction": ("ppm",),
     "mass_ratio": ("g/kg", "gr/lb"),
     "temperature": ("degC", "K", "degF"),
     "pressure": ("kPa", "mbar", "inHg", "bar", "Pa", "psi", "mmHg"),
@@ -80,11 +81,18 @@ _EXAMPLES: dict[Dimension, tuple[str, ...]] = {
     "count_per_volume": ("1/cm3", "1/m3"),
     "smoke_number": ("FSN", "%", "1/m"),
 }
+_CHANNEL_EXAMPLES = {
+    **dict.fromkeys(("co2", "o2", "h2o"), ("%", "ppm")),
+    **dict.fromkeys(("co", "h2"), ("ppm", "%")),
+    **dict.fromkeys(RATES, ("g/s", "g/h", "mg/s", "kg/h", "lb/h")),
+    "hc": ("ppmC1", "ppmC3", "ppmC6", "%C1"),
+    "relative_humidity": ("%", "x100 %"),
+    "friction": ("%", "Nm"),
+}
 _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\s,.].*?|1/\w+)\s*")
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     """reading x scale + offset is in the unit of `channel`."""
 
     channel: str
@@ -102,18 +110,14 @@ def suits(channel: str, unit: Unit) -> bool:
 
 
 def suits_by_reference(channel: str, unit: Unit) -> bool:
-    """Whether the unit is a torque in % or a gas in mg/m3."""
-    return _RELATIVE.get(channel) == unit.dimension
+    """Whether the unit suits the channel once it has a `reference`: % of a torque, or mg/m3."""
+    is_share = unit.is_percent or unit.dimension != "fraction"
+    return is_share and _RELATIVE.get(channel) == unit.dimension
 
 
 def usual_units(channel: str) -> tuple[str, ...]:
-    if channel == "hc":
-        return ("ppmC1", "ppmC3", "ppmC6", "%C1")
-    if channel in RATES:
-        return ("g/s", "g/h", "mg/s", "kg/h", "lb/h")
-    if channel in CHANNELS and CHANNELS[channel].unit == "%":
-        return ("%", "x100 %") if channel == "relative_humidity" else ("%", "ppm")
-    return _EXAMPLES[_DIMENSIONS[channel][0]]
+    """The units that labs commonly log a channel in, with the most common first."""
+    return _CHANNEL_EXAMPLES.get(channel) or _EXAMPLES[_DIMENSIONS[channel][0]]
 
 
 def conversion(
@@ -131,7 +135,7 @@ def conversion(
         )
     is_dry = is_dry or unit.is_dry
     found = _conversion_by_dimension(channel, unit, unit_text, settings, is_dry)
-    return replace(found, channel=_DRY_FORMS.get(found.channel, found.channel)) if is_dry else found
+    return found._replace(channel=_DRY_FORMS.get(found.channel, found.channel)) if is_dry else found
 
 
 def _conversion_by_dimension(
@@ -189,6 +193,14 @@ def seconds(text: str) -> float:
     return value * unit.scale
 
 
+def sample_period_s(text: str) -> float:
+    """The time between rows, from a period such as `"0.1 s"` or a rate such as `"10 Hz"`."""
+    value, unit = split_quantity(text, "1 s")
+    if value <= 0:
+        raise refusal("bad_setting", 'sample_period must be above zero. Write it like "1 s".')
+    return 1 / value if unit.lower() == "hz" else seconds(text)
+
+
 def split_quantity(text: str, example: str) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(text)
     if match is None or abs(float(match[1])) > 1e30:
@@ -215,34 +227,38 @@ def _per_stroke_conversion(unit: Unit, unit_text: str, settings: Settings) -> Co
     if settings.cylinders is None:
         raise refusal(
             "missing_cylinders",
-            f"fuel_flow is a quantity per stroke ({unit_text}). Set the number of cylinders, as "
-            "in cylinders = 4.",
+            f"fuel_flow is a quantity per stroke ({unit_text}), which needs the number of "
+            'cylinders. Set cylinders = "...", such as 4.',
         )
     if unit.dimension == "mass_per_stroke":
         return Conversion("fuel_per_stroke", unit.scale)
-    if settings.fuel and settings.fuel.density_kg_l:
-        return Conversion("fuel_per_stroke", unit.scale * settings.fuel.density_kg_l)
+    return Conversion("fuel_per_stroke", unit.scale * _density_kg_l("fuel", unit_text, settings))
+
+
+def _density_kg_l(section: str, unit_text: str, settings: Settings) -> float:
+    """The density under `[fuel]` or `[gas]`. Raises `InputError` if it is not set."""
+    fuel = getattr(settings, section)
+    if fuel and fuel.density_kg_l:
+        return float(fuel.density_kg_l)
+    # Without a fuel, diesel is proposed as the fuel too.
+    usual = _USUAL_DENSITY_KG_L.get((fuel.preset or "").lower() if fuel else "diesel")
+    proposal = usual if usual and section == "fuel" else '"...", such as 0.8'
     raise refusal(
         "missing_density",
-        f"fuel_flow is a volume ({unit_text}). Set its density, as in [fuel] density_kg_l = 0.835.",
+        f"{section}_flow is a volume ({unit_text}), so a liquid needs its density. Set [{section}] "
+        f"density_kg_l = {proposal}. For a gas, give the conditions that the volume refers to, as "
+        f'in [channels.{section}_flow] reference = "20 degC, 101.325 kPa".',
     )
 
 
 def _flow_conversion(channel: str, unit: Unit, unit_text: str, settings: Settings) -> Conversion:
+    """The conversion of a flow by volume or in moles to kg/h."""
     section = {"fuel_flow": "fuel", "gas_flow": "gas"}.get(channel)
-    fuel = getattr(settings, section) if section else None
     is_gas = (
         unit.dimension == "molar_flow" or unit.gas_volume or settings.channel(channel).reference
     )
     if section and not is_gas:
-        if fuel and fuel.density_kg_l:
-            return Conversion(channel, unit.scale * 1000 * fuel.density_kg_l)
-        raise refusal(
-            "missing_density",
-            f"{channel} is a volume ({unit_text}). For a liquid, set its density, as in "
-            f"[{section}] density_kg_l = 0.835; for a gas, the conditions that the volume refers "
-            f'to, as in [channels.{channel}] reference = "20 degC, 101.325 kPa".',
-        )
+        return Conversion(channel, unit.scale * 1000 * _density_kg_l(section, unit_text, settings))
     kmol_h = unit.scale * _kmol_per_unit(channel, unit, unit_text, settings)
     return Conversion(channel, kmol_h * _molar_mass(section, settings))
 
@@ -260,8 +276,8 @@ def _kmol_per_unit(channel: str, unit: Unit, unit_text: str, settings: Settings)
     what = "per volume" if unit.dimension == "mass_per_volume" else "a volume"
     raise refusal(
         "missing_reference",
-        f"{channel} is {what} ({unit_text}). Set the conditions that it refers to, as in "
-        f'[channels.{channel}] reference = "20 degC, 101.325 kPa".',
+        f"{channel} is {what} ({unit_text}), which needs the conditions that it refers to. Set "
+        f'[channels.{channel}] reference = "20 degC, 101.325 kPa" (or "0 degC, 101.325 kPa").',
     )
 
 
@@ -270,13 +286,15 @@ def _referred(channel: str, unit: Unit, unit_text: str, settings: Settings) -> f
     if channel in GASES:
         ppm = 1 / (_MOLAR_MASS_G_MOL[channel] * _kmol_per_unit(channel, unit, unit_text, settings))
         return ppm / 1e4 if CHANNELS[channel].unit == "%" else ppm
+    if channel == "friction" and settings.channel(channel).reference is None:
+        channel = "torque"
     stated = _QUANTITY.fullmatch(settings.channel(channel).reference or "")
     own = parse_unit(stated[2]) if stated else None
     if not stated or not own or own.dimension != "torque" or not 0 < float(stated[1]) < 1e7:
         raise refusal(
             "missing_reference",
-            f"{channel} is a share ({unit_text}). Set the torque that is 100 %, as in "
-            f'[channels.{channel}] reference = "850 Nm".',
+            f"{channel} is a share ({unit_text}), which needs the torque that is 100 %. "
+            f'Set [channels.{channel}] reference = "...", such as "850 Nm".',
         )
     return float(stated[1]) * own.scale / 1e6
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dynolake._model.toml_text import quoted
+from dynolake._model.toml_text import key_path, quoted
 from dynolake.schemas.settings import Settings
 
 TOP_LEVEL = "."
@@ -25,6 +25,7 @@ _VALUE = (
 _SETTING = re.compile(
     rf"(?P<lead>Set | and )?(?:\[(?P<table>(?:\w+|{_TEXT}|\.)+)\] )?\b(?P<key>\w+) = "
     rf"(?P<value>{_VALUE})(?: \(or (?P<others>(?:{_TEXT}|[^()\"])*)\))?"
+    rf"(?:(?:, such as|\. For example,) (?P<example>{_VALUE}))?"
 )
 
 
@@ -40,6 +41,8 @@ class OpenQuestion:
     """What helps to choose, such as the range of the values."""
     cause: str = ""
     """The whole message that asks."""
+    example: Any = None
+    """A value that shows the form of the answer, where nothing can be proposed."""
 
 
 def set_sentence(table: str, choices: Mapping[str, Sequence[Any]]) -> str:
@@ -67,7 +70,13 @@ def questions_in(message: str, *, or_first: bool = True) -> list[OpenQuestion]:
     first_sentence = " ".join(re.split(r"\. (?=[A-Z\"])", message)[0].split())
     hint = re.sub(r".*; (?=it )", "", first_sentence)  # "it reads 0.01 to 0.13" is enough
     return [
-        OpenQuestion((*_table_path(table), match["key"]), _choices(match), hint, message)
+        OpenQuestion(
+            _path(table, match["key"]),
+            _choices(match),
+            hint,
+            message,
+            _parsed(f"key = {match['example']}").get("key"),
+        )
         for table, match in asked or (matches[:1] if or_first else [])
     ]
 
@@ -76,11 +85,10 @@ def _matches(message: str) -> list[tuple[str, re.Match[str]]]:
     """Each valid setting in a message, with its table. One without a table continues the last."""
     found: list[tuple[str, re.Match[str]]] = []
     for match in _SETTING.finditer(message):
-        last_table = found[-1][0] if found else ""
-        table = match["table"] or (
-            TOP_LEVEL if match["key"] in Settings.model_fields else last_table
-        )
-        if table and _parsed(f"key = {match['value']}"):
+        # `ignore = true` belongs to a channel, and `ignore = [...]` to the top level.
+        is_top = match["key"] in Settings.model_fields and match["value"] != "true"
+        table = match["table"] or (TOP_LEVEL if is_top else found[-1][0] if found else "")
+        if table and _parsed(f"[{table.strip('.') or 'top'}]\nkey = {match['value']}"):
             found.append((table, match))
     return found
 
@@ -91,13 +99,9 @@ def _choices(match: re.Match[str]) -> tuple[Any, ...]:
     return tuple(value for value in values if value != NO_PROPOSAL)
 
 
-def _table_path(table: str) -> list[str]:
-    """The names in a table's heading, such as `files."a.csv"`."""
-    tables, path = _parsed(f"[{table}]"), []
-    while tables:
-        ((name, tables),) = tables.items()
-        path.append(name)
-    return path
+def _path(table: str, key: str) -> tuple[str, ...]:
+    """The names of a setting's tables, followed by its key."""
+    return (key,) if table == TOP_LEVEL else key_path(f"{table}.{key}")
 
 
 def _parsed(toml: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import errno
 _CAUSED_BY_CONTENT = (None, errno.EINVAL, errno.EOVERFLOW, errno.EISDIR, errno.ENAMETOOLONG)
 
 
-def raise_if_passing(error: BaseException) -> None:
+def raise_if_temporary(error: BaseException) -> None:
     """Raise the fault of a drive, the memory or the installation that lies behind an error."""
     chain: list[BaseException] = []
     cause: BaseException | None = error

@@ -1,22 +1,22 @@
-"""pandera's judgement of a reading, and the quarantine."""
+"""pandera's check of each log, and the quarantine of the readings that fail it."""
 
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 
 import polars as pl
 
 from dynolake._model.logs import REJECTED, Log, Reading, Source
-from dynolake._model.units import setting_name
+from dynolake._model.units import channel_value, setting_name
+from dynolake._model.wording import listed
 from dynolake._reading.channels.cells import cell_text
 from dynolake._reading.context import Context
 from dynolake._reading.formats.detection import content_of, tables_in
-from dynolake._reading.index.modes import Kind
 from dynolake._reading.rejections import quarantine_findings
 from dynolake._reading.tables.table import Table
-from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS
-from dynolake.schemas.findings import Finding
+from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES
+from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 
 # pandera registers its backends on first use, in steps that another thread could see half done.
@@ -24,21 +24,21 @@ _PANDERA = threading.Lock()
 
 
 def validate(reading: Reading, source: Source, settings: Settings) -> Reading:
-    """Nulls each impossible reading and adds it to its log's `rejected`."""
-    findings = list(reading.findings)
-    logs = list(reading.logs)
-    failed: dict[int, pl.DataFrame] = {}
-    for number, log in enumerate(logs):
-        with _PANDERA:
-            fault, failures = _judge(log)
-        if fault:
-            findings.append(Finding("error", "bad_structure", fault, log.file))
-        if failures is not None:
-            failed[number] = failures
-    if failed:
+    """The reading with each impossible value set to null and added to its log's `rejected`.
+
+    This reports the rejected readings of mode tables. Those of a time series are reported by the
+    alignment, which knows what time the results use.
+    """
+    findings, logs = list(reading.findings), list(reading.logs)
+    zero_errors = _zero_errors(reading, settings)
+    try:
+        failures = [_range_failures(log, zero_errors) for log in logs]
+    except InputError as error:
+        return replace(reading, findings=(*findings, *error.findings))
+    if any(each is not None for each in failures):
         for number, (table, positions) in enumerate(_tables_again(reading, source, settings)):
-            if number in failed:
-                logs[number] = _quarantine(logs[number], failed[number], table, positions)
+            if (failed := failures[number]) is not None:
+                logs[number] = _quarantine(logs[number], failed, table, positions)
     constants = {}
     for name, value in reading.constants.items():
         channel = CHANNELS[name]
@@ -50,15 +50,49 @@ def validate(reading: Reading, source: Source, settings: Settings) -> Reading:
                 f"{channel.high:g} and is not used. Correct it, or set [constants] {name}."
             )
             findings.append(Finding("warning", "quarantined", message, reading.file, doubts=()))
-    findings += quarantine_findings(logs)
+    findings += quarantine_findings([log for log in logs if log.kind == "modes"])
     return replace(reading, logs=tuple(logs), constants=constants, findings=tuple(findings))
+
+
+def _zero_errors(reading: Reading, settings: Settings) -> dict[str, list[float]]:
+    """By gas, how far the analyzer's stated zero checks were from zero, in the channel's unit."""
+    errors = {}
+    for gas in GASES:
+        stated = settings.channel(gas).drift
+        checks = stated.model_dump() if stated else reading.read_as.get("drift", {}).get(gas, {})
+        with suppress(InputError):  # the drift correction reports a wrong unit
+            reference, *responses = (
+                channel_value(gas, checks[key], settings) if checks.get(key) else None
+                for key in ("zero_reference", "pre_zero", "post_zero")
+            )
+            errors[gas] = [each - (reference or 0) for each in responses if each is not None]
+    return errors
+
+
+def _range_failures(log: Log, zero_errors: dict[str, list[float]]) -> pl.DataFrame | None:
+    """pandera's table of the readings outside their range. Raises if the log is malformed."""
+    from pandera.errors import SchemaErrors
+
+    from dynolake.schemas.readings import log_schema
+
+    try:
+        with _PANDERA:
+            log_schema(log.frame, log.kind, zero_errors).validate(log.frame, lazy=True)
+    except SchemaErrors as errors:
+        cases: pl.DataFrame = errors.failure_cases
+        if not cases["check"].str.starts_with("outside").all():
+            message = f"The log is malformed: {listed(cases['check'])}. Read it again with --force."
+            raise refusal("bad_structure", message, file=log.file) from None
+        return cases
+    return None
 
 
 def _tables_again(
     reading: Reading, source: Source, settings: Settings
 ) -> Iterator[tuple[Table, dict[str, int]]]:
-    """Parse the file again, to quote rejected cells: each log's table, and its channels' places."""
-    tables = tables_in(content_of(source), Context(source.name, settings))
+    """Each log's table and its channels' positions, parsed again to quote the rejected cells."""
+    context = Context(source.name, settings)
+    tables = tables_in(content_of(source, context), context)
     read = [entry for entry in reading.read_as["tables"] if "rows" in entry]
     for index, table in enumerate(tables):
         for entry in (entry for entry in read if entry["index"] == index):
@@ -66,44 +100,8 @@ def _tables_again(
             yield table, {column["channel"]: column["position"] - 1 for column in used}
 
 
-def _judge(log: Log) -> tuple[str | None, pl.DataFrame | None]:
-    """Give a fault of structure, if any, and pandera's table of readings out of range."""
-    from pandera.errors import SchemaError, SchemaErrors
-
-    from dynolake.schemas import readings
-
-    if fault := _structure_fault(tuple(log.frame.schema.items()), log.kind):
-        return fault, None
-    try:
-        readings.screening_schema(log.kind).validate(log.frame)
-        return None, None
-    except SchemaError:
-        pass
-    try:
-        readings.structure_schema(log.kind).validate(log.frame)
-        readings.range_schema(log.frame, log.kind).validate(log.frame, lazy=True)
-    except SchemaError as error:
-        return f"The log is malformed: {error}. Read it again with --force.", None
-    except SchemaErrors as errors:
-        return None, errors.failure_cases
-    return None, None
-
-
-@cache
-def _structure_fault(schema: tuple[tuple[str, pl.DataType], ...], kind: Kind) -> str | None:
-    """A night's logs share a few layouts, so each layout is judged once."""
-    from pandera.errors import SchemaError, SchemaErrors
-
-    from dynolake.schemas.readings import structure_schema
-
-    try:
-        structure_schema(kind).validate(pl.DataFrame(schema=dict(schema)))
-    except (SchemaError, SchemaErrors) as error:
-        return f"The log is malformed: {error}. Read it again with --force."
-    return None
-
-
 def _quarantine(log: Log, failures: pl.DataFrame, table: Table, positions: dict[str, int]) -> Log:
+    """The log with the failed readings moved from its frame to `rejected`."""
     frame, rejected = log.frame, [log.rejected]
     by_column = failures.partition_by("column", "check", as_dict=True)
     names = {column: CHANNEL_OF_COLUMN[str(column)].name for column, _ in by_column}

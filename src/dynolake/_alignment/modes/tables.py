@@ -10,7 +10,7 @@ from dynolake._alignment.wording import choice_of_file, title
 from dynolake._model.logs import Log
 from dynolake._model.size_limits import MAX_MODES
 from dynolake._model.units import setting_name
-from dynolake._model.wording import counted, listed
+from dynolake._model.wording import counted, listed, mode_ranges
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
@@ -78,6 +78,7 @@ def _report_skipped_lines(plain: list[Log], findings: list[Finding]) -> None:
 
 def join_tables(tables: list[Log], settings: Settings, findings: list[Finding]) -> pl.DataFrame:
     """A row per mode that any table has, in mode order."""
+    tables = _without_invalid_rows(tables, findings)
     tables = [replace(log, frame=_row_per_mode(log, settings, findings)) for log in tables]
     readings: dict[str, dict[int, float | None]] = {}
     for channel in CHANNELS:
@@ -100,6 +101,23 @@ def join_tables(tables: list[Log], settings: Settings, findings: list[Finding]) 
             for channel, values in readings.items()
         ]
     )
+
+
+def _without_invalid_rows(tables: list[Log], findings: list[Finding]) -> list[Log]:
+    """The tables without the rows whose flag is not 1, and without modes that have only those."""
+    flagged = [log for log in tables if "valid_flag" in log.frame]
+    rows = [row for log in flagged for row in log.frame.select("mode", "valid_flag").iter_rows()]
+    invalid = {mode for mode, flag in rows if flag != 1 and mode is not None}
+    if not invalid:
+        return tables
+    name = flagged[0].headers["valid"]
+    message = f'Left out: the rows of {mode_ranges(invalid)} where "{name}" is not 1.'
+    findings.append(Finding("info", "row_skipped", message, flagged[0].file))
+    lost = list(invalid - {mode for mode, flag in rows if flag == 1})
+    is_kept = ~pl.col("mode").is_in(lost).fill_null(False) & pl.all_horizontal(
+        pl.lit(True), pl.col("^valid_flag$") == 1
+    )
+    return [replace(log, frame=log.frame.filter(is_kept)) for log in tables]
 
 
 def _row_per_mode(log: Log, settings: Settings, findings: list[Finding]) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from dynolake._model.file_names import matches_file
 from dynolake._model.unit_spellings import parse_unit
-from dynolake._model.units import PER_STROKE, suits
+from dynolake._model.units import suits
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.context import Context, Question
 from dynolake._reading.tables.cell_kinds import is_called
@@ -17,41 +17,44 @@ from dynolake.schemas.settings.channel import ChannelSettings
 
 UNKNOWN = "not a known name"
 OPEN_QUESTION = "leaves a question open"
-_RATES_OF_SUPPLIED_GASES = ("ch4_rate", "h2_rate", "nh3_rate", "co2_rate")
+_RATES_OF_FUELS = {"ch4_rate", "h2_rate", "nh3_rate"}
 _UNSET = ChannelSettings()
 _FIRST_OF_SEVERAL = re.compile(r"(co|no)[\s_-]1", re.I)
 
 
 @dataclass
 class Candidates:
+    """The columns of one table that could feed each channel, by their positions."""
+
     positions: dict[str, list[int]]
-    """By channel, the columns that could feed it."""
+    """By channel. An open question about one of these columns holds the test."""
     unused: dict[int, str]
-    """Why a column feeds none."""
+    """Why a column feeds no channel."""
     optional: dict[str, list[int]] = field(default_factory=dict)
-    """The same for the channels that are read only where that raises no question."""
+    """By channel, the columns that are read only if that raises no question."""
     span: range | None = None
-    """The columns that share this time base, where a table has several."""
+    """The columns that share this time column, where a table has several."""
+    questions: dict[int, str] = field(default_factory=dict)
+    """The question about an unread optional column, to be asked if the test lacks its channel."""
 
     @property
     def measured(self) -> dict[str, list[int]]:
+        """`positions` without the time, the date and the mode."""
         return {name: at for name, at in self.positions.items() if name not in INDEX_CHANNELS}
 
+    @property
+    def is_weather(self) -> bool:
+        """Whether the table contains only ambient conditions."""
+        return all(CHANNELS[name].family == "ambient" for name in self.measured or self.optional)
+
     def leave_out(self, channel: str, position: int, reason: str) -> None:
+        """Remove a column from the channel's candidates, and record why."""
         self.unused[position] = reason
         for chosen in (self.positions, self.optional):
             if position in chosen.get(channel, ()):
                 chosen[channel] = [at for at in chosen[channel] if at != position]
                 if not chosen[channel]:
                     del chosen[channel]
-
-
-def label(table: Table, position: int) -> str:
-    return table.headers[position].text or f"column {position + 1}"
-
-
-def header_line(table: Table) -> int | None:
-    return table.facts.get("header_line") or None
 
 
 def channel_settings(channel: str, context: Context) -> ChannelSettings:
@@ -63,6 +66,7 @@ def channel_settings(channel: str, context: Context) -> ChannelSettings:
 
 
 def find_candidates(table: Table, context: Context) -> Candidates:
+    """The columns that could feed each channel: those that the settings name, else by heading."""
     stated: dict[str, list[int]] = {}
     for name in () if table.is_side else context.settings.channels:
         entry = channel_settings(name, context)
@@ -88,22 +92,6 @@ def find_candidates(table: Table, context: Context) -> Candidates:
     return found
 
 
-def _leave_out_fuel_rates(table: Table, found: Candidates) -> None:
-    """Take "CH4 [kg/h]" for an emission only beside a pollutant's rate in the same unit."""
-    rates = {at: header for at, header in enumerate(table.headers) if header.optional in RATES}
-    units = {each.unit for each in rates.values() if each.optional not in _RATES_OF_SUPPLIED_GASES}
-    for position, header in rates.items():
-        is_unasked = position in found.optional.get(header.optional or "", ())
-        is_alone = header.unit not in units
-        if is_unasked and is_alone and (header.optional != "co2_rate" or _has_fuel_gas(rates)):
-            found.leave_out(header.optional or "", position, "may be a gas that feeds the engine")
-
-
-def _has_fuel_gas(rates: dict[int, Header]) -> bool:
-    """Whether CO2 stands beside a gaseous fuel, as where a lab blends its own biogas."""
-    return any(each.optional in ("ch4_rate", "h2_rate") for each in rates.values())
-
-
 def _is_asked_for(channel: str, context: Context) -> bool:
     """Whether the settings show that an optional column is wanted."""
     if CHANNELS[channel].optional:
@@ -113,6 +101,8 @@ def _is_asked_for(channel: str, context: Context) -> bool:
 
 
 def _prefer_plain_names(table: Table, found: Candidates, channel: str) -> None:
+    """Leave out a channel's optional and fallback columns if it has a better one."""
+
     def rank(at: int) -> tuple[bool, bool]:
         return table.headers[at].channel is None, table.headers[at].fallback
 
@@ -123,8 +113,23 @@ def _prefer_plain_names(table: Table, found: Candidates, channel: str) -> None:
             found.leave_out(channel, position, f"another column is named for {channel}")
 
 
+def _leave_out_fuel_rates(table: Table, found: Candidates) -> None:
+    """Leave out a column such as "CH4 [kg/h]", unless a pollutant's rate has the same unit.
+
+    It may be a fuel. So may a CO2 beside it, where a lab blends its own biogas.
+    """
+    rates = {name: ats for name, ats in found.optional.items() if name in RATES}
+    if rates.keys().isdisjoint(_RATES_OF_FUELS):
+        return
+    doubtful = rates.keys() & {*_RATES_OF_FUELS, "co2_rate"}
+    units = {table.headers[at].unit for name in rates.keys() - doubtful for at in rates[name]}
+    for name in doubtful:
+        for at in (at for at in rates[name] if table.headers[at].unit not in units):
+            found.leave_out(name, at, "may be a gas that feeds the engine")
+
+
 def _find_humidity_temperature(table: Table, found: Candidates, context: Context) -> None:
-    """Pair a relative humidity with the room's temperature, where that feeds no other channel."""
+    """Pair a relative humidity with the room's temperature, if that feeds no other channel."""
     named = {*found.positions, *found.optional}
     own = (*context.settings.channels, *context.settings.constants)
     if "relative_humidity" not in named or named & {"humidity", "dew_point"}:
@@ -137,7 +142,7 @@ def _find_humidity_temperature(table: Table, found: Candidates, context: Context
     rooms = [
         at
         for at in found.unused.keys() - table.beside
-        if _is_room_temperature(table.headers[at], in_weather_log=is_weather(found))
+        if _is_room_temperature(table.headers[at], in_weather_log=found.is_weather)
     ]
     if rooms:
         with_unit = [at for at in rooms if table.headers[at].unit]
@@ -145,6 +150,7 @@ def _find_humidity_temperature(table: Table, found: Candidates, context: Context
 
 
 def _is_room_temperature(header: Header, *, in_weather_log: bool) -> bool:
+    """Whether a heading names the temperature of the test cell or of the humidity sensor."""
     if header.channel == "intake_temperature":
         return header.fallback
     unit = parse_unit(header.unit or "")
@@ -158,12 +164,7 @@ def _is_room_temperature(header: Header, *, in_weather_log: bool) -> bool:
     return bool((places and (unit or temperatures)) or (in_weather_log and unit and temperatures))
 
 
-def is_weather(found: Candidates) -> bool:
-    names = found.measured or found.optional
-    return all(CHANNELS[name].family == "ambient" for name in names)
-
-
-def by_time_base(table: Table, found: Candidates) -> list[Candidates]:
+def split_by_time_column(table: Table, found: Candidates) -> list[Candidates]:
     """Split channels that are logged side by side, each after a time column of its own."""
     times = found.positions.get("time", [])
     names = {re.sub(r"[\W\d_]", "", table.headers[at].name.casefold()) for at in times}
@@ -186,6 +187,7 @@ def by_time_base(table: Table, found: Candidates) -> list[Candidates]:
 def _stated_positions(
     table: Table, channel: str, entry: ChannelSettings, context: Context
 ) -> list[int]:
+    """The positions of the columns that a channel's setting `column` names in this table."""
     if isinstance(entry.column, str):
         named = [at for at, header in enumerate(table.headers) if is_called(header, entry.column)]
         exact = [at for at in named if table.headers[at].text == entry.column]
@@ -195,7 +197,7 @@ def _stated_positions(
         return []
     other = table.headers[position].channel
     if other not in (None, channel) and entry.file is None and channel != "humidity_temperature":
-        cause = f'Column {position + 1} is set for {channel}, but is "{label(table, position)}".'
+        cause = f'Column {position + 1} is set for {channel}, but is "{table.label(position)}".'
         instead = "That is the file which the position is meant for; name this one to overrule it."
         choices = {"file": [context.file_name]}
         context.ask(
@@ -208,18 +210,17 @@ def _stated_positions(
 def _why_unused(
     table: Table, position: int, stated: dict[str, list[int]], context: Context
 ) -> str | None:
+    """The reason why a column feeds no channel; None if it is a candidate for one."""
     header = table.headers[position]
     channel = header.channel or header.optional
     if position in table.beside:
         return "belongs to a table at the side"
-    if channel is None and header.resembles:
-        return f'"{header.unit}" is not a unit of {header.resembles}'
     if channel is None:
-        return UNKNOWN if header.text else "has no name"
+        return (
+            f'"{header.unit}" is not a unit of {header.resembles}' if header.resembles else UNKNOWN
+        )
     if channel in ("co2", "no2") and _is_second_analyzer(header, table):
         return f"may be a second {channel[:2]} analyzer"
-    if _is_per_stroke(header) and context.settings.cylinders is None:
-        return "is per stroke, and cylinders is not set"
     if header.optional in context.settings.constants:
         return f"[constants] gives {channel}"
     entry = context.settings.channels.get(channel)
@@ -237,18 +238,13 @@ def _why_unused(
     return f"[channels.{channel}] column names another column" if elsewhere else None
 
 
-def _is_per_stroke(header: Header) -> bool:
-    unit = parse_unit(header.unit or "") if header.optional else None
-    return unit is not None and unit.dimension in PER_STROKE
-
-
-def is_guess(header: Header) -> bool:
+def is_bare_pressure(header: Header) -> bool:
     """Whether the column is called just "Pressure", which may be any pressure."""
     return header.channel == "pressure" and header.fallback
 
 
 def _is_second_analyzer(header: Header, table: Table) -> bool:
-    """Whether "CO_2" stands beside "CO_1"."""
+    """Whether the heading is like "CO_2" in a table that has "CO_1" too, and so is not CO2."""
     return any(
         _FIRST_OF_SEVERAL.fullmatch(other.name) and other.name[:-1] + "2" == header.name
         for other in table.headers
@@ -256,12 +252,11 @@ def _is_second_analyzer(header: Header, table: Table) -> bool:
 
 
 def which_column(table: Table, channel: str, positions: list[int], context: Context) -> Question:
-    names = [label(table, position) for position in positions]
-    cause = "Several columns could be {}: {}.".format(
-        channel,
-        ", ".join(f'"{name}" (column {at + 1})' for name, at in zip(names, positions, strict=True)),
-    )
+    """The question which of several columns is the channel. The first is the proposal."""
+    names = [table.label(position) for position in positions]
+    places = (f'"{name}" (column {at + 1})' for name, at in zip(names, positions, strict=True))
+    cause = f"Several columns could be {channel}: {', '.join(places)}."
     choices: dict[str, list[str] | list[int]] = {"column": names}
     if len(set(names)) < len(names):
         choices = {"column": [position + 1 for position in positions], "file": [context.file_name]}
-    return Question("ambiguous_column", cause, choices, f"channels.{channel}", header_line(table))
+    return Question("ambiguous_column", cause, choices, f"channels.{channel}", table.header_line)

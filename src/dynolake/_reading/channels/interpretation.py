@@ -1,6 +1,6 @@
 """From a table's cells to a log's canonical columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -8,9 +8,8 @@ import polars as pl
 from dynolake._model.logs import REJECTED, Log
 from dynolake._reading.channels import guesses
 from dynolake._reading.channels.cells import CellReader
-from dynolake._reading.channels.columns import Candidates, label
-from dynolake._reading.channels.extras import with_extras
-from dynolake._reading.channels.unread import described_columns
+from dynolake._reading.channels.columns import Candidates
+from dynolake._reading.channels.extras import with_optional_and_own_channels
 from dynolake._reading.context import Context
 from dynolake._reading.index.kinds import read_index
 from dynolake._reading.index.times import TimeColumns
@@ -21,73 +20,69 @@ from dynolake.schemas.channels import INDEX_CHANNELS, Basis
 _NONE_REJECTED = REJECTED.to_frame()
 
 
-@dataclass(frozen=True)
-class Interpretation:
-    log: Log | None
-    columns: list[dict[str, Any]]
-    """For each column, what it was read as or why it was not."""
+def read_log(
+    table: Table, found: Candidates, context: Context
+) -> tuple[Log | None, dict[int, dict[str, Any]]]:
+    """The log in a table, if it has readings, and what each used column was read as."""
+    log, reader = _read_typed(table, found, context) or _read_row_by_row(table, found, context)
+    found.positions, found.unused = reader.found.positions, reader.found.unused
+    if log is None:
+        return None, reader.used
+    log = guesses.with_guesses_reported(with_optional_and_own_channels(log, reader), reader)
+    return log if log.headers or log.other_names or found.measured else None, reader.used
 
 
-def interpret(table: Table, found: Candidates, context: Context) -> Interpretation:
-    """Make a log of a table. Only the columns of `found.positions` can hold the test."""
-    quickly = _quick_log(table, found, context)
-    log, reader = quickly or _careful_log(table, found, context)
-    if log is not None:
-        log = with_extras(log, reader)
-        log = guesses.reviewed(log, reader)
-    has_readings = log is not None and (log.headers or log.other_names)
-    columns = described_columns(table, reader.found, reader.used)
-    return Interpretation(log if has_readings or reader.found.measured else None, columns)
-
-
-def _quick_log(table: Table, found: Candidates, context: Context) -> tuple[Log, CellReader] | None:
-    """The log by the typed reader: a flawless time series, or a table of nothing but numbers."""
+def _read_typed(table: Table, found: Candidates, context: Context) -> tuple[Log, CellReader] | None:
+    """Read a regular table quickly, as typed columns. Returns None if anything is irregular."""
     if not table.load_typed or not table.sample:
         return None
-    hints = {
+    types = {
         at: _expected_type(table, name, at) for name, ats in found.positions.items() for at in ats
     }
     is_timed = "time" in found.positions
     if not is_timed:  # any text may mark a row as no mode
-        hints = dict.fromkeys(range(len(table.headers)), pl.Float64)
-    frame = table.load_typed(hints)
+        types = dict.fromkeys(range(len(table.headers)), pl.Float64)
+    frame = table.load_typed(types)
     if frame is None or (not is_timed and any(column.has_nulls() for column in frame)):
         return None
-    if any(hints[at] == pl.String for at in found.positions.get("mode", [])):
-        frame = rows.tidied(frame)
+    if any(types[at] == pl.String for at in found.positions.get("mode", [])):
+        frame = rows.stripped(frame)
     trial = context.for_trial()
     copy = replace(found, positions=dict(found.positions), unused=dict(found.unused))
     reader = CellReader(table, rows.Body(frame), copy, trial)
-    log = _log(reader)
+    log = _build_log(reader)
     if log is None or (is_timed and log.kind != "series") or reader.rejected or trial.findings:
         return None
     reader.context = context
     return log, reader
 
 
-def _careful_log(
+def _read_row_by_row(
     table: Table, found: Candidates, context: Context
 ) -> tuple[Log | None, CellReader]:
+    """Read any table as text, and sort its rows into readings and others."""
     positions = {at for candidates in found.positions.values() for at in candidates}
     if not table.sample:
-        body = rows.Body(rows.tidied(table.load(sorted(positions))))
+        body = rows.Body(rows.stripped(table.load(sorted(positions))))
     else:
         frame = table.load(sorted({*positions, *rows.label_positions(table)}))
         body = rows.data_rows(frame, table, found, context)
     reader = CellReader(table, body, found, context)
-    return _log(reader) if body.frame.height else None, reader
+    return _build_log(reader) if body.frame.height else None, reader
 
 
 def _expected_type(table: Table, channel: str, position: int) -> type[pl.DataType]:
+    """The type to load a column as: text for a time or mode that starts as text, else numbers."""
     first = "".join(table.sample[0][position : position + 1])
     is_number = first.lstrip("-").replace(".", "", 1).isdigit()
     return pl.Float64 if channel not in INDEX_CHANNELS or is_number else pl.String
 
 
-def _log(reader: CellReader) -> Log | None:
+def _build_log(reader: CellReader) -> Log | None:
+    """The log of the time, the mode and the channels; None if all their columns are unusable."""
     table, body, found, context = reader.table, reader.body, reader.found, reader.context
     had_channels = bool(found.measured)
-    chosen = {name: reader.choose(name) for name in [*found.measured, "mode"]}
+    chosen = {name: reader.choose_column(name) for name in [*found.measured, "mode"]}
     positions = {name: at for name, at in chosen.items() if at is not None}
     mode_at = positions.pop("mode", None)
     if had_channels and not positions:
@@ -102,14 +97,14 @@ def _log(reader: CellReader) -> Log | None:
     basis: dict[str, Basis] = {}
     # Last, as its column may be the intake temperature's too.
     for name in sorted(positions, key="humidity_temperature".__eq__):
-        read = reader.channel(name, positions[name], is_series=index.kind == "series")
-        if read and not guesses.is_no_barometer(read, positions[name], reader):
+        read = reader.read_channel(name, positions[name], is_series=index.kind == "series")
+        if read and guesses.accept_pressure_column(read, positions[name], reader):
             output.append(read.values)
-            headers[read.channel] = label(table, positions[name])
+            headers[read.channel] = table.label(positions[name])
             basis |= {read.channel: read.basis} if read.basis else {}
     frame = pl.DataFrame(output)
     if index.kind == "series" and times:
-        frame = _without_untimed(frame, times.position, reader)
+        frame = _drop_rows_without_time(frame, times.position, reader)
     elif headers:
         blocks.warn_of_second_table(frame, body, context)
         if index.mode is None and not times:
@@ -119,12 +114,13 @@ def _log(reader: CellReader) -> Log | None:
     return Log(context.file, table.sheet, index.kind, clock, frame, headers, basis, rejected)
 
 
-def _without_untimed(frame: pl.DataFrame, position: int, reader: CellReader) -> pl.DataFrame:
+def _drop_rows_without_time(frame: pl.DataFrame, position: int, reader: CellReader) -> pl.DataFrame:
+    """The rows that have a time. The others go to the quarantine if they contain readings."""
     if not frame["time_s"].has_nulls():
         return frame
     untimed = frame["time_s"].is_null()
     readings = frame.drop("line", "mode", "time_s", strict=False)
-    lost = untimed  # where all channels are optional, as in a long log, each row holds a reading
+    lost = untimed  # where all channels are optional, as in a long log, each row has a reading
     if readings.width:
         lost = untimed & readings.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
     if readings.width or reader.found.optional:

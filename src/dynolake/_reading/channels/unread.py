@@ -1,36 +1,35 @@
-"""What is said of the columns that feed no channel."""
+"""Descriptions of a table's columns, and findings about those that feed no channel."""
 
 import re
-from functools import lru_cache
-from itertools import islice
 from typing import Any
 
-from dynolake._model.unit_spellings import listed_unit
-from dynolake._model.units import suits, suits_by_reference, usual_units
+import polars as pl
+
+from dynolake._model.logs import Log
+from dynolake._model.toml_text import quoted
 from dynolake._model.wording import listed
 from dynolake._reading.advice import set_sentence
 from dynolake._reading.channels import vocabulary
-from dynolake._reading.channels.columns import OPEN_QUESTION, Candidates, header_line
-from dynolake._reading.channels.quantities import REFERENCE_OXYGEN
+from dynolake._reading.channels.columns import OPEN_QUESTION, Candidates
+from dynolake._reading.channels.proposals import column_proposal, fitting_units
 from dynolake._reading.context import Context
 from dynolake._reading.tables.cell_kinds import is_value
-from dynolake._reading.tables.header_units import units_in
-from dynolake._reading.tables.headers import Header, meanings_of
-from dynolake._reading.tables.table import Table
+from dynolake._reading.tables.headers import Header, parse_header
+from dynolake._reading.tables.listed_names import names_above
+from dynolake._reading.tables.table import Table, cell_column
 from dynolake.schemas.channels import CHANNELS, GASES
 
 _SHOWN_VALUES = 3
-# Long formulas also count behind other letters, as in TPNOx and cCO2.
-_FORMULA = re.compile(
-    r"((?<![Dd][Ee])NO[xX]|CO2|THC|CH4|NH3|(?<![A-Za-z])(?:NO2|N2O|SO2|CO|HC|O2|NO))(?![a-z])"
-)
-_LONGEST_NAME_WORDS = 3
 
 
-def described_columns(
-    table: Table, found: Candidates, used: dict[int, dict[str, Any]]
+def describe_columns(
+    table: Table,
+    found: Candidates,
+    used: dict[int, dict[str, Any]],
+    log: Log | None,
+    context: Context,
 ) -> list[dict[str, Any]]:
-    """For each column, what it was read as or why it was not, with its first cells."""
+    """For each column: what it was read as or why it was not, what it may be, its first cells."""
     described = []
     for at, header in enumerate(table.headers):
         first = _first_cells(table, at)
@@ -38,9 +37,9 @@ def described_columns(
         is_here = at not in table.beside and at in (found.span or [at])
         is_text = first and "other" not in entry and not any(map(is_value, first))
         if entry.get("unused") not in (None, OPEN_QUESTION) and is_here and not is_text:
-            entry = entry | nearness(header)
-            if units := _rival_units(header, entry.get("could_be")):
-                entry["units"] = units
+            entry = entry | column_proposal(header, _own_values(log, at), context.settings)
+        if at in found.questions:
+            entry = entry | {"could_be": header.optional, "question": found.questions[at]}
         if header.text or first or at in used:
             shown = {"first": first} if first else {}
             described.append({"position": at + 1, "header": header.text, **entry, **shown})
@@ -48,97 +47,29 @@ def described_columns(
 
 
 def _first_cells(table: Table, position: int) -> list[str]:
+    """A column's first few different cells, with numbers before texts."""
     cells = (row[position][:30] for row in table.sample if any(row[position : position + 1]))
-    return list(islice(cells, _SHOWN_VALUES))
+    return sorted(dict.fromkeys(cells), key=lambda cell: not is_value(cell))[:_SHOWN_VALUES]
 
 
-@lru_cache(maxsize=8192)
-def nearness(header: Header) -> dict[str, Any]:
-    """`could_be`: the channel that a heading comes near. `names`: the gas that it names.
-
-    `is_rival`: it may be that gas in the exhaust, read at another place or by another analyzer.
-    """
-    if header.channel or header.optional not in (None, *GASES):
-        return {}
-    gas = header.optional or _gas_named(header)
-    if gas is None:
-        return {"could_be": channel} if (channel := _channel_mentioned(header)) else {}
-    words, unit = set(vocabulary.words(header.name)), listed_unit(header.unit or "")
-    is_concentration = unit is not None and (suits(gas, unit) or suits_by_reference(gas, unit))
-    is_signal = (header.unit or "").lower() in ("v", "mv", "ma")
-    if words & (vocabulary.keys("other_places") | vocabulary.keys("not_readings")) or (
-        unit and not is_concentration and not is_signal
-    ):
-        return {"names": gas}
-    is_derived = words & vocabulary.keys("derived") or "@" in header.text
-    is_rival = (is_concentration or header.unit is None) and not is_derived
-    return {"names": gas, "is_rival": is_rival} | ({} if header.optional else {"could_be": gas})
+def _own_values(log: Log | None, position: int) -> pl.Series | None:
+    """The numbers of a column that is kept as one of the lab's own channels."""
+    return log.others.get_column(cell_column(position), default=None) if log else None
 
 
-def _rival_units(header: Header, channel: str | None) -> list[str]:
-    """The channel's units that a heading names, if they differ."""
-    if channel is None or REFERENCE_OXYGEN.search(header.text):
-        return []
-    units = {listed_unit(text): text for text in units_in(header, channel)}
-    return list(units.values()) if len(units) > 1 else []
-
-
-def _gas_named(header: Header) -> str | None:
-    names = vocabulary.channel_names()
-    formulas = [vocabulary.key(formula) for formula in _FORMULA.findall(header.text.split("@")[0])]
-    every = vocabulary.words(header.name)
-    words = [word for word in every if len(word) > 2 or header.unit]
-    phrases = [
-        "".join(every[start : start + length])
-        for length in range(2, _LONGEST_NAME_WORDS + 1)
-        for start, word in enumerate(every)
-        if len(word) > 2
-    ]
-    in_ppm = re.findall("nox", header.name.lower()) if "ppm" in (header.unit or "") else []
-    for word in (*formulas, *words, *phrases, *in_ppm):
-        gas = next(
-            (name for name, how in names.get(word, ()) if name in GASES and how == "names"), None
-        )
-        is_number = word == "no" and not units_in(header, "no")
-        if gas and not is_number:
-            return gas
-    return None
-
-
-def _channel_mentioned(header: Header) -> str | None:
-    """The channel that an unread column comes near: by its name, or by a word and a unit."""
-    names, unit = vocabulary.channel_names(), listed_unit(header.unit or "")
-    if unit is None and len(header.name) > 1:
-        meant = [channel for channel, _ in meanings_of(header.name)]
-        if meant and (header.unit or len(meant) == 1):  # a bare "Load" may be anything
-            return meant[0]
-        if channel := vocabulary.optional_names().get(vocabulary.key(header.name)):
-            return channel
-    words = [word for word in vocabulary.camel_words(header.name) if len(word) > 1]
-    if not vocabulary.keys("not_measured").isdisjoint(words):
-        return None
-    for channel in (own for word in words for own, _ in names.get(word, ())):
-        if (unit and suits(channel, unit)) or (not unit and units_in(header, channel)):
-            return channel
-    return None
-
-
-def note_passed_over(table: Table, found: Candidates, context: Context) -> None:
-    """Note each unread column that looks like a channel which the table otherwise lacks."""
-    has_flow = any(
-        name.endswith("_flow") for name in (*found.positions, *context.settings.channels)
-    )
-    line = header_line(table)
+def report_unread_columns(table: Table, found: Candidates, log: Log, context: Context) -> None:
+    """Report each unread column that looks like a channel which the table otherwise lacks."""
+    named = (*found.positions, *context.settings.channels)
+    has_flow, line = any(name.endswith("_flow") for name in named), table.header_line
     _warn_of_test_at_the_side(table, found, context)
     for position, reason in found.unused.items():
         header = table.headers[position]
         if vocabulary.key(header.name) in vocabulary.keys("vague_flows") and not has_flow:
-            choices = {"column": [header.text]}
-            choices |= {} if header.unit else {"unit": list(usual_units("fuel_flow"))}
-            first = ", ".join(_first_cells(table, position))
+            units = fitting_units("fuel_flow", header, _own_values(log, position), context.settings)
+            choices = {"column": [header.text]} | ({} if header.unit else {"unit": units})
             message = (
-                f'"{header.text}" ({first}) does not say what flows, and is not read. '
-                "It may be the fuel. " + set_sentence("channels.fuel_flow", choices)
+                f'"{header.text}" does not say what flows, and is not read. It may be the fuel, '
+                f"the air, the exhaust or a gas. {set_sentence('channels.fuel_flow', choices)}"
             )
             context.report("warning", "unused_column", message, line, doubts=())
         if reason == "is empty" and header.channel not in (None, "mode", *found.positions):
@@ -146,18 +77,18 @@ def note_passed_over(table: Table, found: Candidates, context: Context) -> None:
             context.report("info", "unused_column", message, line)
         beside = position in table.beside and header.unit is not None
         channel = header.channel if beside else header.resembles
-        if channel in CHANNELS and channel not in (*found.positions, *context.settings.channels):
+        if channel in CHANNELS and channel not in named:
             message = (
                 f'"{header.text}" is not read as {channel}: {"it " * beside}{reason}. '
                 f"If it should be, name it in [channels.{channel}] column."
             )
             context.report(
-                "warning" if beside else "info", "unused_column", message, line, doubts=()
+                "warning" if beside else "info", "unused_column", message, line, None, ()
             )
 
 
 def _warn_of_test_at_the_side(table: Table, found: Candidates, context: Context) -> None:
-    """Warn where a table at the side has a gas and another channel that the main one has too."""
+    """Warn if a table at the side has a gas and another channel that the main table has too."""
     twice = {table.headers[at].channel for at in table.beside} & found.positions.keys()
     gases = [name for name in GASES if name in twice]
     if not gases or twice <= set(GASES) or any(context.settings.channel(g).column for g in gases):
@@ -165,8 +96,68 @@ def _warn_of_test_at_the_side(table: Table, found: Candidates, context: Context)
     used = found.positions[gases[0]][0]
     other = min(at for at in table.beside if table.headers[at].channel == gases[0])
     message = (
-        f"A second table at the side holds {listed(gases)} too, and is not read. Confirm that "
+        f"A second table at the side contains {listed(gases)} too, and is not read. Confirm that "
         f"with [channels.{gases[0]}] column = {used + 1}; to read the other table, give each "
         f"channel its position there, such as {other + 1}."
     )
-    context.report("warning", "several_tables", message, header_line(table), tuple(gases))
+    context.report("warning", "several_tables", message, table.header_line, tuple(gases))
+
+
+def report_no_channels(tables: list[Table], context: Context, *, are_kept: bool) -> None:
+    """Report a file in which no column is a known channel, and say how to name its columns.
+
+    `are_kept` says that its columns are kept as the lab's own channels.
+    """
+    table = tables[0]
+    headers = list(dict.fromkeys(h for each in tables for h in each.headers if h.text))
+    asked = [found for found in context.findings if found.code == "unused_column"]
+    ignore = f"If it is no log, set ignore = [{quoted(context.file_name)}]."
+    if asked and table.facts.get("all_optional"):  # its names are known, and leave questions open
+        context.findings[:] = [found for found in context.findings if found not in asked]
+        message = " ".join(found.message for found in asked)
+    elif cause := _layout_advice(table, headers, context):
+        message = f"{cause} {ignore}"
+    elif are_kept and all(
+        h.unit and not re.match("pp[mb]", h.unit) for h in headers if not h.channel
+    ):
+        message = "No column is a known channel, so it gives only the lab's own."
+        context.report("info", "no_channels", message, table.header_line)
+        return
+    else:
+        message = (
+            f"No column is a known channel; it has {listed((quoted(h.text) for h in headers), 5)}. "
+            f"Name those that the test needs with [channels.NAME] column. {ignore}"
+        )
+    context.report("warning", "no_channels", message, table.header_line, doubts=())
+
+
+def _layout_advice(table: Table, headers: list[Header], context: Context) -> str | None:
+    """The settings for a table that has no row of names or a row per reading; else None."""
+    width = max((len(cells) for cells in table.sample), default=0)
+    as_long = _headings_as_long_log(table)
+    if not headers or (len(table.headers) == 1 < width):
+        choices = {"header_line": [0]} if headers else {}
+        names = as_long or names_above(table, width)
+        return (
+            f"It has no row of names; it starts {listed(next(iter(table.sample), []), 4)}. Name "
+            'its columns by position, such as "co2 [% dry]". '
+            + set_sentence(context.file_table, choices | {"columns": [names]})
+        )
+    if as_long:
+        remedy = set_sentence(context.file_table, {"columns": [as_long]})
+        return f"It seems to have a row per reading, under other headings. {remedy}"
+    return None
+
+
+def _headings_as_long_log(table: Table) -> list[str]:
+    """Headings that would make a long log of a table with channel names in a column; or none."""
+    texts = [header.text for header in table.headers]
+    columns = list(zip(*table.sample, strict=False))[: len(texts)]
+    for at, cells in enumerate(columns):
+        if len({parse_header(cell).channel for cell in cells} - {None}) > 1:
+            for value_at in range(at + 1, len(columns)):
+                if any(map(is_value, columns[value_at])):
+                    texts[at], texts[value_at] = "name", "value"
+                    texts[0] = texts[0] or "time"
+                    return texts
+    return []

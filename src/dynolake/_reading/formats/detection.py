@@ -11,13 +11,15 @@ import polars as pl
 from dynolake._model.logs import Source
 from dynolake._model.size_limits import MAX_FILE_BYTES, require_within
 from dynolake._reading.context import Context
-from dynolake._reading.formats import decoding, labview, recordings
+from dynolake._reading.formats import decoding, labview, matlab, recordings
 from dynolake._reading.formats.text_files import text_tables
 from dynolake._reading.formats.workbooks import workbook_tables
 from dynolake._reading.tables.long_logs import spread
 from dynolake._reading.tables.table import Table
 
-Format = Literal["text", "xlsx", "xls", "xlsb", "ods", "parquet", "tdms", "mdf", "markup", "other"]
+Format = Literal[
+    "text", "xlsx", "xls", "xlsb", "ods", "parquet", "tdms", "mdf", "mat", "markup", "other"
+]
 WORKBOOKS: tuple[Format, ...] = ("xlsx", "xls", "xlsb", "ods")
 
 _SIGNATURES: dict[bytes, Format] = {
@@ -27,6 +29,9 @@ _SIGNATURES: dict[bytes, Format] = {
     b"TDSm": "tdms",
     b"MDF     ": "mdf",
     b"UnFinMF ": "mdf",
+    b"MATLAB 5.0 MAT": "mat",
+    b"MATLAB 7.3 MAT": "mat",
+    b"\x89HDF": "mat",
     b"%PDF": "other",
 }
 _WORKBOOK_MARKS: dict[Format, bytes] = {
@@ -55,10 +60,10 @@ class Content:
     """Empty for a format that holds no log."""
 
 
-def content_of(source: Source) -> Content:
+def content_of(source: Source, context: Context) -> Content:
     """The only access to the drive: the parsers get bytes, and cannot hide a failed read."""
     with source.path.open("rb") as file:
-        found = _format_of(file, source.name)
+        found = context.facts["format"] = _format_of(file, source.name)
         if found in ("other", "markup"):
             return Content(found, b"")
         require_within(file.seek(0, SEEK_END), MAX_FILE_BYTES, "bytes")
@@ -80,11 +85,13 @@ def _format_of(file: BinaryIO, name: str) -> Format:
         return next(marked, found if is_named_as_log(name) else "other")
     if _MARKUP.match(head):
         return "markup"
-    return "text" if decoding.is_text(head) else "other"
+    if decoding.is_text(head):
+        return "text"
+    return "mat" if name.lower().endswith(".mat") else "other"
 
 
 def tables_in(content: Content, context: Context) -> Iterable[Table]:
-    context.facts["format"] = content.format
+    """The tables in a file. A log with a row per reading is turned into columns."""
     if content.format in _READERS:
         for table in _READERS[content.format](content.data, context):
             yield from spread(_within_lines(table, context), context)
@@ -111,4 +118,5 @@ _READERS: dict[Format, Callable[[bytes, Context], Iterable[Table]]] = {
     "parquet": recordings.parquet_tables,
     "tdms": recordings.tdms_tables,
     "mdf": recordings.mdf_tables,
+    "mat": matlab.mat_tables,
 }

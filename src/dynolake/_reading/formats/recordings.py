@@ -20,7 +20,7 @@ from dynolake._reading.formats.workbooks import chosen_sheets
 from dynolake._reading.tables.headers import parse_header
 from dynolake._reading.tables.table import Table, cell_column
 
-_Column = tuple[str, Callable[[], pl.Series]]
+Column = tuple[str, Callable[[], pl.Series]]
 """A header, and how to fetch the values below it."""
 
 
@@ -39,9 +39,9 @@ def _heading(name: str, unit: object) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-def _table(
+def table_of_columns(
     group: str | None,
-    columns: Sequence[_Column],
+    columns: Sequence[Column],
     rows: int,
     context: Context,
     start: tuple[Clock, float] | None = None,
@@ -78,7 +78,7 @@ def parquet_tables(data: bytes, context: Context) -> Iterator[Table]:
 
     with pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data)) as file:
 
-        def column(name: str, metadata: dict[bytes, bytes]) -> _Column:
+        def column(name: str, metadata: dict[bytes, bytes]) -> Column:
             unit = (metadata.get(b"unit") or metadata.get(b"units") or b"").decode(errors="replace")
             heading = _heading("time" if name == "__index_level_0__" and stamped else name, unit)
             return heading, lambda: pl.DataFrame(file.read([name])).to_series()
@@ -89,7 +89,7 @@ def parquet_tables(data: bytes, context: Context) -> Iterator[Table]:
             for field in schema
         )
         columns = [column(field.name, field.metadata or {}) for field in schema]
-        yield _table(None, columns, file.metadata.num_rows, context)
+        yield table_of_columns(None, columns, file.metadata.num_rows, context)
 
 
 def tdms_tables(data: bytes, context: Context) -> Iterator[Table]:
@@ -120,7 +120,7 @@ def _tdms_table(
     started: Any,
     x_unit: str | None,
 ) -> Table:
-    def column(channel: Any) -> _Column:
+    def column(channel: Any) -> Column:
         def fetch() -> pl.Series:
             values = channel[:]
             if values.dtype.kind == "M":  # TDMS stamps are UTC
@@ -139,7 +139,7 @@ def _tdms_table(
         columns.append((heading, lambda: pl.Series(np.arange(rows) * step + (offset or 0.0))))
         if isinstance(started, np.datetime64) and started > np.datetime64("1980"):
             start = ("utc", float((started - np.datetime64("1970")) / np.timedelta64(1, "s")))
-    return replace(_table(group, columns, rows, context, start), is_series=is_slow)
+    return replace(table_of_columns(group, columns, rows, context, start), is_series=is_slow)
 
 
 def mdf_tables(data: bytes, context: Context) -> Iterator[Table]:
@@ -155,7 +155,7 @@ def mdf_tables(data: bytes, context: Context) -> Iterator[Table]:
 
 
 def _mdf_table(file: Any, group: int, name: str, context: Context) -> Table:
-    def column(index: int, channel: Any) -> _Column:
+    def column(index: int, channel: Any) -> Column:
         def fetch() -> pl.Series:
             samples, invalid = file.get(
                 group=group, index=index, samples_only=True, ignore_invalidation_bits=True
@@ -177,7 +177,7 @@ def _mdf_table(file: Any, group: int, name: str, context: Context) -> Table:
     elif master is not None:
         columns = []
     rows = file.groups[group].channel_group.cycles_nr
-    return _table(name, columns, rows, context, _mdf_start(file))
+    return table_of_columns(name, columns, rows, context, _mdf_start(file))
 
 
 def _mdf_start(file: Any) -> tuple[Clock, float] | None:

@@ -9,7 +9,7 @@ import polars as pl
 from dynolake._model.logs import DAY_S
 from dynolake._model.units import seconds
 from dynolake._reading.context import Context, Question
-from dynolake._reading.faults import raise_if_passing
+from dynolake._reading.faults import raise_if_temporary
 from dynolake._reading.index.times import Times, usual_step
 from dynolake._reading.tables.table import Table
 from dynolake.schemas.findings import refusal
@@ -88,7 +88,7 @@ def _to_utc(wall: pl.Series, lines: pl.Series, context: Context) -> pl.Series:
         ]
     except (KeyError, ValueError, OSError, pl.exceptions.PolarsError) as error:
         if not isinstance(error, KeyError):  # which is what an unknown zone raises
-            raise_if_passing(error)
+            raise_if_temporary(error)
         raise refusal(
             "bad_setting", f'"{zone}" is no time zone. Write it like timezone = "Europe/Berlin".'
         ) from None

@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from dynolake._reading.channels.columns import Candidates, channel_settings, is_weather
+from dynolake._model.units import sample_period_s
+from dynolake._reading.channels.columns import Candidates, channel_settings
 from dynolake._reading.context import Question
 from dynolake._reading.index import modes
 from dynolake._reading.index.clocks import on_test_clock
@@ -29,7 +30,7 @@ class Index:
     """What each column was read as, by position."""
 
 
-def holds_numbers(cells: pl.Series) -> bool:
+def is_mostly_numbers(cells: pl.Series) -> bool:
     if cells.dtype != pl.String:
         return cells.dtype == pl.Float64
     head = (cells.drop_nulls() if cells.has_nulls() else cells)[:30].to_list()
@@ -54,6 +55,14 @@ def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> In
         mode = modes.mode_numbers(column, cells.numbers.get(mode_at), frame["line"], context)
     elif mode_at is not None:
         found.unused[mode_at] = "does not number operating points"
+    if times is None and not doubt and (period := context.options.sample_period):
+        is_table = context.settings.kind == "modes" or modes.is_row_per_mode(mode)
+        if frame.height > 1 and not is_table:
+            seconds = pl.int_range(frame.height, eager=True) * sample_period_s(period)
+            times = on_test_clock(
+                Times(seconds, "elapsed", -1), cells.table, frame["line"], context
+            )
+            return Index("series", mode, times, used)
     kind = _kind(cells, found, times, mode, doubt)
     reason = "its time is unclear" if doubt else "is not needed for the time"
     found.unused |= dict.fromkeys([*time_at, *date_at], reason)
@@ -81,7 +90,7 @@ def _kind(
     if times is None:
         modes.doubt_missing_time(cells.table, rows, mode, context)
         return "modes"
-    if not stated and mode is None and rows > 1 and (cells.table.is_series or is_weather(found)):
+    if not stated and mode is None and rows > 1 and (cells.table.is_series or found.is_weather):
         return "series"
     return modes.decide_kind(rows, times.seconds, mode, context)
 

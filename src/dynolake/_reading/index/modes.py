@@ -92,12 +92,21 @@ def doubt_missing_time(table: Table, rows: int, modes: pl.Series | None, context
         return
     likely = [h.text for at, h in enumerate(table.headers) if _may_be_time(table, at)]
     cause = f"None of the columns of these {rows:,} rows is known as the time."
-    choices = {"column": likely[:6] or ["name of the time column"]}
     instead = 'If the rows are operating points, set kind = "modes".'
+    question = Question(
+        "missing_time", cause, {"column": likely[:6]}, "channels.time", None, instead
+    )
+    if not likely:
+        cause += " If they were logged at a fixed rate, give the time between them."
+        column = 'Or name the time, as in [channels.time] column = "...".'
+        instead = f'For example, "1 s". {column} {instead * (not stated)}'
+        question = Question("missing_time", cause, {"sample_period": []}, instead=instead)
     if stated or rows > _MOST_UNNUMBERED_MODES:
-        context.ask(Question("missing_time", cause, choices, "channels.time", instead=instead))
+        context.ask(question)
     elif likely:
-        message = f"{cause} They are read as modes. {set_sentence('channels.time', choices)}"
+        message = (
+            f"{cause} They are read as modes. {set_sentence('channels.time', question.choices)}"
+        )
         context.report("warning", "time_axis", f"{message} {instead}")
 
 

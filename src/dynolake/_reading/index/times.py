@@ -10,8 +10,6 @@ from dynolake._model.logs import DAY_S, MOST_TELLING_FIRST, Clock
 from dynolake._model.unit_spellings import parse_unit
 from dynolake._reading.channels.columns import (
     channel_settings,
-    header_line,
-    label,
     which_column,
 )
 from dynolake._reading.channels.quantities import Quantity
@@ -101,7 +99,7 @@ class TimeColumns:
             unread = self.frame.filter(found.seconds.is_null() & cells.is_not_null())
             line, text = unread.select("line", cells.name).row(0) if unread.height else (None, "")
             cause = (
-                f'"{text}" in "{label(self.table, position)}" is not a time that can be read. '
+                f'"{text}" in "{self.table.label(position)}" is not a time that can be read. '
                 "Write times like 2024-03-01 14:05:00 or as seconds, or leave the column out."
             )
             raise Question("unreadable_time", cause, {"ignore": [True]}, "channels.time", line)
@@ -118,7 +116,7 @@ class TimeColumns:
         usable = np.abs(values.to_numpy()) < 1e20
         if not usable.all():
             values = values.set(pl.Series(~usable), None)
-        text = Quantity("time", header, self.context, header_line(self.table), values).unit() or ""
+        text = Quantity("time", header, self.context, self.table.header_line, values).unit() or ""
         unit = parse_unit(text)
         scale = unit.scale if unit and unit.dimension == "time" else None
         first = values[int(usable.argmax())] or 0.0
@@ -142,11 +140,11 @@ class TimeColumns:
         low, high = _LOGGER_STEPS_S
         units = sorted(_UNITS_S, key=lambda unit: not low <= step * _UNITS_S[unit] <= high)
         hint = f"it starts at {values.drop_nulls().first()!s}, in steps of {step:.4g}"
-        cause = f'"{label(self.table, position)}" (time) has no known unit; {hint}.'
+        cause = f'"{self.table.label(position)}" (time) has no known unit; {hint}.'
         choices = {"unit": units}
         if header.unit and (parse_unit(header.unit) or factor_in(header.text)):
             choices["column"] = [header.text]
-        line = header_line(self.table)
+        line = self.table.header_line
         return Question("missing_unit", cause, choices, "channels.time", line)
 
     def _from_text(self, cells: pl.Series, position: int, beside_date: bool) -> Times:

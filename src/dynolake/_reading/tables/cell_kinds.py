@@ -31,7 +31,7 @@ def names_channel(cell: str, context: Context) -> bool:
     if not cell or is_value(cell):
         return False
     header = parse_header(cell)
-    return bool(header.channel) or any(
+    return bool(header.channel or (header.optional and "<" in cell)) or any(
         isinstance(entry.column, str) and is_called(header, entry.column)
         for entry in context.settings.channels.values()
     )
@@ -66,6 +66,6 @@ def mostly_units(cells: list[str]) -> bool:
 
 def with_units(texts: list[str], units: list[str]) -> list[str]:
     return [
-        f"{text} [{unit.strip('[]')}]" if text and unit.strip("[]()- ") else text
+        f"{text} [{unit.strip('[]<>')}]" if text and unit.strip("[]<>()- ") else text
         for text, unit in zip(texts, units + [""] * len(texts), strict=False)
     ]

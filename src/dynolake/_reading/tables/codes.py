@@ -55,13 +55,13 @@ def coded_rows(
     for code in (*_SURE_CODES, *own):
         if code is not None and low <= code <= high:
             coded |= numbers == code
-    doubtful = dict.fromkeys((*_CODES_UNLESS_REACHED, *vocabulary.numbers(channel, "codes")), 1)
-    doubtful |= dict.fromkeys(vocabulary.numbers(channel, "flat_codes"), _FLAT_SAMPLES)
+    doubtful = dict.fromkeys((*_CODES_UNLESS_REACHED, *vocabulary.of_channel(channel, "codes")), 1)
+    doubtful |= dict.fromkeys(vocabulary.of_channel(channel, "flat_codes"), _FLAT_SAMPLES)
     for code, least in doubtful.items():
         if low <= code <= high and (numbers == code).any():
             near = np.abs(numbers - code) <= _NEAR * abs(code)
             coded |= _jumped_to(numbers == code, near, least)
-    if bus := vocabulary.numbers(channel, "bus"):
+    if bus := vocabulary.of_channel(channel, "bus"):
         coded |= _reserved(numbers, bus, is_series=is_series)
     return pl.Series(coded) if coded.any() else None
 
@@ -75,7 +75,7 @@ def coded_in_unit(
         numbers = values.to_numpy()
         coded = _jumped_to(np.isin(numbers, _RESERVED_PERCENT_TORQUE), numbers > _FULL_LOAD_PCT, 1)
     elif is_series and to_bus not in (0, 1):
-        coded = _reserved(values.to_numpy() * to_bus, vocabulary.numbers(channel, "bus"), True)
+        coded = _reserved(values.to_numpy() * to_bus, vocabulary.of_channel(channel, "bus"), True)
     else:
         return None
     return pl.Series(coded) if coded.any() else None

@@ -155,7 +155,7 @@ def _below_header(rows: list[Row], at: int, context: Context) -> Layout | None:
 
 def _is_row_of_codes(cells: list[str]) -> bool:
     """Whether a row holds codes such as NA. Dashes alone are a row of absent units instead."""
-    codes = vocabulary.marks()
+    codes = vocabulary.no_reading_marks()
     return any(map(vocabulary.key, cells)) and any(cell.casefold() in codes for cell in cells)
 
 

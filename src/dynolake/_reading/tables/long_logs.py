@@ -10,7 +10,7 @@ from dynolake._model.size_limits import MAX_COLUMNS, require_within
 from dynolake._reading.advice import set_sentence
 from dynolake._reading.context import Context
 from dynolake._reading.tables import rows
-from dynolake._reading.tables.headers import Header, parse_header
+from dynolake._reading.tables.headers import Header, made_optional, parse_header
 from dynolake._reading.tables.last_line import without_cut_off_line
 from dynolake._reading.tables.numbers import read_numbers
 from dynolake._reading.tables.shapes import long_columns
@@ -28,7 +28,7 @@ def spread(table: Table, context: Context) -> Iterator[Table]:
         yield table
         return
     index = [at for at, header in enumerate(table.headers) if header.channel in INDEX_CHANNELS]
-    frame = rows.tidied(table.load(sorted({*index, *roles.values()})))
+    frame = rows.stripped(table.load(sorted({*index, *roles.values()})))
     frame = _with_numbers(without_cut_off_line(frame, context), roles["values"], table, context)
     signals = _signals(frame, roles, table)
     groups: dict[bytes, list[tuple[Header, pl.DataFrame]]] = {}
@@ -45,7 +45,7 @@ def spread(table: Table, context: Context) -> Iterator[Table]:
             preamble=table.preamble,
             decimal=table.decimal,
             start=table.start,
-            facts=table.facts | {"long": True},
+            facts=table.facts | {"long": True, "all_optional": True},
             is_series=not any(header.channel == "mode" for header in headers),
         )
 
@@ -104,8 +104,7 @@ def _header(name: str, unit: object) -> Header:
     header = parse_header(f"{name} [{unit}]" if unit else name)
     if header.channel == "mode" and not header.fallback:
         return header
-    channel = None if header.channel in INDEX_CHANNELS else header.channel
-    return replace(header, channel=None, optional=channel or header.optional)
+    return replace(made_optional(header), channel=None)
 
 
 def _load(columns: list[tuple[pl.DataFrame, int]], wanted: Sequence[int]) -> pl.DataFrame:

@@ -107,7 +107,7 @@ def _doubtful_mark(
     cells = doubtful[cell_column(position)]
     marks = readings.marks or marks_in_file
     if not marks and exact_column(position) not in frame.columns:
-        marks = marks_in(table)
+        marks = decimal_marks_in(table)
     if len(marks) == 1:
         return next(iter(marks))
     if table.decimal and cells.str.contains(table.decimal, literal=True).all():
@@ -128,7 +128,7 @@ def read_number(text: str, mark: str | None) -> float | None:
     return comma if point is None else point  # type: ignore[no-any-return]
 
 
-def marks_in(table: Table) -> set[str]:
+def decimal_marks_in(table: Table) -> set[str]:
     sample = pl.Series([cell for row in table.sample for cell in row], dtype=pl.String)
     return _read_both_ways(sample).marks
 

@@ -36,7 +36,7 @@ def label_positions(table: Table) -> list[int]:
     return sorted({*own[:_LABEL_COLUMNS], *own[-1:]})
 
 
-def tidied(frame: pl.DataFrame) -> pl.DataFrame:
+def stripped(frame: pl.DataFrame) -> pl.DataFrame:
     """Text without padding, and null where nothing is left."""
     texts = [name for name, kind in frame.schema.items() if kind == pl.String and name != "surplus"]
     cells = pl.col(texts).str.strip_chars(_PADDING)
@@ -47,7 +47,7 @@ def tidied(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Context) -> Body:
-    frame = tidied(frame)
+    frame = stripped(frame)
     own = [at for positions in found.measured.values() for at in positions]
     if not own:  # the table holds only optional channels and the lab's own
         own = [at for at in label_positions(table) if table.headers[at].channel is None]
@@ -72,11 +72,21 @@ def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Con
     coded = pl.any_horizontal(is_code) & ~pl.all_horizontal(
         pl.col("^cell_.*$").str.contains(r"^[-=*_+]{2,}$").fill_null(True)
     )
+    if context.options.sample_period and "time" not in found.positions:
+        placed |= _is_row_of_empty_cells(frame)
     frame = frame.filter(pl.col("numeric") | placed | coded)
     if _asks_for_listed_names(frame, table, context):
         return Body(frame.clear())
     texts = _texts_between(whole, frame, table, own[0])
     return Body(frame, _misplaced(frame, table, found, context), texts)
+
+
+def _is_row_of_empty_cells(frame: pl.DataFrame) -> pl.Expr:
+    """True for a row of empty cells between readings. At a fixed rate, it is a missing sample."""
+    lines = pl.col("line").filter("numeric")
+    is_empty = pl.all_horizontal(pl.col("^cell_.*$").is_null())
+    has_cells = pl.col("width") > 1 if "width" in frame.columns else pl.lit(True)
+    return is_empty & has_cells & pl.col("line").is_between(lines.min(), lines.max())
 
 
 def _asks_for_listed_names(frame: pl.DataFrame, table: Table, context: Context) -> bool:
@@ -170,7 +180,7 @@ def _next_header(frame: pl.DataFrame, table: Table, measured: set[int]) -> int |
 
 
 def _is_new_header(filled: dict[int, str], known: set[tuple[int, str]], measured: set[int]) -> bool:
-    marks = vocabulary.marks()
+    marks = vocabulary.no_reading_marks()
     new = {
         cell
         for at, cell in filled.items()

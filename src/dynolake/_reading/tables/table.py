@@ -14,20 +14,22 @@ Row = tuple[int, list[str]]
 
 
 def cell_column(position: int) -> str:
+    """The name under which a table's column is loaded."""
     return f"cell_{position}"
 
 
 def exact_column(position: int) -> str:
-    """Holds a workbook's true numbers, which its text of them rounds."""
+    """The name under which a workbook's exact numbers are loaded. Its texts are rounded."""
     return f"exact_{position}"
 
 
 @dataclass
 class Table:
-    """`load` gives `line` and the `cell_column` of each position asked for.
+    """The headings of a table, and a function that loads its columns.
 
-    Lines of text come with `width`, their number of cells; `surplus`, the text beyond the
-    header's columns; and `unfinished`, true for a last line that lacks its end.
+    `load` gives `line` and the `cell_column` of each position asked for. Lines of text also come
+    with `width`, their number of cells; `surplus`, the text beyond the header's columns; and
+    `unfinished`, which is true for a last line without a line end.
     """
 
     sheet: str | None
@@ -50,4 +52,13 @@ class Table:
     is_series: bool = False
     """Whether the format leaves no doubt that its rows are moments in time."""
     is_side: bool = False
-    """Whether it stands beside the main table, and so gives only the lab's own channels."""
+    """Whether it is beside the main table, and so gives only the lab's own channels."""
+
+    @property
+    def header_line(self) -> int | None:
+        """The line that contains the column names, if there is one."""
+        return self.facts.get("header_line") or None
+
+    def label(self, position: int) -> str:
+        """What messages call a column: its heading, or else its number."""
+        return self.headers[position].text or f"column {position + 1}"
