@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Literal, Self
 
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from dynolake.schemas.settings.base import Reason, Section
 
@@ -53,6 +53,8 @@ class EngineMap(Section):
     """The speed that 100 % stands for. Unset: derived from the curve."""
     intermediate_rpm: PositiveFloat | None = None
     """The intermediate speed of a steady cycle. Unset: derived from the curve."""
+    minimum_torque_nm: NonNegativeFloat = 0
+    """A declared torque below which the engine does not run in use. The cycle demands no less."""
 
     @model_validator(mode="after")
     def _a_curve(self) -> Self:
@@ -87,16 +89,20 @@ class Deterioration(Regeneration):
 
 class CycleKeys(Section):
     max_power_kw: PositiveFloat | None = None
-    """The engine's maximum power, for its class in a limit set and for the carbon balance."""
+    """The engine's maximum power, or at constant speed its declared rated power. It sets the class
+    in a limit set, the loads of D2 and E2, and the tolerance of the carbon balance."""
     rated_speed_rpm: PositiveFloat | None = None
     """For the IMO limits, and the speed of a steady cycle's modes."""
     aspiration: Literal["natural", "supercharged", "turbocharged"] | None = None
     """Chooses the formula of the atmospheric factor."""
-    application: Literal["generator", "hand_started"] | None = None
-    """For Stage V and Tier 4: a generating set, or a hand-started, air-cooled engine with direct
-    injection."""
+    application: Literal["generator", "hand_started", "hand_held"] | None = None
+    """For Stage V and Tier 4: a generating set; a hand-started, air-cooled engine with direct
+    injection; or a spark engine for hand-held machinery."""
     diesel_mode: bool | None = None
     """Whether a dual-fuel engine can also run on diesel alone: type B, and otherwise A."""
+    gas_energy_ratio_pct: float | None = Field(default=None, ge=0, le=100)
+    """A dual-fuel engine's gas energy ratio in its hot NRTC. Under Stage V it sets the HC limit of
+    the engine's steady cycle too."""
 
     cycle: str | None = None
     """A cycle by name."""

@@ -38,7 +38,8 @@ CYCLE_RESULTS = table(
     number("judged_value", "", "The final result in limit_unit, rounded as its regulation asks"),
     number("rounded_to", "", "What judged_value is a multiple of; null where it is not rounded"),
     text(
-        "source", "measured, composite (of weighted parts), stated (found elsewhere) or estimated"
+        "source",
+        "measured, composite (of parts), logged (by the test bed), stated (elsewhere) or estimated",
     ),
     text("note", "What a verdict would rest on besides the measurement, such as a figure marked ‡"),
 )
@@ -114,7 +115,7 @@ CYCLE_TRACE = table(
     number("speed_rpm", "rpm", "Speed run"),
     number("reference_torque_nm", "N m", "Torque demanded"),
     number("torque_nm", "N m", "Torque run"),
-    text("omitted", "speed or torque, if the regression leaves that out, and power with it"),
+    text("omitted", "speed, torque or both, if the regression leaves that out; power with it"),
 )
 
 CYCLE_TABLES = (CYCLE_SUMMARY, CYCLE_MODES, CYCLE_PARTS, CYCLE_VALIDATION, CYCLE_TRACE)

@@ -46,7 +46,7 @@ class Amount:
         return float(exact(float(self.value) * self.scale))
 
 
-def amount(written: str | float, species: str, setting: str) -> Amount:
+def parse_amount(written: str | float, species: str, setting: str) -> Amount:
     """Parse an amount. A bare number is in g/kWh, or for PN in 1/kWh. `setting` is for errors."""
     if not isinstance(written, str):
         written = f"{written!r} {'1' if species == 'pn' else 'g'}/kWh"

@@ -9,13 +9,13 @@ from typing import Any
 
 from dynolake._calculation.cycles.amounts import (
     Amount,
-    amount,
     by_species,
     exact,
+    parse_amount,
     rounded,
     unit_kind,
 )
-from dynolake._calculation.cycles.standards import Limits, regulation_of
+from dynolake._calculation.cycles.standards import Limits, regulation_of, with_alternative_co_limit
 from dynolake._model.wording import species_name
 from dynolake.schemas.findings import refusal
 from dynolake.schemas.settings import Settings
@@ -109,7 +109,7 @@ def adjustments(species: str, column: str, settings: Settings) -> list[Adjustmen
             continue
         times, add = given.times or 1.0, 0.0
         if given.add is not None:
-            added = amount(given.add, species, f"[{kind}]")
+            added = parse_amount(given.add, species, f"[{kind}]")
             add = added.in_column if added.column == column else 0.0
         if kind == "deterioration":  # 40 CFR 1036.240(c): no engine gets cleaner with age
             times, add = max(times, 1.0), max(add, 0.0)
@@ -129,9 +129,10 @@ def with_limits(
 ) -> list[Row]:
     """Rows by species, with their final results and limits. `unconfirmed` names what the whole
     test's validity rests on that is from memory."""
-    finished = []
+    finished, finals = [], {species: _final_g_kwh(species, rows, settings) for species in rows}
+    limits = limits and with_alternative_co_limit(limits, finals.get("co"), finals.get("hc+nox"))
     for species, row in rows.items():
-        row = row | {"final_g_kwh": _final_g_kwh(species, rows, settings)}
+        row = row | {"final_g_kwh": finals[species]}
         if (u95 := row.get("u95_g_kwh")) is not None:
             row["u95_final_g_kwh"] = u95 * _gain(species, "g_kwh", settings)
         if limits and species in limits.by_species:
@@ -180,7 +181,7 @@ def _against_limit(row: Row, limits: Limits, settings: Settings, unconfirmed: li
     if regulation == "eu" and species != "pn" and hangs_on_rounding:
         rests_on.append(_EU_ROUNDING)
     notes = [
-        limits.rules.get("remarks", {}).get(species),
+        limits.notes.get(species),
         row.get("note"),
         rests_on and f"Not confirmed in the legal text (‡): {'; '.join(rests_on)}.",
     ]
@@ -203,7 +204,11 @@ def _increment(final: float, limit: Amount, regulation: str | None) -> Decimal |
 def _refuse_other_units(species: str, limit: Amount, settings: Settings) -> None:
     for kind in ADJUSTMENTS:
         given = by_species(getattr(settings, kind), f"[{kind}]").get(species)
-        if given and given.add and amount(given.add, species, f"[{kind}]").column != limit.column:
+        if (
+            given
+            and given.add
+            and parse_amount(given.add, species, f"[{kind}]").column != limit.column
+        ):
             raise refusal(
                 "bad_quantity",
                 f'[{kind}] adds "{given.add}" to {species_name(species)}, whose limit is in '

@@ -3,17 +3,23 @@
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
+from datetime import datetime
 from itertools import product
 
 from dynolake._calculation.cycles.compliance import ADJUSTMENTS, Row
 from dynolake._calculation.cycles.definitions import TRANSIENT, Cycle, cycle_of
 from dynolake._calculation.cycles.dual_fuel import GasShare
-from dynolake._calculation.cycles.results import column_for, finished, frame_of
+from dynolake._calculation.cycles.results import column_for, final_rows, frame_of, limits_summary
 from dynolake._calculation.cycles.standards import limits_of, regulation_of
 from dynolake._model.engine_test import EngineTest
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
-from dynolake.schemas.tables.assessment import CYCLE_PARTS, CYCLE_RESULTS, CYCLE_SUMMARY
+from dynolake.schemas.tables.assessment import (
+    CYCLE_PARTS,
+    CYCLE_RESULTS,
+    CYCLE_SUMMARY,
+    CYCLE_TRACE,
+)
 
 ByPart = dict[str, Row]
 
@@ -40,10 +46,12 @@ def composite(parts: Mapping[str, tuple[float, EngineTest]], settings: Settings)
     as_run = settings.model_copy(update={"cycle": tests[hot].settings.cycle})
     limits = limits_of(as_run, share)
     unconfirmed = _unconfirmed(summaries, cycle, regulation)
-    summary = {"cycle": cycle.name, "limits": limits and limits.name, "regulation": regulation}
+    summary = {"cycle": cycle.name, "soak_s": _soak_s(tests, hot)} | limits_summary(
+        limits, settings
+    )
     summary |= _totals(summaries, weights) | (share.summary if share else {})
     summary["unconfirmed"] = "; ".join(unconfirmed) or None
-    results = finished(rows, cycle.name, limits, share, settings, unconfirmed)
+    results = final_rows(rows, cycle.name, limits, settings, unconfirmed)
     return EngineTest(
         settings,
         findings=tuple(_carried(tests, part_rows)),
@@ -65,6 +73,30 @@ def hot_part(weights: Mapping[str, float]) -> str:
         return ("hot" in words or "warm" in words) - ("cold" in words), weights[name]
 
     return max(weights, key=warmth)
+
+
+def cycle_span_s(test: EngineTest) -> tuple[float, float] | None:
+    """The first and last second at which a validated cycle demands that the engine runs."""
+    if (trace := test.tables.get(CYCLE_TRACE.name)) is None:
+        return None
+    time_s = trace["time_s"].filter(trace["reference_speed_rpm"] > 0)
+    return (time_s[0], time_s[-1]) if len(time_s) else None
+
+
+def _soak_s(tests: Mapping[str, EngineTest], hot_name: str) -> float | None:
+    """The time from the cold run's end to the hot run's start; None without a common clock."""
+    if len(tests) != 2:
+        return None
+    cold, hot = (tests[name] for name in sorted(tests, key=lambda name: name == hot_name))
+    cold_span, hot_span = cycle_span_s(cold), cycle_span_s(hot)
+    origins = [str(test.facts.get("tested_at") or "") for test in (cold, hot)]
+    if not (cold_span and hot_span and (all(origins) or cold.sources == hot.sources)):
+        return None
+    clocks_apart_s = 0.0
+    if all(origins):
+        cold_origin, hot_origin = map(datetime.fromisoformat, origins)
+        clocks_apart_s = (hot_origin - cold_origin).total_seconds()
+    return clocks_apart_s + hot_span[0] - cold_span[1] - 1  # the last point lasts a second
 
 
 def _weighted_results(
@@ -89,13 +121,13 @@ def _unconfirmed(summaries: ByPart, cycle: Cycle, regulation: str | None) -> lis
     """The ‡ figures that the runs, or their weights, rest on."""
     joined = (row.get("unconfirmed") for row in summaries.values())
     figures = [each for text in joined if text for each in text.split("; ")]
-    if regulation in cycle.cold_weights and not cycle.is_cold_weight_confirmed:
+    if regulation in cycle.unconfirmed_weights:
         figures.append(f"the weights of the {cycle.name}'s cold and hot runs")
     return list(dict.fromkeys(figures))
 
 
 def _refuse_own_judgement(tests: Mapping[str, EngineTest], settings: Settings) -> None:
-    for (name, test), key in product(tests.items(), ("limits", *ADJUSTMENTS)):
+    for (name, test), key in product(tests.items(), ("limits", "declared", *ADJUSTMENTS)):
         if getattr(test.settings, key) != getattr(settings, key):
             raise refusal(
                 "bad_setting",

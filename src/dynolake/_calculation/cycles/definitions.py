@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import resources
 from itertools import accumulate
@@ -53,7 +53,8 @@ class Cycle:
     speed_tolerance_rpm: float | None = None
     cold_weights: dict[str, float] = field(default_factory=dict)
     """By regulation, the weight of the cold run in the official result."""
-    is_cold_weight_confirmed: bool = True
+    unconfirmed_weights: tuple[str, ...] = ()
+    """The regulations whose cold weight is from memory."""
     is_shape_confirmed: bool = True
     """False where its speeds and loads, or its length, are from memory."""
     unconfirmed: str | None = None
@@ -106,7 +107,25 @@ def built_in_cycles(*, weighted: bool) -> list[Cycle]:
 
 def cycle_named(name: str, settings: Settings) -> Cycle:
     name, found = look_up(name, built_in("cycles") | settings.cycles, "cycle", "cycles")
-    return _own_cycle(name, found) if isinstance(found, CycleDefinition) else _built_in_cycle(name)
+    if not isinstance(found, CycleDefinition):
+        return _built_in_cycle(name)
+    own = _own_cycle(name, found)
+    if (ours := replaced_cycle(name)) and not ours.speeds and own.weights is None:
+        # The lab supplies a schedule that we lack, and the cycle keeps its rules.
+        ours = replace(ours, speed_of=own.speed_of, length_s=ours.length_s or own.length_s)
+        return replace(ours, speeds=own.speeds, loads=own.loads, times_s=own.times_s)
+    return own
+
+
+def is_own_cycle(name: str, settings: Settings) -> bool:
+    """Whether the lab defines a cycle of that name under `[cycles]`."""
+    return name.lower() in map(str.lower, settings.cycles)
+
+
+def replaced_cycle(name: str) -> Cycle | None:
+    """The built-in cycle that a lab's own cycle of that name replaces, if there is one."""
+    same = [each for each in built_in("cycles") if each.lower() == name.lower()]
+    return _built_in_cycle(same[0]) if same and same[0] != TRANSIENT.name else None
 
 
 def cycle_of(settings: Settings) -> Cycle | None:

@@ -19,8 +19,12 @@ _TYPE_1_FROM, _TYPE_3_UP_TO = 0.9, 0.1
 _NO_GAS = 0.05  # of the energy: what a meter's zero or a solved flow can be off
 # Atoms per carbon atom. Butane has 2.5 of hydrogen, propane 2.67, methane 4; alcohols have oxygen.
 _GAS_H_C, _GAS_O_C = 2.49, 0.1
-_STAGE_5_HC = Decimal("0.19")
+STAGE_5_HC_G_KWH = Decimal("0.19")
 _EURO_6_NMHC, _EURO_6_CH4 = Decimal(160), Decimal(500)
+_RATIO_NOTES = {
+    "solved": "The limit depends on a gas flow that was solved, not metered.",
+    "stated": "The limit depends on gas_energy_ratio_pct in the settings.",
+}
 
 Amounts = dict[str, Amount]
 
@@ -30,7 +34,7 @@ class GasShare:
     ratio: float
     """The gas's share of the lower heating energy."""
     source: str
-    """Of the gas flow: measured or solved."""
+    """Of the gas flow: measured or solved; or stated, for a ratio from the settings."""
     type: str
     """Such as 2B, or 2 where the settings do not tell the letter."""
 
@@ -93,7 +97,7 @@ def gas_limits(
     if (section := settings.gas or settings.fuel) is None or "dual_fuel" not in rules:
         return GasLimits(limits)
     fuel = resolve_fuel(section)
-    if rules["dual_fuel"] == "by_ratio" and _gas_h_c(fuel) and (share or settings.gas is None):
+    if "gas_factor" in rules and _gas_h_c(fuel) and (share or settings.gas is None):
         changed = _stage_5(limits, rules["gas_factor"], share.ratio if share else 1.0)
         others = {key: limit for key, limit in limits.items() if key != "hc+nox"}
         return GasLimits(others | changed, frozenset({"hc"} if share else ()))
@@ -106,12 +110,21 @@ def gas_limits(
     return GasLimits(limits, frozenset(limits.keys() & {"nmhc", "ch4"}))
 
 
+def gas_ratio_notes(found: GasLimits, share: GasShare | None) -> dict[str, str]:
+    """By species, a note for each limit whose gas energy ratio was not metered in this test."""
+    note = _RATIO_NOTES.get(share.source) if share else None
+    return dict.fromkeys(found.by_share, note) if note else {}
+
+
 def _stage_5(limits: Amounts, factor: float, ratio: float) -> Amounts:
     """Regulation (EU) 2016/1628, Annex II."""
-    hc = _STAGE_5_HC + exact(min(1.5 * factor * ratio, factor))
+    hc = STAGE_5_HC_G_KWH + exact(min(1.5 * factor * ratio, factor))
     if (both := limits.get("hc+nox")) is None:
         return {"hc": replace(limits["hc"], value=hc)}
-    return {"hc": replace(both, value=hc), "nox": replace(both, value=both.value - _STAGE_5_HC)}
+    return {
+        "hc": replace(both, value=hc),
+        "nox": replace(both, value=both.value - STAGE_5_HC_G_KWH),
+    }
 
 
 def _euro_6_type_2(hc: Amount, ratio: float) -> Amounts:

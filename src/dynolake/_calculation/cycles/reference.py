@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dynolake._calculation.cycles.definitions import Cycle, cycle_of
+from dynolake._calculation.cycles.standards import regulation_of
 from dynolake._calculation.cycles.validity.engine_map import FullLoadCurve
 from dynolake._model.frames import Array, column_values
 from dynolake.equations import certification, cfr1065
@@ -17,6 +18,8 @@ _ESC_SPEEDS = {"A": 0.25, "B": 0.50, "C": 0.75}  # of the way from n_lo to n_hi
 # The shares of the most power at n_lo and n_hi, and at the n_lo of the WHTC and WHSC [s].
 _LOW, _HIGH, _HARMONIZED_LOW = 0.50, 0.70, 0.55
 _FULL_LOAD = 0.995  # a demand that was logged with rounded digits still counts as full load
+LEAST_US_TORQUE_SHARE = 0.95  # of the mapped torque, for a constant-speed engine's declared one
+_NRTC_TOP_SPEED_PCT = 105
 _AT_IDLE = 1.01  # likewise for idle speed
 
 
@@ -52,7 +55,7 @@ def reference_cycle(settings: Settings) -> Reference | None:
     cycle = cycle_of(settings)
     if cycle is None or not cycle.speeds or settings.map is None:
         return None
-    return denormalized(cycle, settings.map, settings.rated_speed_rpm)
+    return denormalized(cycle, settings.map, settings)
 
 
 def typical_reference(cycle: Cycle) -> Reference:
@@ -66,18 +69,21 @@ def typical_reference(cycle: Cycle) -> Reference:
     return denormalized(cycle, ordinary)
 
 
-def denormalized(cycle: Cycle, declared: EngineMap, rated_rpm: float | None = None) -> Reference:
-    """The cycle's percentages in rpm and N m, on that map."""
+def denormalized(cycle: Cycle, declared: EngineMap, settings: Settings | None = None) -> Reference:
+    """The cycle in rpm and N m on that map, and at the rated speed and power of the settings."""
     curve = FullLoadCurve(declared)
     in_pct = np.array([np.nan if isinstance(each, str) else each for each in cycle.speeds], float)
     test_rpm = curve.test_speed_rpm(np.fmax.reduce(in_pct, initial=100))
     if cycle.speed_of == "rated":
         derived = curve.power_speed_rpm if cycle.is_constant_speed else test_rpm
-        test_rpm = declared.test_speed_rpm or rated_rpm or derived
+        test_rpm = declared.test_speed_rpm or (settings and settings.rated_speed_rpm) or derived
     speed = _speeds(cycle, in_pct, curve, test_rpm)
     full = curve.torque_nm(speed if cycle.load_of == "torque_at_speed" else test_rpm)
     full = full * test_rpm / speed if cycle.load_of == "rated_power" else full
+    if cycle.is_constant_speed and settings:
+        full = _rated_torque_nm(float(full), test_rpm, settings)
     torque = np.array(cycle.loads) / 100 * full
+    torque = np.where(torque < 0, torque, np.maximum(torque, declared.minimum_torque_nm))
     time = np.arange(1.0, len(speed) + 1)
     if cycle.times_s:
         # A ramp is straight in rpm and N m, so it is made only now.
@@ -85,6 +91,32 @@ def denormalized(cycle: Cycle, declared: EngineMap, rated_rpm: float | None = No
         speed, torque = (np.interp(time, cycle.times_s, each) for each in (speed, torque))
     most = {"speed": test_rpm, "torque": curve.most_torque_nm, "power": curve.most_power_kw}
     return Reference(time, speed, torque, curve.torque_nm(speed), curve.idle_rpm, most)
+
+
+def calculated_test_speeds(
+    cycle: Cycle, curve: FullLoadCurve, regulation: str | None
+) -> list[float]:
+    """Each test speed that the regulation lets a maker calculate from the curve, ours first."""
+    # An engine's steady cycle may use the speed of its NRTC too.
+    own_top = max(each for each in (100, *cycle.speeds) if not isinstance(each, str))
+    speeds = [curve.calculated_test_speed_rpm(top) for top in (own_top, 100, _NRTC_TOP_SPEED_PCT)]
+    if regulation == "eu":  # Regulation (EU) 2017/654, Annex VI, equation 6-1
+        low, high = curve.speeds_at(_LOW)[0], curve.speeds_at(_HIGH)[1]
+        speeds.append(low + 0.95 * (high - low))
+    return speeds
+
+
+def _rated_torque_nm(mapped_nm: float, rated_rpm: float, settings: Settings) -> float:
+    """The torque that 100 % load stands for in a constant-speed cycle.
+
+    It is that of the declared power (Regulation (EU) 2017/654, Annex VI, 5.2.6.1(b)). The US allows
+    that only from 95 to 100 % of the mapped torque (40 CFR 1065.510(f)(5)(ii)).
+    """
+    if settings.max_power_kw is None:
+        return mapped_nm
+    declared_nm = settings.max_power_kw / float(cfr1065.power(speed_rpm=rated_rpm, torque_nm=1.0))
+    is_barred = regulation_of(settings) == "us" and declared_nm < LEAST_US_TORQUE_SHARE * mapped_nm
+    return mapped_nm if is_barred else min(declared_nm, mapped_nm)
 
 
 def logged_reference(frame: pl.DataFrame, declared: EngineMap | None) -> Reference | None:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dynolake._calculation.cycles.amounts import Amount, amount, by_species
+from dynolake._calculation.cycles.amounts import Amount, by_species, parse_amount
 from dynolake._calculation.cycles.compliance import Row, with_limits
-from dynolake._calculation.cycles.dual_fuel import GasShare
-from dynolake._calculation.cycles.standards import Limits
+from dynolake._calculation.cycles.standards import Limits, regulation_of
 from dynolake._calculation.cycles.weighting import Total, Weighting, rate_g_h, weighted_sum
+from dynolake._calculation.procedures import logged_species
 from dynolake._model.frames import column_values, schema_of
 from dynolake._model.parts import is_weighted_part
 from dynolake.schemas.column import Table
@@ -21,6 +21,10 @@ from dynolake.schemas.species import ALL_SPECIES
 
 _AS_COUNT = {"mass_g": "count", "g_kwh": "count_kwh", "u95_g_kwh": "u95_count_kwh"}
 _EXEMPT_POWER = 0.15  # of the highest: above the exempt 10 % and idle modes, and below all others
+_SOURCE_NOTES = {
+    "stated": "The result is stated in the settings, not measured in this test.",
+    "logged": "The result comes from the mass rate that the test bed logged.",
+}
 
 
 def column_for(species: str, column: str) -> str:
@@ -40,9 +44,9 @@ def stated_results(settings: Settings) -> dict[str, Amount]:
 def _stated(text: str, species: str) -> Amount:
     value, *spread = re.split(r"±|\+/?-", text, maxsplit=1)
     if not spread:
-        return amount(text, species, "[stated]")
-    u95 = amount(spread[0], species, "[stated]")
-    found = amount(f"{value.strip().removesuffix(u95.unit)} {u95.unit}", species, "[stated]")
+        return parse_amount(text, species, "[stated]")
+    u95 = parse_amount(spread[0], species, "[stated]")
+    found = parse_amount(f"{value.strip().removesuffix(u95.unit)} {u95.unit}", species, "[stated]")
     return replace(found, u95=abs(u95.in_column))
 
 
@@ -56,7 +60,7 @@ def measured_row(
     species: str,
     total: Total | None,
     weighting: Weighting,
-    limit: Amount | None,
+    limits: Limits | None,
     settings: Settings,
 ) -> Row:
     """A species' measured results over the cycle; empty where the readings give none."""
@@ -70,12 +74,16 @@ def measured_row(
         }
     if species != "pn" and (per_km := _g_km(species, weighting)) is not None:
         row["g_km"] = per_km
+    limit = limits.by_species.get(species) if limits else None
+    has_nh3_rule = species == "nh3" and limits is not None and limits.rules.get("law") == "stage-5"
     # A tunnel's concentrations are not the exhaust's.
-    if limit and limit.column == "mean_ppm" and not settings.is_dilute:
+    if (has_nh3_rule or (limit and limit.column == "mean_ppm")) and not settings.is_dilute:
         ppm = column_values(weighting.frame, ALL_SPECIES[species].column("wet"))
         if (hours := weighting.hours_with(ppm)) is not None:
             row["mean_ppm"] = float(weighted_sum(ppm, hours) / hours.sum())
-    return row and row | {"source": "estimated" if species == "soot" else "measured"}
+    is_logged = not set(species.split("+")).isdisjoint(logged_species(weighting.frame.columns))
+    source = "estimated" if species == "soot" else "logged" if is_logged else "measured"
+    return row and row | {"source": source}
 
 
 def capped_modes(weighting: Weighting) -> dict[int, float]:
@@ -102,28 +110,34 @@ def with_stated(rows: dict[str, Row], summary: Row, settings: Settings) -> dict[
     return rows
 
 
-def finished(
+def final_rows(
     rows: dict[str, Row],
     cycle: str,
     limits: Limits | None,
-    share: GasShare | None,
     settings: Settings,
     unconfirmed: list[str],
 ) -> list[Row]:
-    """The rows as they are published, one for each limit too. One run of a composite has no limits
-    and no final results, as the regulations judge only the whole."""
-    rows = dict(rows)
-    for species in limits.by_species if limits else ():
-        row = dict(rows.get(species) or _sum_of(species, rows))
-        if row.get("source") == "stated":
-            row["note"] = "The result is stated in the settings, not measured in this test."
-        elif limits and share and share.source == "solved" and species in limits.by_gas_share:
-            row["note"] = "The limit rests on a gas flow that was solved, not metered."
-        rows[species] = row
+    """The rows of `cycle_results`, with one for each limited species too.
+
+    One run of a composite has no limits and no final results, as the law judges only the whole.
+    """
+    limited = limits.by_species if limits else {}
+    rows = rows | {species: rows.get(species) or _stated_sum(species, rows) for species in limited}
     rows = {species: row | {"species": species, "cycle": cycle} for species, row in rows.items()}
+    for row in rows.values():
+        row["note"] = _SOURCE_NOTES.get(row.get("source") or "")
     if is_weighted_part(settings):
         return list(rows.values())
     return with_limits(rows, limits, settings, unconfirmed)
+
+
+def limits_summary(limits: Limits | None, settings: Settings) -> Row:
+    """The columns of `cycle_summary` that name the limits and the cycles that they require."""
+    row: Row = {"limits": limits and limits.name, "regulation": regulation_of(settings)}
+    if limits and limits.rules and not is_weighted_part(settings):
+        row["limit_set"] = limits.rules["name"]
+        row["required_cycles"] = ", ".join(limits.required_cycles)
+    return row
 
 
 def cycle_totals(weighting: Weighting, settings: Settings) -> Row:
@@ -159,7 +173,7 @@ def _g_km(species: str, weighting: Weighting) -> float | None:
     return weighting.mass(species, hours)[0] / distance
 
 
-def _sum_of(species: str, rows: Mapping[str, Row]) -> Row:
+def _stated_sum(species: str, rows: Mapping[str, Row]) -> Row:
     """A sum of which a part is stated; empty for anything else."""
     parts = [rows.get(part, {}) for part in species.split("+")]
     if any(part.get("g_kwh") is None for part in parts):

@@ -12,13 +12,14 @@ from dynolake._calculation.cycles.results import (
     capped_modes,
     column_for,
     cycle_totals,
-    finished,
+    final_rows,
     frame_of,
     limited_species,
+    limits_summary,
     measured_row,
     with_stated,
 )
-from dynolake._calculation.cycles.standards import Limits, limits_of, regulation_of
+from dynolake._calculation.cycles.standards import Limits, limits_of
 from dynolake._calculation.cycles.validity.atmosphere import atmosphere_of
 from dynolake._calculation.cycles.validity.validation import Validation, cycle_weighting, validate
 from dynolake._calculation.cycles.weighting import Weighting, rate_column, rate_g_h
@@ -112,17 +113,15 @@ def _cycle_tables(
     unconfirmed = [each.unconfirmed for each in (validation, air) if each and each.unconfirmed]
     unconfirmed += _unconfirmed_of_cycle(weighting, limits)
     summary = cycle_totals(weighting, settings) | (share.summary if share else {})
-    summary |= {
+    summary |= limits_summary(limits, settings) | {
         "cycle": weighting.cycle.name,
-        "limits": limits and limits.name,
-        "regulation": regulation_of(settings),
         "reference_work_kwh": validation.reference_work_kwh,
         "atmospheric_factor": air and air.factor,
         "unconfirmed": "; ".join(unconfirmed) or None,
     }
     rows = _measured_rows(data, weighting, propagation, budgets, limits, settings)
     rows = with_stated(rows, summary, settings)
-    results = finished(rows, weighting.cycle.name, limits, share, settings, unconfirmed)
+    results = final_rows(rows, weighting.cycle.name, limits, settings, unconfirmed)
     tables = {assessment.CYCLE_RESULTS.name: frame_of(results, assessment.CYCLE_RESULTS)}
     for table, found in (
         (assessment.CYCLE_SUMMARY, [summary]),
@@ -156,8 +155,8 @@ def _measured_rows(
     """Each species' result with its uncertainty, whose budget is added to `budgets`."""
     rows = {}
     for species in cycle_species(data, limits):
-        total, limit = weighting.total(species), limits.by_species.get(species) if limits else None
-        if row := measured_row(species, total, weighting, limit, settings):
+        total = weighting.total(species)
+        if row := measured_row(species, total, weighting, limits, settings):
             rows[species] = row
         if propagation and total and total.g_kwh is not None:
             budget = propagation.of_cycle(total)
@@ -167,7 +166,7 @@ def _measured_rows(
                 budgets.append(budget.rows(result, np.array([np.nan])))
         if propagation and "mean_ppm" in row:
             row["u95_mean_ppm"] = propagation.of_mean(ALL_SPECIES[species].column("wet"))
-    if limits and "mode_cap" in limits.rules and "nox" in rows:
+    if limits and "mode_cap" in limits.rules.get("traits", ()) and "nox" in rows:
         rows["nox"]["highest_mode_g_kwh"] = max(capped_modes(weighting).values(), default=None)
     return rows
 

@@ -11,7 +11,10 @@ from dynolake._calculation.cycles.validity.atmosphere import atmosphere_of
 from dynolake._calculation.cycles.weighting import Weighting
 from dynolake._calculation.procedures.needs import AIR_FLOWS
 from dynolake._checks.check import Check
+from dynolake._checks.cycle.requirement import MET, Assessment, requirement_check
 from dynolake._checks.cycle.run import NO_VERDICT, Run
+from dynolake._checks.requirements.applicable import Requirement
+from dynolake._model.frames import Array, column_values
 from dynolake._model.parts import is_weighted_part, part_settings, part_weights
 from dynolake._model.wording import listed
 from dynolake.schemas.findings import Doubt, Finding
@@ -19,6 +22,8 @@ from dynolake.schemas.settings import Settings
 
 _FROM_FUEL = ("carbon_balance", "eu_spark", "element_balance")
 _WEIGHT_ROUNDING = 0.001
+_ZERO_CELSIUS_K, _KELVIN_ROUNDING = 273.15, 0.15  # the EU also writes 20 °C as 293 K
+_NOISY_SHARE = 0.005  # of a series' readings at either extreme, which may be noise
 
 
 def _atmosphere(run: Run) -> Iterator[Finding]:
@@ -39,6 +44,68 @@ def _atmosphere(run: Run) -> Iterator[Finding]:
         f"{' ‡' if air.unconfirmed else ''}. {remedy}."
     )
     yield Finding("warning", "atmospheric_factor", message)
+
+
+def _readings_in_cycle(run: Run, column: str) -> Array:
+    """A column's readings in the weighted modes, or in the samples that are not excluded."""
+    if run.weighting is None:
+        return np.array([])
+    values = column_values(run.weighting.frame, column)
+    is_running = np.isfinite(column_values(run.weighting.frame, "power_kw"))
+    return np.asarray(values[np.isfinite(values) & is_running & (run.weighting.hours > 0)])
+
+
+def _assess_intake_temperature(run: Run, rule: Requirement) -> Assessment:
+    """Compare the lowest and the highest intake temperature with the allowed range."""
+    if not (celsius := _readings_in_cycle(run, "intake_temperature_k") - _ZERO_CELSIUS_K).size:
+        return None
+    least, most = rule.figures["least_c"], rule.figures["most_c"]
+    low, high = np.quantile(celsius, [_NOISY_SHARE, 1 - _NOISY_SHARE], method="inverted_cdf")
+    if least - _KELVIN_ROUNDING <= round(low, 2) and round(high, 2) <= most:
+        return MET
+    return (
+        f"The intake air reaches {high if high > most else low:.1f} °C, where {rule.source} "
+        f"requires {least} to {most} °C. Check the reading, or repeat the test."
+    )
+
+
+def _assess_ambient_pressure(run: Run, rule: Requirement) -> Assessment:
+    """Compare the pressure at the start of the test with the allowed range."""
+    if not (pressure := _readings_in_cycle(run, "pressure_kpa")).size:
+        return None
+    least, most = rule.figures["least_kpa"], rule.figures["most_kpa"]
+    if least <= pressure[0] <= most:
+        return MET
+    return (
+        f"The test starts at an atmospheric pressure of {pressure[0]:.1f} kPa, where {rule.source} "
+        f"requires {least} to {most} kPa. Check the reading, or repeat the test."
+    )
+
+
+def _assess_dilution_ratio(run: Run, rule: Requirement) -> Assessment:
+    """Compare the PM tunnel's dilution at the highest exhaust flow with the allowed range.
+
+    A full-flow tunnel's sample may be diluted a second time, which no log shows.
+    """
+    if not (run.weighting and (pm := run.settings.pm) and pm.is_weighed):
+        return None
+    frame, figures = run.weighting.frame, rule.figures
+    diluted, exhaust = (
+        column_values(frame, name) for name in ("dilute_exhaust_kg_h", "exhaust_kg_h")
+    )
+    if not np.isfinite(diluted + exhaust).any():
+        return None
+    at_peak = exhaust >= np.nanquantile(
+        exhaust[np.isfinite(diluted)], 1 - _NOISY_SHARE, method="higher"
+    )
+    ratio = round(float(np.nanmedian((diluted / exhaust)[at_peak])), 1)
+    least = figures["least" if pm.tunnel == "partial" else "least_primary"]
+    if least <= ratio <= figures["most"]:
+        return MET if ratio >= figures["least"] else None
+    return (
+        f"At the highest exhaust flow, the tunnel dilutes {ratio} times, where {rule.source} "
+        f"requires {least} to {figures['most']}. Adjust the tunnel's flow, and repeat the test."
+    )
 
 
 def _is_us_series(run: Run) -> bool:
@@ -132,7 +199,7 @@ def _weights_problem(name: str, settings: Settings) -> str | None:
     cycle = TRANSIENT if name == "custom" else cycle_named(name, settings)
     remedy = "Correct the parts' weights."
     if official := cycle.cold_weights.get(regulation_of(settings) or ""):
-        mark = "" if cycle.is_cold_weight_confirmed else " ‡"
+        mark = " ‡" if regulation_of(settings) in cycle.unconfirmed_weights else ""
         rule = f"the {name} under these rules has {official:.4g}{mark}"
         is_off = abs(cold - official) > _WEIGHT_ROUNDING
         return f"The cold run weighs {cold:.4g}, where {rule}. {remedy}" if is_off else None
@@ -143,6 +210,28 @@ def _weights_problem(name: str, settings: Settings) -> str | None:
         return f"The weights add up to {total:g}, not 1 or 100. {remedy}"
     return None
 
+
+AMBIENT_CHECKS = (
+    requirement_check(
+        "intake_temperature",
+        _assess_intake_temperature,
+        expects="the intake air is at 20 to 30 °C, or above 560 kW up to 35 °C",
+        needs="intake_temperature",
+    ),
+    requirement_check(
+        "ambient_pressure",
+        _assess_ambient_pressure,
+        expects="a US test starts at 80 to 103.325 kPa",
+        needs="the atmospheric pressure",
+    ),
+    requirement_check(
+        "dilution_ratio",
+        _assess_dilution_ratio,
+        expects="the PM sample is diluted 5 to 7 times at the highest exhaust flow",
+        needs="a filter, the exhaust flow, and a tunnel that needs no second dilution",
+        doubts=(Doubt("pm", truth="unknown"),),
+    ),
+)
 
 ATMOSPHERE: Check[Run] = Check(
     name="atmospheric_factor",
@@ -160,6 +249,7 @@ US_TRANSIENT: Check[Run] = Check(
     expects="Under US rules a transient's exhaust flow is not taken from the fuel flow, and "
     "no-load idle is no work (40 CFR 1065.650, .655)",
     judge=_us_rules,
+    needs="a time series",
     is_possible=_is_us_series,
     applies=lambda _: False,
 )
@@ -169,6 +259,7 @@ COLD_AND_HOT: Check[Run] = Check(
     expects="Limits on a composite have a cold and a hot run of one cycle, with their regulation's "
     "weights",
     judge=_runs,
+    needs="a cycle result",
     is_possible=lambda run: "cycle_parts" in run.test.tables or bool(_needs_cold_run(run)),
     applies=lambda _: False,
 )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynolake._calculation.cycles.definitions import Cycle
+from dynolake._calculation.cycles.definitions import LENGTH_TOLERANCE_PCT, Cycle
 from dynolake._checks.check import Check
 from dynolake._checks.cycle import modes, rating, series
 from dynolake._checks.cycle.pattern import LOAD_TOLERANCE_PCT
@@ -23,7 +23,7 @@ def _judge(run: Run) -> Iterator[Finding]:
     )
     if run.settings.map and weighting.cycle.speeds and not _is_validated(run):
         message = (
-            "The cycle cannot be held against [map], as the log lacks speed or load. Log both."
+            "The cycle cannot be compared with [map], as the log lacks speed or load. Log both."
         )
         found.append(Finding("warning", "cycle_followed", message))
     found += [*rating.off_rated_speed(run, cycle), *rating.off_rated_power(run, weighting)]
@@ -84,7 +84,7 @@ CYCLE_FOLLOWED: Check[Run] = Check(
     expects="The test has its cycle's modes, or its length and shape, at the engine's rating: with "
     "[map] or a logged demand within the regulation's tolerances, and else with loads within "
     f"{LOAD_TOLERANCE_PCT:g} % of their pattern and a length within "
-    f"{series.LENGTH_TOLERANCE_PCT:g} %",
+    f"{LENGTH_TOLERANCE_PCT:g} %",
     codes=("cycle_does_not_fit", "missing_modes", "extra_modes", "weights_do_not_add_up"),
     judge=_judge,
     needs="a cycle whose speeds and loads are known, or a logged demand, and the engine's load",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dynolake._calculation.cycles.definitions import cycle_named
+from dynolake._calculation.cycles.definitions import Cycle, is_own_cycle, replaced_cycle
 from dynolake._calculation.cycles.stage import cycle_species
 from dynolake._calculation.cycles.weighting import Total, Weighting, rate_g_h
 from dynolake._calculation.procedures import humidity_range_g_kg
@@ -14,6 +14,7 @@ from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
 from dynolake._model.wording import listed, species_name
 from dynolake.schemas.findings import Doubt, Finding, Severity
+from dynolake.schemas.settings import Settings
 
 LEAST_COVERAGE_PCT = 99  # our own rule; what is excluded, or trimmed by delays, does not count
 _HYDROCARBONS = ("hc", "nmhc", "ch4", "hc+nox")
@@ -79,7 +80,8 @@ def _why_unfit(
     """Why a result cannot be held against a limit, with the remedy."""
     if total.g_kwh is None and column.endswith("_kwh"):
         return "the test shows no work. Log power, or speed and torque"
-    if not all(np.nan_to_num(rate_g_h(weighting.frame, part)).any() for part in species.split("+")):
+    rates = (rate_g_h(weighting.frame, part) for part in species.split("+"))
+    if species != "pm" and not all(np.nan_to_num(rate).any() for rate in rates):
         return "every reading is exactly zero. Check that its instrument was measuring"
     kept_pct = 100 - sum(
         float(run.test.facts.get(key) or 0) for key in ("excluded_pct", "trimmed_pct")
@@ -93,7 +95,7 @@ def _why_unfit(
     if covered_pct < LEAST_COVERAGE_PCT:
         return (
             f"the readings cover only {covered_pct:.1f} % of the test's time, and "
-            f"{LEAST_COVERAGE_PCT} % is needed. Mend the gaps, or repeat the test"
+            f"{LEAST_COVERAGE_PCT} % is needed. Fill the gaps, or repeat the test"
         )
     if "nox" in species.split("+") and humidity_range_g_kg(run.test.data, run.settings):
         has_nox = rate_g_h(weighting.frame, "nox") != 0
@@ -114,13 +116,25 @@ def _not_meant(run: Run) -> Iterator[Finding]:
             message = "Limits apply to a cycle, and none is set. Add cycle, or weights."
             yield Finding("warning", "limits_without_cycle", message)
         return
-    ran, meant = run.cycle or run.weighting.cycle, [cycle_named(n, settings) for n in limits.cycles]
-    if meant and ran.name not in [cycle.name for cycle in meant]:
+    ran = run.cycle or run.weighting.cycle
+    if settings.displacement_l is None and any(key.endswith("_l") for key in limits.rules):
+        message = (
+            "The Stage V limits of a spark engine below 30 kW depend on its swept volume. Set "
+            'displacement_l, and for a hand-held machine application = "hand_held".'
+        )
+        yield Finding("warning", "limits_apply", message)
+    elif limits.cycles and ran.name not in [cycle.name for cycle in run.cycles_of_limits]:
         message = (
             f"The limits of {limits.name} are set for the {listed(limits.cycles)} cycle, and this "
             f"result is of the {ran.name} cycle. Check cycle and limits."
         )
         yield Finding("warning", "limits_of_another_cycle", message)
+    elif limits.rules and _is_redefined(ran, settings):
+        message = (
+            f"[cycles.{ran.name}] replaces the legal {ran.name} cycle, so the limits of "
+            f"{limits.name} do not apply. Remove it, or give it another name."
+        )
+        yield Finding("warning", "limits_apply", message)
     elif limits.rules.get("only_for", ignition := ignition_of(settings)) != ignition:
         message = f"The limits of {limits.name} are not for {ignition} ignition. Check ignition."
         yield Finding("warning", "limits_apply", message)
@@ -145,6 +159,12 @@ def _not_meant(run: Run) -> Iterator[Finding]:
             "mode is type 3A, and that is not allowed. Check diesel_mode and the gas flow."
         )
         yield Finding("warning", "limits_apply", message)
+
+
+def _is_redefined(cycle: Cycle, settings: Settings) -> bool:
+    """Whether the lab has put another cycle in the place of a built-in one of the same name."""
+    ours = replaced_cycle(cycle.name) if is_own_cycle(cycle.name, settings) else None
+    return bool(ours and (ours.speeds or cycle.weights))
 
 
 CYCLE_COMPLETE: Check[Run] = Check(

@@ -5,8 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from dynolake._calculation.cycles.definitions import DROOP_PCT, Cycle
-from dynolake._calculation.cycles.reference import denormalized, typical_reference
-from dynolake._calculation.cycles.standards import limits_of, rated_power_kw
+from dynolake._calculation.cycles.reference import (
+    LEAST_US_TORQUE_SHARE,
+    denormalized,
+    typical_reference,
+)
+from dynolake._calculation.cycles.standards import limits_of, rated_power_kw, regulation_of
 from dynolake._calculation.cycles.validity.engine_map import FullLoadCurve
 from dynolake._calculation.cycles.weighting import Weighting
 from dynolake._checks.cycle.run import NO_VERDICT, Run
@@ -14,7 +18,7 @@ from dynolake._model.frames import Array, column_values
 from dynolake.schemas.findings import Finding
 
 _SPEED_TOLERANCE = 0.02  # twice what a mode may be off
-_POWER_TOLERANCE = 0.03  # a mode's 2 % of torque and 1 % of speed
+POWER_TOLERANCE = 0.03  # a mode's 2 % of torque and 1 % of speed
 _POWER_BULGE = 0.15  # how far the power at rated speed may lie below the highest
 _FAR_OFF = 0.15  # beyond those, where no limit depends on it
 _PEAK = 0.99  # the quantile of a series' power that stands for its highest, past any spike
@@ -23,6 +27,8 @@ _PEAK = 0.99  # the quantile of a series' power that stands for its highest, pas
 def map_advice(run: Run, cycle: Cycle) -> str:
     """What to do about a test that is off its reference."""
     declared, advice = run.settings.map, "[map] and cycle, or repeat the test."
+    if declared and cycle.is_constant_speed and run.settings.max_power_kw is None:
+        return f"If the loads follow a declared power, set max_power_kw. Else check {advice}"
     is_set = cycle.speed_of == "rated" and run.settings.rated_speed_rpm
     has_100_pct = cycle.speeds and cycle.speed_of != "world_harmonized" and "A" not in cycle.speeds
     if declared is None or declared.test_speed_rpm or is_set or not has_100_pct:
@@ -51,32 +57,42 @@ def off_rated_speed(run: Run, cycle: Cycle) -> Iterator[Finding]:
 
 
 def off_rated_power(run: Run, weighting: Weighting) -> Iterator[Finding]:
+    """A warning if the rated power in the settings does not suit the map or the test's load."""
     if not (stated := rated_power_kw(run.settings)):
         return
+    # Outside the US, a constant-speed engine is classed by its declared power, not by its map.
+    has_reserve = weighting.cycle.is_constant_speed and regulation_of(run.settings) != "us"
     has_both = run.settings.max_power_kw is not None and run.settings.map is not None
-    if has_both and run.settings.map:
-        highest = most = FullLoadCurve(run.settings.map).most_power_kw
-        evidence = f"[map] reaches {highest:.4g} kW"
+    if has_both and run.settings.map and not has_reserve:
+        least = most = FullLoadCurve(run.settings.map).most_power_kw
+        evidence = f"[map] reaches {least:.4g} kW"
     else:
-        power = column_values(weighting.frame, "power_kw")
-        if not (highest := _highest(power, weighting)) > 0:
-            return
-        evidence, most = f"the test reaches {highest:.4g} kW", np.inf
-        if (cycle := run.cycle) and cycle.speeds:
-            typical = typical_reference(cycle)
-            share = _highest(typical.power_kw, weighting) / typical.most["power"]
-            # Only a cycle that comes near the highest power tells how high that is.
-            most = highest / share / (1 - _POWER_BULGE) if share > 1 - _POWER_BULGE else np.inf
-    nearest = min(max(stated, highest / (1 + _POWER_TOLERANCE)), most * (1 + _POWER_TOLERANCE))
+        least, most = power_range_kw(run, weighting)
+        evidence = f"the test reaches {least:.4g} kW"
+    nearest = min(max(stated, least / (1 + POWER_TOLERANCE)), most * (1 + POWER_TOLERANCE))
     source = "max_power_kw" if run.settings.max_power_kw else "The highest power of [map]"
     cause = f"{source} is {stated:.4g} kW, but {evidence}"
     if nearest != stated and (other := _other_limits(run, max_power_kw=nearest)):
-        yield Finding(
-            "warning", "cycle_followed", f"{cause}, {other}. Correct it.", doubts=NO_VERDICT
-        )
+        message = f"{cause}, {other}. Correct it."
+        yield Finding("warning", "cycle_followed", message, doubts=NO_VERDICT)
     elif nearest / stated < 1 - _FAR_OFF or (has_both and nearest / stated > 1 + _FAR_OFF):
         message = f"{cause}. Correct it, or check the load's unit and that the cycle had full load."
         yield Finding("warning", "cycle_followed", message)
+
+
+def power_range_kw(run: Run, weighting: Weighting) -> tuple[float, float]:
+    """The least and the most rated power that an engine with the test's load can have."""
+    highest = _highest(column_values(weighting.frame, "power_kw"), weighting)
+    if not (highest > 0 and (cycle := run.cycle) and cycle.speeds):
+        return highest, np.inf
+    if cycle.load_of != "torque_at_speed" and run.limits and run.limits.rules:
+        return highest, highest / (
+            LEAST_US_TORQUE_SHARE if regulation_of(run.settings) == "us" else 1
+        )
+    typical = typical_reference(cycle)
+    share = _highest(typical.power_kw, weighting) / typical.most["power"]
+    # Only a cycle that comes near the highest power shows how high that is.
+    return highest, highest / share / (1 - _POWER_BULGE) if share > 1 - _POWER_BULGE else np.inf
 
 
 def _highest(power: Array, weighting: Weighting) -> float:

@@ -1,20 +1,27 @@
 """A test as the checks of its cycle see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dynolake._calculation.cycles.definitions import Cycle, cycle_named, cycle_of
+from dynolake._calculation.cycles.definitions import (
+    Cycle,
+    built_in,
+    cycle_named,
+    cycle_of,
+    is_own_cycle,
+)
 from dynolake._calculation.cycles.dual_fuel import GasShare
 from dynolake._calculation.cycles.standards import Limits, limits_of
 from dynolake._calculation.cycles.validity.tracking import ByQuantity, feedback_of
 from dynolake._calculation.cycles.weighting import Weighting, weighting_of
 from dynolake._checks.cycle.pattern import misfits
+from dynolake._checks.requirements.applicable import Requirement, applicable_requirements
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import Array, column_values
-from dynolake.schemas.findings import Doubt
+from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.settings import Settings
 
 NO_VERDICT = (Doubt(truth="unknown"),)
@@ -23,7 +30,11 @@ _WEIGHT_ROUNDING = 0.0006  # of a weight that is written to three decimals
 
 @dataclass
 class Run:
+    """A test with its cycle results, and what several checks derive from them."""
+
     test: EngineTest
+    assessments: dict[str, str | Finding | None] = field(default_factory=dict)
+    """What each check of a legal requirement has found, so that it is worked out once."""
 
     @property
     def settings(self) -> Settings:
@@ -38,9 +49,33 @@ class Run:
         return weighting_of(self.test.data, cycle_of(self.settings))
 
     @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The test's row of `cycle_summary`; empty without a cycle result."""
+        return next(iter(self.rows("cycle_summary")), {})
+
+    @cached_property
+    def results(self) -> dict[str, dict[str, Any]]:
+        """The rows of `cycle_results` by species."""
+        return {row["species"]: row for row in self.rows("cycle_results")}
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        """What the built-in limit set requires of this test."""
+        return list(applicable_requirements(self.settings).values())
+
+    @property
     def share(self) -> GasShare | None:
-        summary = self.rows("cycle_summary") if self.settings.gas else None
-        return GasShare.of_summary(summary[0]) if summary else None
+        """The gas's share of a dual-fuel engine's energy."""
+        return GasShare.of_summary(self.summary)
+
+    @cached_property
+    def cycles_of_limits(self) -> list[Cycle]:
+        """The cycles that the limits are set for, without those that nobody has defined."""
+        names = self.limits.cycles if self.limits else ()
+        if self.limits and self.limits.rules:
+            known = built_in("cycles")
+            names = tuple(n for n in names if n in known or is_own_cycle(n, self.settings))
+        return [cycle_named(name, self.settings) for name in names]
 
     @cached_property
     def limits(self) -> Limits | None:
@@ -52,8 +87,11 @@ class Run:
         named = cycle_of(self.settings)
         if not (named and named.weights and self.weighting and self.limits) or named.speeds:
             return named
-        meant = (cycle_named(name, self.settings) for name in self.limits.cycles)
-        alike = [cycle for cycle in meant if are_same_weights(cycle.weights, named.weights)]
+        alike = [
+            cycle
+            for cycle in self.cycles_of_limits
+            if are_same_weights(cycle.weights, named.weights)
+        ]
         return min(alike, key=lambda cycle: len(misfits(cycle, self.modes)), default=named)
 
     @cached_property

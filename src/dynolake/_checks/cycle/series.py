@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynolake._alignment.exclusions import excluded_spans, is_within
-from dynolake._calculation.cycles.definitions import Cycle, built_in_cycles
+from dynolake._calculation.cycles.definitions import LENGTH_TOLERANCE_PCT, Cycle, built_in_cycles
 from dynolake._calculation.cycles.stage import cycle_species
 from dynolake._calculation.cycles.validity.tracking import Tracking
 from dynolake._calculation.cycles.validity.validation import shape_tracking
@@ -18,8 +18,6 @@ from dynolake._model.frames import column_values
 from dynolake._model.wording import listed
 from dynolake.schemas.findings import Doubt, Finding, Severity
 
-LENGTH_TOLERANCE_PCT = 1.0
-"""As much as a result may lack of the test's time."""
 LEAST_R2 = {"speed": 0.85, "torque": 0.60, "power": 0.60}
 """Of the log with the schedule on an ordinary map. A valid test has 0.97 and 0.85 on its own map;
 another map changes the speeds only in scale, but the torques also in shape."""

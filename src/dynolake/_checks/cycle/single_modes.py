@@ -6,6 +6,7 @@ import numpy as np
 
 from dynolake._calculation.cycles import compliance
 from dynolake._calculation.cycles.results import capped_modes
+from dynolake._calculation.cycles.standards import built_in_rules
 from dynolake._calculation.cycles.validity.tracking import feedback_of
 from dynolake._checks.check import Check
 from dynolake._checks.cycle.run import Run
@@ -63,7 +64,7 @@ def _above_neighbors(run: Run) -> Iterator[Finding]:
 
 def _has_cap(run: Run) -> bool:
     is_weighted = run.weighting is not None and not run.weighting.is_integrated
-    is_capped = run.limits is not None and "mode_cap" in run.limits.rules
+    is_capped = run.limits is not None and "mode_cap" in run.limits.rules.get("traits", ())
     return is_capped and is_weighted and "nox_g_kwh" in run.test.data.columns
 
 
@@ -86,7 +87,7 @@ MODE_CAP: Check[Run] = Check(
     judge=_above_cap,
     needs="a weighted cycle with NOx",
     is_possible=_has_cap,
-    applies=lambda settings: str(settings.limits).lower() == "imo-3",
+    applies=lambda settings: "mode_cap" in built_in_rules(settings).get("traits", ()),
 )
 
 CONTROL_POINTS: Check[Run] = Check(
@@ -94,6 +95,7 @@ CONTROL_POINTS: Check[Run] = Check(
     expects=f"An ESC's modes after the 13th have at most {_CONTROL_EXCESS_PCT} % ‡ more NOx than "
     "the modes around them",
     judge=_above_neighbors,
+    needs="further modes within the control area",
     is_possible=lambda run: bool(run.limits and run.limits.rules and control_points(run)),
     applies=lambda _: False,
 )

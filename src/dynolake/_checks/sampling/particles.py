@@ -13,8 +13,11 @@ from dynolake.equations import eu_dilution
 from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.settings.sampling import FilterSettings
 
-_GAINS_MG = (0.001, 50.0)
-"""A filter gains more than the first from clean air, and clogs well before the second."""
+_MOST_GAIN_MG = 50.0
+"""A filter clogs well before this."""
+_TINY_GAIN_MG, _BALANCE_STEP_MG = 0.001, 0.0001
+"""A smaller gain is that of very clean exhaust, or a usual gain in the wrong unit. The second has
+digits below the step of a microbalance."""
 _SAMPLED_KG = (0.003, 10.0)
 """From seconds through a filter to over an hour at the highest face velocity."""
 _SAMPLE_AGREEMENT_PCT = 2.0
@@ -48,13 +51,20 @@ def _gain(test: Sampled, pm: FilterSettings) -> Iterator[Finding]:
             f"{_filter_of(test, pm, lost)} lost {-gain[lost].min():.3g} mg, more than weighing "
             "explains. Check that tare and gross are not swapped, and the filter for damage."
         )
-    # One clean mode among several may gain nothing, but not all of them.
-    elif not _GAINS_MG[0] <= (most := np.nanmax(abs(gain))) <= _GAINS_MG[1]:
+    elif (most := np.nanmax(abs(gain))) > _MOST_GAIN_MG:
         yield _about_pm(
-            f"{_filter_of(test, pm, abs(gain) == most)} gained {most:.3g} mg, where "
-            f"{_GAINS_MG[0]:g} to {_GAINS_MG[1]:g} is believable. Check the unit, and that the "
-            "filter's whole mass is not given as its gain."
+            f"{_filter_of(test, pm, abs(gain) == most)} gained {most:.3g} mg, and a filter clogs "
+            f"below {_MOST_GAIN_MG:g} mg. Check the unit, and that the filter's whole mass is not "
+            "given as its gain."
         )
+    elif most < _TINY_GAIN_MG:
+        message = f"No filter gained more than {1000 * most:.3g} ug"
+        if pm.gain and "pn_count_h" not in test and round(most / _BALANCE_STEP_MG, 6) % 1:
+            yield _about_pm(
+                f"{message}, which has more digits than a balance reads. Check the unit."
+            )
+        else:
+            yield Finding("info", "filter", f"{message}, as is usual behind a particle filter.")
     elif (lighter := gain < 0).any():
         message = (
             f"{_filter_of(test, pm, lighter)} lost {-1000 * gain[lighter].min():.2g} ug, which is "
@@ -197,8 +207,8 @@ def _found(test: Sampled) -> Iterator[Finding]:
 PARTICLE_CHECKS: tuple[Check[Sampled], ...] = (
     Check(
         name="filter",
-        expects=f"A filter gains {_GAINS_MG[0]:g} to {_GAINS_MG[1]:g} mg, and no less than its "
-        f"background, from {_SAMPLED_KG[0]:g} to {_SAMPLED_KG[1]:g} kg that the flows bear out",
+        expects=f"A filter gains at most {_MOST_GAIN_MG:g} mg, and no less than its "
+        f"background, from {_SAMPLED_KG[0]:g} to {_SAMPLED_KG[1]:g} kg that agrees with the flows",
         judge=_filter,
         needs="a filter in [pm]",
         is_possible=lambda test: has_filter(test.settings),

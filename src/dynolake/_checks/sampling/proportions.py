@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynolake._calculation.cycles.definitions import cycle_of
+from dynolake._calculation.cycles.standards import regulation_of
+from dynolake._calculation.cycles.validity.regression import least_squares
+from dynolake._calculation.cycles.validity.tracking import FEWEST_POINTS
 from dynolake._checks.check import Check
 from dynolake._checks.sampling.evidence import Sampled, has_filter
 from dynolake._model.frames import Array
@@ -16,6 +19,11 @@ from dynolake.schemas.settings import Settings
 
 # 40 CFR 1065.545
 _SEE_PCT, _STEADY_PCT, _DROPPED_SHARE = 3.5, 2.5, 0.05
+_EU = "Regulation (EU) 2017/654, Annex VI"
+# Its point 8.2.1.2. The standard error and the intercept are in % of the highest sample flow.
+_EU_R2, _EU_SEE_PCT, _EU_INTERCEPT_PCT, _EU_LEAST_HZ = 0.95, 5, 2, 5
+_PARTIAL_FLOW = "the tunnel's intake follows the exhaust flow"
+_REMEDY = "Check the sampler's control, and the delay of both flows."
 _WEIGHT_TOLERANCE = 0.005
 _ESC_WEIGHT_TOLERANCE = 0.003
 """From memory ‡. The ESC's first mode, idle, keeps the usual tolerance."""
@@ -30,21 +38,18 @@ def _has_one_filter(settings: Settings) -> bool:
     return settings.pm is not None and settings.pm.is_weighed and not settings.pm.is_by_mode
 
 
-def _pairs(test: Sampled) -> Iterator[tuple[str, str, Array, Array]]:
-    """The names and 1 Hz means of each sample flow and the flow that it must follow."""
+def _flow_pairs(test: Sampled) -> Iterator[tuple[str, Array, Array, Array]]:
+    """Each sample flow with the flow that it must follow: their names, times and both values."""
     if not (test.is_series and has_filter(test.settings)):
         return
     tunnel = test.kg("dilute_kg_h")
-    pairs = [("pm_sampled", "dilute_flow", test.kg("pm_sampled_kg_h"), tunnel)]
+    pairs = [("pm_sampled follows dilute_flow", test.kg("pm_sampled_kg_h"), tunnel)]
     if "partial_ratio" in test:
-        probe = tunnel - test.kg("dilution_air_kg_h")
-        pairs.append(("the tunnel's intake", "the exhaust flow", probe, test["exhaust_kg_h"]))
-    for name, whole, *flows in pairs:
-        known = np.isfinite(flows[0] + flows[1])
-        _, second = np.unique(np.floor(test["time_s"][known]), return_inverse=True)
-        if len(second) and second.max() > 1:
-            sample, total = (np.bincount(second, f[known]) / np.bincount(second) for f in flows)
-            yield name, whole, sample, total
+        pairs.append((_PARTIAL_FLOW, tunnel - test.kg("dilution_air_kg_h"), test["exhaust_kg_h"]))
+    for names, sample, total in pairs:
+        known = np.isfinite(sample + total)
+        if known.any() and np.ptp(test["time_s"][known]) >= FEWEST_POINTS - 1:
+            yield names, test["time_s"][known], sample[known], total[known]
 
 
 def _closest(misses: Array) -> NDArray[np.intp]:
@@ -69,20 +74,46 @@ def _is_steady(flow: Array) -> bool:
     return bool(100 * abs(kept / kept.mean() - 1).max() <= _STEADY_PCT)
 
 
-def _proportional(test: Sampled) -> Iterator[Finding]:
-    for name, whole, sample, total in _pairs(test):
+def _check_proportionality(test: Sampled) -> Iterator[Finding]:
+    """Judge each sample flow by its regulation's rule, and note the figure where it is met."""
+    for names, time_s, *flows in _flow_pairs(test):
+        if names == _PARTIAL_FLOW and regulation_of(test.settings) == "eu":
+            yield _judge_eu_partial_flow(time_s, *flows)
+            continue
+        second = np.unique(np.floor(time_s), return_inverse=True)[1]
+        sample, total = (np.bincount(second, flow) / np.bincount(second) for flow in flows)
         error = _standard_error_pct(sample, total)
-        follows = f"{name} follows {whole} with a standard error of {error:.2f} % of its mean"
-        follows = f"The flow of {follows}"
+        follows = f"The flow of {names} with a standard error of {error:.2f} % of its mean"
         if error <= _SEE_PCT or (_is_steady(sample) and _is_steady(total)):
             yield Finding("info", "sampling_proportional", f"{follows}: it is proportional.")
         else:
-            yield Finding(
-                "warning",
-                "proportional_sampling",
-                f"{follows}, where 40 CFR 1065.545 allows {_SEE_PCT:g} %, so the filter does not "
-                "stand for the test. Check the sampler's control, and the delay of both flows.",
+            source = (
+                f"{_EU}, 8.2.1.1" if regulation_of(test.settings) == "eu" else "40 CFR 1065.545"
             )
+            message = f"{follows}, where {source} allows {_SEE_PCT:g} %. {_REMEDY}"
+            yield Finding("warning", "proportional_sampling", message)
+
+
+def _judge_eu_partial_flow(time_s: Array, sample: Array, exhaust: Array) -> Finding:
+    """Regress a partial-flow tunnel's intake on the exhaust flow, as the EU prescribes."""
+    line, highest, source = least_squares(exhaust, sample), sample.max(), f"{_EU}, 8.2.1.2"
+    see_pct, intercept_pct = 100 * line.see / highest, 100 * abs(line.intercept) / highest
+    statistics = {
+        f"r² is {line.r2:.3f} (at least {_EU_R2})": line.r2 >= _EU_R2,
+        f"the standard error is {see_pct:.1f} % (at most {_EU_SEE_PCT})": see_pct <= _EU_SEE_PCT,
+        f"the intercept is {intercept_pct:.1f} % (at most {_EU_INTERCEPT_PCT})": intercept_pct
+        <= _EU_INTERCEPT_PCT,
+    }
+    if failed := [text for text, is_met in statistics.items() if not is_met]:
+        message = f"The tunnel's intake is not proportional to the exhaust flow ({source})"
+        return Finding(
+            "warning", "proportional_sampling", f"{message}: {listed(failed)}. {_REMEDY}"
+        )
+    message = f"The tunnel's intake is proportional to the exhaust flow: {listed(statistics)}."
+    if round(1 / np.median(np.diff(time_s))) >= _EU_LEAST_HZ:
+        return Finding("info", "sampling_proportional", message)
+    message += f" {source} requires this at {_EU_LEAST_HZ} Hz, and the log is slower."
+    return Finding("info", "proportional_sampling_not_shown", message, doubts=())
 
 
 def _has_weights(test: Sampled) -> bool:
@@ -120,10 +151,12 @@ PROPORTION_CHECKS: tuple[Check[Sampled], ...] = (
     Check(
         name="proportional_sampling",
         expects=f"A filter's sample follows the flow that it is drawn from within {_SEE_PCT:g} %, "
-        f"or both stay within {_STEADY_PCT:g} % of their means (40 CFR 1065.545)",
-        judge=_proportional,
+        f"or both stay within {_STEADY_PCT:g} % of their means (40 CFR 1065.545); a "
+        "partial flow in the EU meets the EU's own regression",
+        codes=("proportional_sampling_not_shown",),
+        judge=_check_proportionality,
         needs="a transient with pm_sampled logged as a flow, or a partial-flow tunnel's flows",
-        is_possible=lambda test: next(_pairs(test), None) is not None,
+        is_possible=lambda test: next(_flow_pairs(test), None) is not None,
         applies=lambda settings: has_filter(settings) and not _is_weighted(settings),
         doubts=_NO_VALID_PM,
     ),

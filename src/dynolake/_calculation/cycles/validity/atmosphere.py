@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynolake._calculation.cycles.standards import regulation_of
+from dynolake._calculation.cycles.standards import is_large_engine, regulation_of
 from dynolake._calculation.cycles.weighting import Weighting, weighted_sum
 from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
@@ -18,8 +18,9 @@ _FORMULAS = {
     "spark": certification.atmospheric_factor_spark,
 }
 _ESC_RANGE, _USUAL_RANGE = (0.96, 1.06), (0.93, 1.07)
-# Regulation (EU) 2017/654, Annex VI, 6.1.2 allows more above 600 m: 94.3 kPa in standard air.
-_HIGH_LAB_KPA, _LEAST_DRY_KPA = 94.3, 80
+# Regulation (EU) 2017/654, Annex VI, 6.1.2 and 6.1.4 allow more above 600 m, and for an engine
+# above 560 kW above 300 m. These are the pressures of standard air there.
+_HIGH_LAB_KPA, _HIGH_LAB_OF_LARGE_ENGINE_KPA, _LEAST_DRY_KPA = 94.3, 97.8, 80
 _HEAVY_DUTY = ("ESC", "ETC", "R49", "WHSC", "WHTC")
 
 
@@ -59,10 +60,12 @@ def atmosphere_of(weighting: Weighting, settings: Settings) -> Atmosphere | None
     name = weighting.cycle.name
     low, high = _ESC_RANGE if name in ("ESC", "ETC") else _USUAL_RANGE
     is_nonroad = regulation == "eu" and name not in _HEAVY_DUTY
-    if is_nonroad and pressure[hours > 0].max() < _HIGH_LAB_KPA:
+    high_lab_kpa = _HIGH_LAB_OF_LARGE_ENGINE_KPA if is_large_engine(settings) else _HIGH_LAB_KPA
+    if is_nonroad and pressure[hours > 0].max() < high_lab_kpa:
         high = np.inf if dry[hours > 0].min() >= _LEAST_DRY_KPA else high
     kinds = [settings.aspiration] if settings.aspiration else ["natural", "turbocharged"]
-    is_spark, factors = ignition_of(settings) == "spark", {}
+    # The non-road regulation has no separate formula for spark ignition.
+    is_spark, factors = ignition_of(settings) == "spark" and not is_nonroad, {}
     for kind in ["spark"] if is_spark else kinds:
         fa = _FORMULAS[kind](dry_pressure_kpa=dry, intake_temperature_k=kelvin)
         factors[str(kind)] = float(

@@ -36,12 +36,23 @@ class FullLoadCurve:
     def torque_speed_rpm(self) -> float:
         return middle_of_peak(self._speed, self._torque)
 
+    @property
+    def peak_torque_speeds_rpm(self) -> Array:
+        """The speeds at which the torque is at its highest."""
+        return np.asarray(self._speed[self._torque == self.most_torque_nm])
+
+    def vector_length(self, speed_rpm: Value) -> Value:
+        """The root of the sum of squares of normalized speed and power (40 CFR 1065.610(a))."""
+        power = cfr1065.power(speed_rpm=speed_rpm, torque_nm=self.torque_nm(speed_rpm))
+        return np.hypot(speed_rpm / self.power_speed_rpm, power / self.most_power_kw)
+
     def test_speed_rpm(self, top_speed_pct: float = 100) -> float:
-        """As declared, else by 40 CFR 1065.610(a), for a cycle that reaches `top_speed_pct`."""
-        if self.declared.test_speed_rpm:
-            return self.declared.test_speed_rpm
-        reach = (self._speed / self.power_speed_rpm) ** 2 + (self._power / self.most_power_kw) ** 2
-        speed = middle_of_peak(self._speed, reach)
+        """The speed that 100 % stands for: as declared, or else as calculated."""
+        return self.declared.test_speed_rpm or self.calculated_test_speed_rpm(top_speed_pct)
+
+    def calculated_test_speed_rpm(self, top_speed_pct: float = 100) -> float:
+        """The test speed by 40 CFR 1065.610(a), for a cycle that reaches `top_speed_pct`."""
+        speed = middle_of_peak(self._speed, np.asarray(self.vector_length(self._speed)) ** 2)
         if top_speed_pct <= 100 or self._torque[-1] > 0:
             return speed
         governed = certification.governed_test_speed(

@@ -12,9 +12,11 @@ from dynolake._calculation.cycles.amounts import last_digit, rounded
 from dynolake._calculation.cycles.compliance import Row
 from dynolake._calculation.cycles.validity.tracking import FEWEST_POINTS, QUANTITIES, Tracking
 from dynolake._model.frames import Array
+from dynolake._signals.statistics import quantile
 
 # 40 CFR 1065.514, Table 1: 2 % of the highest mapped torque, and 2 % of the reference speed.
 _TORQUE_BAND, _SPEED_BAND = 0.02, 0.02
+_HIGHEST_IDLE = 0.9  # the quantile of the idle speeds that stands for a cold engine's raised idle
 _CONSTANT = 0.01  # a demand that spans less of its maximum than this gives no slope
 
 
@@ -30,7 +32,7 @@ class Regression:
     rows: list[Row]
     """Of `cycle_validation`."""
     omitted: NDArray[np.str_]
-    """For each point "speed", "torque" or ""; power is left out with either."""
+    """For each point, "speed", "torque", both or neither. Power is left out with either."""
 
     @property
     def is_met(self) -> bool:
@@ -48,9 +50,10 @@ def least_squares(reference: Array, feedback: Array) -> Line:
 
 
 def regress(tracking: Tracking, tolerances: Mapping[str, Any], quantities: list[str]) -> Regression:
-    """The statistics with all permitted omissions, or with those of motoring alone where only that
-    meets the tolerances."""
-    permitted = permitted_omissions(tracking)
+    """The regression with the permitted omissions, or with only motoring omitted if only that
+    meets the tolerances. A tolerance `may_omit = False` omits nothing."""
+    permitted = permitted_omissions(tracking, tolerances)
+    permitted = np.where(tolerances.get("may_omit", True), permitted, "")
     is_motoring = tracking.reference.torque_nm < 0
     tried = []
     for omitted in (permitted, np.where(is_motoring, permitted, "")):
@@ -59,22 +62,33 @@ def regress(tracking: Tracking, tolerances: Mapping[str, Any], quantities: list[
     return next((each for each in tried if each.is_met), tried[0])
 
 
-def permitted_omissions(tracking: Tracking) -> NDArray[np.str_]:
-    """What each point may leave out. The operator's demand is not logged, so it counts as at its
-    minimum only where the reference has no load, and at its maximum only at full load."""
+def permitted_omissions(tracking: Tracking, tolerances: Mapping[str, Any]) -> NDArray[np.str_]:
+    """For each point, the quantities that the regression may leave out, such as "speed" or "".
+
+    The operator's demand is not logged. It counts as at its maximum at full load, and as at its
+    minimum without load or where the idle governor keeps the speed above the reference.
+    """
     reference, run = tracking.reference, tracking.feedback
     over_speed = (run["speed"] / reference.speed_rpm - 1) / _SPEED_BAND
     over_torque = (run["torque"] - reference.torque_nm) / (_TORQUE_BAND * reference.most["torque"])
-    # At maximum demand the same rule holds for a shortfall.
-    sign = np.select([reference.torque_nm <= 0, reference.is_full_load], [1.0, -1.0], 0.0)
+    is_idling = reference.is_idle & (np.abs(over_torque) <= 1)
+    idle_rpm = quantile(run["speed"][is_idling], _HIGHEST_IDLE)
+    is_at_raised_idle = (reference.speed_rpm < idle_rpm) & (over_speed > 1)
+    is_at_raised_idle &= run["speed"] <= idle_rpm * (1 + _SPEED_BAND)
+    is_minimum = (reference.torque_nm <= 0) | is_at_raised_idle
+    # At maximum demand the same rule applies to a shortfall.
+    sign = np.select([is_minimum, reference.is_full_load], [1.0, -1.0], 0.0)
     speed, torque = sign * over_speed, sign * over_torque
     is_limited = ((speed > 0) | (torque > 0)) & ~((speed > 1) & (torque > 1))
-    is_idling = reference.is_idle & (np.abs(over_torque) <= 1)
-    return np.select(
-        [reference.torque_nm < 0, is_idling, is_limited & (speed > torque), is_limited],
-        ["torque", "speed", "speed", "torque"],
-        "",
-    )
+    if tolerances.get("omits_raised_idle"):
+        is_idling |= is_at_raised_idle & (reference.torque_nm > 0)
+    idle_band = tolerances.get("idle_torque_band", 0) / _TORQUE_BAND
+    choices = {
+        "torque": reference.torque_nm < 0,
+        "speed, torque": reference.is_idle & (over_torque > 1) & (over_torque <= idle_band),
+        "speed": is_idling | (is_limited & (speed > torque)),
+    }
+    return np.select([*choices.values(), is_limited], [*choices, "torque"], "")
 
 
 def work_kwh(power_kw: Array) -> float:
@@ -87,7 +101,7 @@ def _rows(
 ) -> Iterator[Row]:
     demand, run, allowed = tracking.demand[name], tracking.feedback[name], tolerances[name]
     known = np.isfinite(demand + run)
-    kept = known & (omitted == "" if name == "power" else omitted != name)
+    kept = known & (omitted == "" if name == "power" else np.char.find(omitted, name) < 0)
     if kept.sum() < FEWEST_POINTS:
         return
     most, is_rounded = tracking.reference.most[name], tolerances.get("is_rounded", False)

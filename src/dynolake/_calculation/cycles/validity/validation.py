@@ -14,7 +14,7 @@ from dynolake._calculation.cycles.reference import (
     reference_cycle,
     typical_reference,
 )
-from dynolake._calculation.cycles.standards import regulation_of
+from dynolake._calculation.cycles.standards import built_in_rules, is_large_engine, regulation_of
 from dynolake._calculation.cycles.validity.regression import regress, work_kwh
 from dynolake._calculation.cycles.validity.tracking import QUANTITIES, Tracking, feedback_of, track
 from dynolake._calculation.cycles.weighting import Weighting, weighting_of
@@ -25,6 +25,7 @@ from dynolake.schemas.settings import Settings
 
 # Regulation (EU) 2017/654, Annex VI, 7.8.1. It leaves idle to the maker; ours is the regression's.
 _MODE_SPEED, _MODE_SPEED_LEAST_RPM, _MODE_TORQUE, _IDLE_SPEED = 0.01, 3, 0.02, 0.10
+_TIER_4_IDLE_TORQUE = 0.05  # of the highest torque: such idle points may be omitted, 1039.505(d)
 _LONGEST_LAG_S = 5  # of feedback behind a demand on the same clock
 
 
@@ -50,6 +51,7 @@ def cycle_weighting(data: Measurements, settings: Settings) -> Weighting | None:
     cycle, frame = weighting.cycle, weighting.frame
     if not weighting.is_integrated:
         unloaded = [mode for mode, load in enumerate(cycle.loads, 1) if load == 0]
+        unloaded = [] if settings.map and settings.map.minimum_torque_nm else unloaded
         is_unloaded = np.isin(column_values(frame, "mode"), unloaded)
         is_unloaded |= column_values(frame, "torque_demand_nm") == 0
         return replace(weighting, is_working=~is_unloaded)
@@ -111,14 +113,29 @@ def _logged(frame: pl.DataFrame, settings: Settings) -> Reference | None:
 def _regressed(
     tracking: Tracking, cycle: Cycle, settings: Settings
 ) -> tuple[Validation, list[str]]:
-    key = "us" if regulation_of(settings) == "us" else cycle.tolerances
-    tolerances = built_in("tolerances")[key]
-    is_by_torque = cycle.is_constant_speed or (cycle.is_governed and key == "us")
-    found = regress(tracking, tolerances, ["torque"] if is_by_torque else list(QUANTITIES))
-    unconfirmed = None if key == "us" else cycle.unconfirmed
+    """The regression by the regulation's tolerances, and what it left out at each point."""
+    is_us = regulation_of(settings) == "us"
+    is_by_torque = cycle.is_constant_speed or (cycle.is_governed and is_us)
+    for tolerances in _tolerances(cycle, settings):
+        found = regress(tracking, tolerances, ["torque"] if is_by_torque else list(QUANTITIES))
+        if found.is_met:
+            break
+    unconfirmed = None if is_us else cycle.unconfirmed
     source = f"the {cycle.name}'s tolerances ‡" if unconfirmed else tolerances["source"]
     rows = [row | {"shift_s": tracking.shift_s, "source": source} for row in found.rows]
     return Validation(rows, unconfirmed=unconfirmed), found.omitted.tolist()
+
+
+def _tolerances(cycle: Cycle, settings: Settings) -> list[dict[str, Any]]:
+    """The tables of tolerances of which the test must meet one."""
+    tables, regulation = built_in("tolerances"), regulation_of(settings)
+    if regulation == "us":
+        is_steady_tier_4 = built_in_rules(settings).get("law") == "tier-4" and cycle.name != "NRTC"
+        return [tables["us"] | {"idle_torque_band": _TIER_4_IDLE_TORQUE * is_steady_tier_4}]
+    if regulation == "eu" and cycle.name.startswith("RMC-"):  # Annex VI, 7.8.2.4
+        strict = tables["ramped"] | {"may_omit": False}
+        return [strict, tables["transient"]] if is_large_engine(settings) else [strict]
+    return [tables[cycle.tolerances]]
 
 
 def _of_modes(

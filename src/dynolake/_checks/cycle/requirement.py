@@ -1,0 +1,54 @@
+"""How a requirement of a built-in limit set becomes a check."""
+
+from collections.abc import Callable
+from typing import Any
+
+from dynolake._checks.check import Check
+from dynolake._checks.cycle.run import NO_VERDICT, Run
+from dynolake._checks.requirements.applicable import Requirement
+from dynolake.schemas.findings import Doubt, Finding, Severity
+
+NOT_SHOWN = "_not_shown"
+"""Ends the code of a finding which says that a requirement is not shown, rather than broken."""
+MET = ""
+
+Assessment = str | Finding | None
+"""`MET`; the message of a breach, or a whole finding; or None where the test cannot show it."""
+
+
+def requirement_check(
+    name: str,
+    assess: Callable[[Run, Requirement], Assessment],
+    *,
+    expects: str,
+    needs: str = "a cycle result",
+    **fields: Any,
+) -> Check[Run]:
+    """A check that is made only where a requirement of the test names it. A breach voids the test,
+    unless `fields` gives other doubts."""
+
+    def assessment(run: Run) -> Assessment:
+        if name not in run.assessments:
+            rule = next((each for each in run.requirements if name in each.checks), None)
+            run.assessments[name] = assess(run, rule) if rule and run.summary else None
+        return run.assessments[name]
+
+    def findings(run: Run) -> list[Finding]:
+        if not (found := assessment(run)):
+            return []
+        return [found if isinstance(found, Finding) else Finding("warning", name, found)]
+
+    return Check(
+        name=name,
+        expects=f"Under a built-in limit set, {expects}",
+        judge=findings,
+        needs=needs,
+        is_possible=lambda run: assessment(run) is not None,
+        applies=lambda _: False,
+        **{"doubts": NO_VERDICT} | fields,
+    )
+
+
+def not_shown(check: str, message: str, *doubts: Doubt, severity: Severity = "info") -> Finding:
+    """A finding which says that a check's requirement is not shown, and what that puts in doubt."""
+    return Finding(severity, check + NOT_SHOWN, message, doubts=doubts)
