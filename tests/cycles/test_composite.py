@@ -7,6 +7,7 @@ from dynolake import InputError
 from dynolake._calculation.cycles.explanation import final_steps
 from tests.support.certified import (
     MAP,
+    NO_AGEING,
     calculated,
     demanded,
     followed,
@@ -28,6 +29,7 @@ def both(cold=COLD, hot=HOT, weights=(0.1, 0.9), **settings):
     }
     stated = {"pm": "0.01 g/kWh", "pn": "5e11 1/kWh"}
     usual = {"cycle": "NRTC", "limits": "stage-5", "map": MAP, "stated": stated}
+    usual["deterioration"] = NO_AGEING
     return calculated({"cold": cold, "hot": hot}, parts=parts, **usual | settings)
 
 

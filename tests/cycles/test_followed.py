@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from dynolake._calculation.cycles.definitions import built_in_cycles
 from dynolake._calculation.cycles.reference import denormalized
 from dynolake._checks.cycle.pattern import misfits
+from dynolake._model.settings import parse_settings
 from dynolake.schemas.settings.assessment import EngineMap
 from tests.support.certified import (
     MAP,
@@ -51,7 +52,7 @@ def sound(log, **settings):
 def test_modes_near_the_edge_of_their_tolerances_keep_the_pattern(cycle, droop, seed, has_speed):
     torques = [500, 1000, 1000 * droop, 0]
     declared = EngineMap(idle_rpm=700, speed_rpm=[700, 1500, 2400, 2600], torque_nm=torques)
-    reference = denormalized(cycle, declared, 2400)
+    reference = denormalized(cycle, declared, parse_settings({"rated_speed_rpm": 2400}))
     off = np.random.default_rng(seed).uniform(-0.6, 0.6, (2, len(cycle.speeds)))
     speed = reference.speed_rpm + 24 * off[0]
     torque = reference.torque_nm + 0.02 * 1000 * droop * off[1]

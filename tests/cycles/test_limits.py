@@ -14,6 +14,7 @@ from dynolake._calculation.cycles.standards import limits_of, prescribed
 from dynolake._model.settings import parse_settings
 from tests.support.certified import (
     MAP,
+    NO_AGEING,
     calculated,
     demanded,
     followed,
@@ -24,6 +25,7 @@ from tests.support.certified import (
     summary,
     verdict,
     warnings,
+    with_demand,
 )
 
 C1 = demanded("C1")
@@ -88,7 +90,7 @@ def test_a_limit_set_brings_its_procedure():
 @pytest.mark.parametrize(
     ("settings", "nox", "judged", "expected"),
     [
-        (STAGE_5, 0.4004, 0.400, "pass"),
+        (STAGE_5 | {"deterioration": NO_AGEING}, 0.4004, 0.400, "pass"),
         (STAGE_5, 0.4006, 0.401, "fail"),
         (STAGE_5 | {"limits": "tier-4"}, 0.4049, 0.40, "pass"),
         (STAGE_5 | {"limits": "tier-4"}, 0.4051, 0.41, "fail"),
@@ -104,7 +106,7 @@ def test_each_regulation_rounds_once_in_its_own_way_independent(settings, nox, j
 
 
 def test_35_4_meets_35_published():
-    log = followed(*demanded("RMC-C1"), nox=0.0354 / 0.7457)
+    log = with_demand(*(np.resize(each, 2400) for each in demanded("RMC-C1")), nox=0.0354 / 0.7457)
     row = rows(calculated(log, cycle="SET", limits="us-2027"))["nox"]
     assert (row["judged_value"], row["limit_unit"], row["verdict"]) == (35, "mg/(hp h)", "pass")
     assert row["limit_g_kwh"] == pytest.approx(0.035 / 0.7457)
@@ -170,7 +172,7 @@ def test_nmhc_is_capped_on_the_total_independent():
 
 def test_a_factor_for_the_wrong_hydrocarbon_denies_the_pass():
     settings = STAGE_5 | {"deterioration": {"nmhc": {"times": 1.4}}}
-    test = calculated(running(*C1, hc=0.15), **settings)
+    test = calculated(running(*C1, hc=0.14), **settings)
     assert (list(warnings(test)), rows(test)["hc"]["verdict"]) == (
         ["adjustments_apply"],
         "not_evaluated",
@@ -201,7 +203,7 @@ def test_a_stated_result_never_replaces_a_measured_one():
 def test_ammonia_is_limited_by_its_mean_concentration_independent():
     log = followed(*demanded("WHSC"))
     log = log.with_columns(pl.Series("nh3 [ppm wet]", np.linspace(0, 24, log.height)))
-    row = rows(calculated(log, cycle="WHSC", limits="euro-6", procedure="iso8178"))["nh3"]
+    row = rows(calculated(log, cycle="WHSC", limits="euro-6", procedure="iso8178", map=MAP))["nh3"]
     assert (row["mean_ppm"], row["verdict"]) == (pytest.approx(12, rel=1e-3), "fail")
 
 
@@ -249,7 +251,14 @@ def test_limits_that_are_not_meant_for_the_test_give_no_verdict(settings):
 )
 def test_the_atmospheric_factor_independent(kpa, kelvin, aspiration, fa, says):
     air = {"pressure": f"{kpa} kPa", "intake_temperature": f"{kelvin} K", "humidity": "0 g/kg"}
-    test = calculated(running(*C1), **STAGE_5, constants=air, aspiration=aspiration)
+    test = calculated(
+        running(*C1),
+        cycle="C1",
+        limits={"nox": 0.4},
+        regulation="eu",
+        constants=air,
+        aspiration=aspiration,
+    )
     assert summary(test)["atmospheric_factor"] == pytest.approx(fa, abs=1e-4)
     assert says in warnings(test)["atmospheric_factor"] if says else not warnings(test)
     assert (rows(test)["nox"]["verdict"] == "pass") == (says is None)

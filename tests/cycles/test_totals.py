@@ -174,18 +174,34 @@ def test_a_long_gap_is_left_out_of_mass_and_work_alike_and_passes_no_limit():
     assert row["coverage_pct"] == pytest.approx(75, abs=0.5)
 
 
-def test_an_analyzer_that_stops_half_way_passes_no_limit(lab):
+def test_an_analyzer_that_stops_half_way_passes_no_limit():
     log = series([100.0] * 400, [200.0] * 400)
-    lab.write("a/flows.csv", log.drop("nox [ppm wet]").write_csv())
-    lab.write("a/gases.csv", log.select("time [s]", "nox [ppm wet]").head(200).write_csv())
-    lab.write(
-        "a/test.toml",
-        'procedure = "esc"\nnox_correction = "none"\nlimits.nox = 5\nfuel.preset = "diesel"',
-    )
-    lab.run()
-    assert lab.rows("SELECT round(g_kwh, 6), round(coverage_pct), verdict FROM cycle_results") == [
-        (2, 50, "not_evaluated")
-    ]
+    logs = log.drop("nox [ppm wet]"), log.select("time [s]", "nox [ppm wet]").head(200)
+    row = dynolake.calculate(*logs, **ESC, limits={"nox": 5}).cycle_results.row(0, named=True)
+    assert (row["g_kwh"], round(row["coverage_pct"])) == (pytest.approx(2), 50)
+    assert row["verdict"] == "not_evaluated"
+
+
+def with_torque_gap(log):
+    is_gap = pl.col("time [s]").is_between(100, 199)
+    return log.with_columns(pl.when(~is_gap).then("power [kW]").alias("power [kW]"))
+
+
+def test_a_gap_in_power_takes_no_mass_away_independent():
+    log = with_torque_gap(series([100.0] * 400, [360.0] * 400))
+    results = dynolake.calculate(log, **ESC)
+    row = rows(results)["nox"]
+    assert (row["mass_g"], row["g_kwh"]) == pytest.approx((40, 3.6), rel=3e-3)
+    assert row["work_kwh"] == pytest.approx(100 * 300 / 3600, rel=5e-3)
+    assert "mass_without_work" in results.findings["code"]
+
+
+def test_a_composite_keeps_that_mass_out_of_its_specific_result_independent():
+    cold, hot = (series([100.0] * 400, [g_h] * 400) for g_h in (720.0, 360.0))
+    parts = {"cold": {"logs": "*1.*", "weight": 0.1}, "hot": {"logs": "*2.*", "weight": 0.9}}
+    row = rows(dynolake.calculate(cold, with_torque_gap(hot), **ESC, parts=parts))["nox"]
+    assert row["mass_g"] == pytest.approx(0.1 * 80 + 0.9 * 40, rel=3e-3)
+    assert row["g_kwh"] == pytest.approx((8 + 0.9 * 30) / (40 + 270) * 36, rel=3e-3)
 
 
 def test_a_transient_without_power_has_mass_alone():

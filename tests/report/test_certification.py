@@ -2,12 +2,13 @@
 
 import polars as pl
 import pytest
+from starlette.datastructures import QueryParams
 
 from dynolake._checks.catalog import CHECKS
 from dynolake._checks.cycle import CYCLE_CHECKS
 from dynolake._report.pages.rendering import Site
 from dynolake._report.records import open_warehouse
-from dynolake._report.site.plot import plot_data, traces_page
+from dynolake._report.site.traces import plot_data, traces_page
 from tests.report.support import compared, report_of
 from tests.support.certified import MAP, demanded, followed, running
 from tests.support.lab import Lab
@@ -79,9 +80,9 @@ def test_a_weighted_part_points_to_the_whole(certified):
 
 def test_a_parts_traces_have_the_demand_and_the_composite_has_none(certified):
     with open_warehouse(certified.lake) as warehouse:
-        part, whole = warehouse.record("whtc@hot"), warehouse.record("whtc")
+        part, whole = warehouse.record("whtc@hot"), QueryParams(test="whtc")
         (panel,) = plot_data(part, ["cycle:speed_rpm"], None)["panels"]
-        assert "no readings of its own" in traces_page(whole, Site("", False), [])
+        assert "no readings of its own" in traces_page(warehouse, Site("", False), whole)
     assert panel["lines"][1]["y"] == pytest.approx(demanded("WHTC")[0])
 
 

@@ -22,6 +22,8 @@ MAP = {
     "speed_rpm": [600, 800, 1000, 1400, 1800, 2000, 2200],
     "torque_nm": [900, 1400, 1900, 2000, 1700, 1300, 0],
 }
+NO_AGEING = {species: {"times": 1} for species in ("co", "hc", "nox", "pm")}
+"""Measured deterioration factors of 1."""
 _U = {"nox": 0.001587, "co": 0.000966, "hc": 0.000479, "ch4": 0.000554}
 
 
@@ -58,6 +60,13 @@ def followed(speed_rpm, torque_nm, seed=0, **g_kwh):
     noise = random.normal(size=(2, len(speed_rpm)))
     time = np.arange(len(speed_rpm), dtype=float)
     return running(speed_rpm + 3 * noise[0], torque_nm + 4 * noise[1], time, **g_kwh)
+
+
+def with_demand(speed_rpm, torque_nm, **g_kwh):
+    """The same, with the demand that it followed."""
+    return followed(speed_rpm, torque_nm, **g_kwh).with_columns(
+        pl.Series("speed_demand [rpm]", speed_rpm), pl.Series("torque_demand [Nm]", torque_nm)
+    )
 
 
 _OTHER_CHECKS = {check.name for check in CHECKS} - {check.name for check in CYCLE_CHECKS}

@@ -59,9 +59,9 @@ def _gain(test: Sampled, pm: FilterSettings) -> Iterator[Finding]:
         )
     elif most < _TINY_GAIN_MG:
         message = f"No filter gained more than {1000 * most:.3g} ug"
-        if pm.gain and "pn_count_h" not in test and round(most / _BALANCE_STEP_MG, 6) % 1:
+        if pm.gain and round(most / _BALANCE_STEP_MG, 6) % 1:
             yield _about_pm(
-                f"{message}, which has more digits than a balance reads. Check the unit."
+                f"{message}, which has more digits than a balance reads. Check its unit."
             )
         else:
             yield Finding("info", "filter", f"{message}, as is usual behind a particle filter.")

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+from dynolake._model.wording import UNKNOWN, figure
 from dynolake._report.formatting import (
-    UNKNOWN,
     coverage,
-    figure,
     short,
     signed,
     tenths,
@@ -139,12 +138,12 @@ def cycle_table(record: Record) -> Grid:
     )
 
 
-def verdict_reasons(results: list[Row]) -> list[tuple[str, str]]:
-    """Each reason with the species that share it."""
+def verdict_reasons(results: list[Row], note: str | None = None) -> list[tuple[str, str]]:
+    """Each reason with the species that share it. The test's `note` is left out of them."""
     species: dict[str, list[str]] = {}
-    for row in results:
-        if row["verdict_reason"] and is_limited(row):
-            species.setdefault(row["verdict_reason"], []).append(name_of(row["species"]))
+    for row in filter(is_limited, results):
+        if reason := (row["verdict_reason"] or "").removesuffix(note or "").strip():
+            species.setdefault(reason, []).append(name_of(row["species"]))
     return [(", ".join(names), reason) for reason, names in species.items()]
 
 

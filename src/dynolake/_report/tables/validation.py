@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from dynolake._report.formatting import UNKNOWN, figure, short
+from dynolake._model.wording import UNKNOWN, figure
+from dynolake._report.formatting import short
 from dynolake._report.records import Record
 from dynolake._report.rows import Row
 from dynolake._report.species import name_of
