@@ -19,6 +19,7 @@ LAWFUL = {
     "map": MAP,
     "stated": {"pm": "0.005 g/kWh", "pn": "3e11 1/kWh"},
     "deterioration": NO_AGEING,
+    "accept": {"no_jumps": "The simulated analyzers respond at once"},
 }
 NRTC = demanded("NRTC", MAP)
 C1 = demanded("C1", MAP)
@@ -35,6 +36,10 @@ D2_TORQUE_NM = 636.6 * np.array([1, 0.75, 0.5, 0.25, 0.1])
 
 def calculate(*logs, **settings):
     """The results with `LAWFUL` under the settings. A key that is None is left out."""
+    if settings.get("limits") in ("tier-4", "us-2027"):
+        settings.setdefault("deterioration", None)
+    if settings.get("map"):
+        settings["map"] = MAP | settings["map"]
     return dynolake.calculate(*logs, **_without_none(override(LAWFUL, settings)))
 
 
@@ -135,7 +140,7 @@ def spark(cycle, size, co=2.0, hc_nox=1.0, **settings):
     speed, torque = demanded(cycle, scaled_map(size))
     power = speed * torque * np.pi / 30_000
     fuel = 0.24 * power + 3 * size * speed / 2200
-    gasoline = {"C": 0.866, "H": 0.134}
+    gasoline = {"C": 1, "H": 1.85}
     rates = {"co_g_h": co * power, "hc_g_h": 0.3 * hc_nox * power, "nox_g_h": 0.7 * hc_nox * power}
     exhaust = burn([(gasoline, fuel)], 15 * fuel, humidity_g_kg=10.71, **rates)
     flows = {"fuel_flow [kg/h]": fuel, "air_flow [kg/h]": 15 * fuel}
@@ -150,7 +155,7 @@ def dual_fuel(hc=0.7, **settings):
     """A C1 with about 60 % of its energy from methane, and so many g/kWh of HC."""
     engine = Engine(*C1)
     diesel, gas, work = 0.4 * engine.fuel_kg_h, 0.51 * engine.fuel_kg_h, engine.power_kw
-    fuels = [(engine.fuel, diesel), ({"C": 0.7487, "H": 0.2513}, gas)]
+    fuels = [(engine.fuel, diesel), ({"C": 1, "H": 4}, gas)]
     rates = {"co_g_h": work + 4, "hc_g_h": hc * work + 0.1, "nox_g_h": 0.25 * work + 1}
     exhaust = burn(fuels, engine.air_kg_h, humidity_g_kg=7.5, **rates)
     flows = engine.flows() | {"fuel_flow [kg/h]": diesel, "gas_flow [kg/h]": gas}

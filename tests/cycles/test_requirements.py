@@ -47,9 +47,9 @@ def drifted(span_after):
     return {
         gas: {
             "drift": {
-                "span_gas": f"{span} {unit}",
-                "zero_after": f"0 {unit}",
-                "span_after": f"{span_after if gas == 'nox' else span} {unit}",
+                "span_reference": f"{span} {unit}",
+                "post_zero": f"0 {unit}",
+                "post_span": f"{span_after if gas == 'nox' else span} {unit}",
             }
         }
         for gas, (span, unit) in spans.items()
@@ -85,7 +85,6 @@ def esc(control_nox):
 
 lawful_tunnel = cache(full_flow)
 MIXED_FACTORS = {"nox": {"times": None, "add": "0.01 g/kWh"}}
-WITHOUT_HUMIDITY = {"constants": {"humidity": None}}
 
 MET_AND_BROKEN = {
     "engine_category": (lawful_c1, lambda: c1(mode_table(*demanded("G2", MAP)), cycle="G2")),
@@ -115,7 +114,6 @@ MET_AND_BROKEN = {
         demo,
         lambda: c1(mode_table().with_columns(pl.col("co [ppm wet]") * 0)),
     ),
-    "nox_correction": (lawful_c1, lambda: c1(**WITHOUT_HUMIDITY)),
     "exhaust_flow": (
         lawful_tier_4,
         lambda: nrtc(*(series(seed=s).drop("air_flow [kg/h]") for s in (0, 1)), limits="tier-4"),
@@ -150,8 +148,8 @@ def test_every_requirement_that_is_checked_has_such_a_pair():
         for name, entry in built_in("requirements").items()
         if "checks" in entry or name == "off_cycle"
     }
-    # The ratio of another test cannot be broken by this one; it has a test of its own below.
-    assert checks.keys() == MET_AND_BROKEN.keys() | {"gas_energy_ratio"}
+    # These two have a known size, so they count against the margin. Their tests are below.
+    assert checks.keys() == MET_AND_BROKEN.keys() | {"gas_energy_ratio", "nox_correction"}
     assert {check for each in checks.values() for check in each} <= CHECK_OF_CODE.keys()
 
 
@@ -191,7 +189,7 @@ def test_a_declaration_overrides_neither_the_log_nor_a_doubt():
 
 def test_a_misspelt_declaration_is_refused():
     with pytest.raises(dynolake.InputError, match="Did you mean soak"):
-        c1(declared={"soke": "20 min"})
+        c1(declared={"soaks": "20 min"})
 
 
 def test_an_accepted_breach_stays_broken_and_the_pass_says_so():
@@ -206,6 +204,15 @@ def test_a_missing_factor_counts_as_the_assigned_one_published(factor, verdict):
     usual = lawful_c1().cycle_results.filter(species="nox")["g_kwh"].item()
     results = c1(mode_table(nox=0.25 * 0.40 / factor / usual), deterioration=None)
     assert (results.verdict, outcomes(results)["deterioration"]) == (verdict, "not_shown")
+
+
+def test_another_nox_correction_is_not_shown_and_no_pass_depends_on_it():
+    """Humid air raises NOx by 7 % in the EU's formula."""
+    assert outcomes(lawful_c1())["nox_correction"] == "met"
+    settings = air(humidity="15 g/kg") | {"nox_correction": "none"}
+    low, high = (c1(mode_table(nox=nox), **settings) for nox in (0.25, 0.36))
+    assert (low.verdict, outcomes(low)["nox_correction"]) == ("pass", "not_shown")
+    assert (high.verdict, outcomes(high)["nox_correction"]) == ("not_evaluated", "not_shown")
 
 
 def test_each_part_of_a_sum_takes_its_own_assigned_factor_independent():

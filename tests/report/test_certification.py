@@ -6,6 +6,7 @@ from starlette.datastructures import QueryParams
 
 from dynolake._checks.catalog import CHECKS
 from dynolake._checks.cycle import CYCLE_CHECKS
+from dynolake._report.pages.conformity import conformity_page
 from dynolake._report.pages.rendering import Site
 from dynolake._report.records import open_warehouse
 from dynolake._report.site.traces import plot_data, traces_page
@@ -20,6 +21,7 @@ COMMON = (
     + "".join(f'accept.{name} = "Made up"\n' for name in sorted(MADE_UP))
 )
 WHTC = """
+engine = "<b>12 L</b>"
 cell = "north"
 cycle = "WHTC"
 limits = "euro-6"
@@ -102,3 +104,13 @@ def test_a_composite_is_explained(certified):
 def test_a_mode_off_its_demand_is_shown(certified):
     rows = report_of(certified, "c1").section("validation").rows[1:]
     assert [row[0] for row in rows if row[-1] == "failed"] == ["3"]
+
+
+def test_an_engines_page_shows_the_cycle_that_is_missing(certified):
+    required = certified.rows("SELECT cycle, test_id, verdict FROM conformity ORDER BY 1")
+    assert required == [("WHSC", None, None), ("WHTC", "whtc", "not_evaluated")]
+    with open_warehouse(certified.lake) as warehouse:
+        page = conformity_page(warehouse, "<b>12 L</b>", Site("", False))
+    assert "No verdict: WHTC. Missing: WHSC." in page
+    assert "legal requirements were not checked" in page
+    assert "<b>12 L" not in page
