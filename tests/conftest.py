@@ -36,11 +36,12 @@ def lab(tmp_path):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """A lab with the demo published. Shared, so only to be read."""
+    from dynolake._lake.runs.workers import Workers
     from dynolake._lake.storage.layout import Lake
     from tests.support.lab import EXAMPLES_INBOX, Lab
 
     lab = Lab(EXAMPLES_INBOX, Lake.at(tmp_path_factory.mktemp("demo") / "lake"))
-    lab.run()
+    lab.run(workers=Workers())
     return lab
 
 

@@ -33,15 +33,14 @@ def test_the_manuals_examples_run_without_dagster_and_print_the_worksheets_figur
 
 
 @pytest.mark.parametrize("test_id", ["demo/kit-b-simulated", "demo/transient-simulated"])
-@pytest.mark.parametrize("table", ["modes", "samples", "cycle_results", "uncertainty_budget"])
-def test_it_gives_what_the_warehouse_holds(demo_lake, test_id, table):
-    frame = getattr(dynolake.calculate_files(EXAMPLES_INBOX / test_id), table)
-    with connect(demo_lake) as connection:
-        query = f"SELECT * EXCLUDE (test_id) FROM {table} WHERE test_id = ?"
-        stored = pl.DataFrame(
-            connection.execute(query, [test_id]).fetchall(), frame.schema, orient="row"
-        )
-    assert_frame_equal(frame, stored)
+def test_it_gives_what_the_warehouse_contains(demo_lake, test_id):
+    results = dynolake.calculate_files(EXAMPLES_INBOX / test_id)
+    for table in ("modes", "samples", "cycle_results", "uncertainty_budget"):
+        frame = getattr(results, table)
+        with connect(demo_lake) as connection:
+            query = f"SELECT * EXCLUDE (test_id) FROM {table} WHERE test_id = ?"
+            rows = connection.execute(query, [test_id]).fetchall()
+        assert_frame_equal(frame, pl.DataFrame(rows, frame.schema, orient="row"))
 
 
 def test_a_frame_is_checked_as_a_log_is():

@@ -4,7 +4,7 @@ import signal
 from argparse import Namespace
 
 from dynolake._lake.selection import typed_id
-from dynolake._lake.storage.layout import Lake
+from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._model.wording import counted
 from dynolake.pipelines.commands import AddCommand
 from dynolake.pipelines.terminal import printable, say
@@ -50,6 +50,10 @@ def _sign_command(lake: Lake, arguments: Namespace) -> int:
     except KeyboardInterrupt as stop:
         outcome = f"{signed.test_id} is signed." if signed else "Nothing was signed."
         raise KeyboardInterrupt(str(stop) or outcome) from None
+    except OSError as error:
+        if signed:
+            raise
+        raise LakeError(f"Nothing was signed. {error}") from error
     finally:
         signal.signal(signal.SIGTERM, handler)
     return 0

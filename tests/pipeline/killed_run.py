@@ -1,21 +1,20 @@
-"""The command line, killed at a line of progress or as it moves a matching file into place."""
+"""A run that is killed when it moves a matching file into place: `PATTERN INBOX LAKE`."""
 
-import logging
 import os
 import signal
 import sys
 from pathlib import Path
 
-from dynolake.pipelines.cli import main
+from dynolake._lake.storage.layout import Lake
+from tests.support.lab import Lab
 
-MOMENT = sys.argv[1]
+PATTERN, INBOX, LAKE = sys.argv[1:]
 
 
-def kill_if(is_the_moment):
-    if is_the_moment:
+def kill_at_matching_move(event, paths):
+    if event == "os.rename" and Path(paths[1]).match(PATTERN):
         os.kill(os.getpid(), signal.SIGKILL)
 
 
-sys.addaudithook(lambda event, of: kill_if(event == "os.rename" and Path(of[1]).match(MOMENT)))
-logging.getLogger("dynolake.progress").addFilter(lambda line: kill_if(line.getMessage() == MOMENT))
-sys.exit(main(sys.argv[2:]))
+sys.addaudithook(kill_at_matching_move)
+Lab(Path(INBOX), Lake.at(LAKE)).run()

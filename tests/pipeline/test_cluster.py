@@ -17,8 +17,8 @@ pytestmark = pytest.mark.slow
 
 def test_a_cluster_gives_the_same_results_and_a_killed_worker_loses_nothing(lab, tmp_path):
     for seed in range(8):
-        lab.add_transient(f"series-{seed}", seed=seed)
-    lab.add("kit-b", "kit-b-simulated")
+        lab.add_transient(f"series-{seed}", duration_s=20, seed=seed)
+    lab.add("modes", "eu-si-4stroke")
     lab.write("held/log.csv", "mode,co2\n1,5\n")
     alone = Lab(lab.inbox, Lake.at(tmp_path / "alone"))
     alone.run()
@@ -35,7 +35,9 @@ def test_a_cluster_gives_the_same_results_and_a_killed_worker_loses_nothing(lab,
         distributed.Client(cluster) as client,
     ):
         pids = client.run(os.getpid)
-        process = lab.spawn("run", lab.inbox, "--scheduler", cluster.scheduler_address)
+        process = lab.spawn_without_workers(
+            "run", lab.inbox, "--scheduler", cluster.scheduler_address
+        )
         busy = None
         while busy is None and process.poll() is None:
             if list(lab.lake.work.glob("*")):
@@ -65,7 +67,9 @@ def test_a_scheduler_that_dies_during_the_run_is_named_as_the_cause(lab):
     with distributed.LocalCluster(
         host="127.0.0.1", n_workers=0, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
     ) as cluster:
-        process = lab.spawn("run", lab.inbox, "--scheduler", cluster.scheduler_address)
+        process = lab.spawn_without_workers(
+            "run", lab.inbox, "--scheduler", cluster.scheduler_address
+        )
         eventually(lambda: cluster.scheduler.tasks)
     printed = process.communicate()[0]
     assert process.returncode == 2

@@ -93,7 +93,7 @@ def test_csv_is_utf8_whatever_the_systems_encoding(demo):
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_is_no_failed_run(lab, monkeypatch, tmp_path):
     monkeypatch.setenv("DYNOLAKE_NOTIFY_COMMAND", f"cat > {shlex.quote(str(tmp_path / 'notice'))}")
-    lab.add("a")
+    lab.add("a", "esc-mode4")
     process = lab.spawn(
         "run", lab.inbox, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     )
@@ -112,7 +112,7 @@ def test_the_demo_has_a_lake_of_its_own_that_takes_no_real_work(lab, tmp_path, m
     monkeypatch.chdir(tmp_path)
     demo = environment.demo_lake(None)
     assert demo == Lake.to_read() == Lake.at("demo-lake")
-    lab.add("real")
+    lab.add("real", "esc-mode4")
     refused = Lab(lab.inbox, demo).cli("run", lab.inbox)
     assert (refused.code, "the demo's lake" in refused.err) == (2, True)
     assert not demo.ledger.exists()

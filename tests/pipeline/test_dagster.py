@@ -2,18 +2,21 @@
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import dagster as dg
 import pytest
 
-from dynolake import _chain
+from dynolake import _alignment, _chain, _reading
 from dynolake._checks.catalog import CHECKS
+from dynolake._lake import runs
+from dynolake._lake.runs import steps
 from dynolake._lake.runs.run import Run
 from dynolake._lake.runs.steps import CHAIN
 from dynolake.pipelines import run_log
 from dynolake.pipelines.definitions import defs
 from dynolake.schemas.stages import UPSTREAM
-from tests.support.lab import Lab, without_waits
+from tests.support.lab import Lab, QuickWorkers, without_waits
 
 NO_UNITS = "mode,co2,nox,fuel_flow\n1,5,500,4\n"
 
@@ -22,12 +25,13 @@ def test_a_run_is_in_dagsters_log_with_its_assets_and_checks_and_old_runs_go(lab
     monkeypatch.setattr(run_log, "RUNS_KEPT", 1)
     lab.write("bad/log.csv", NO_UNITS)
     for _ in range(3):
-        lab.cli("run", lab.inbox)
+        lab.cli("run", lab.inbox, keep_run_log=True)
     with dg.DagsterInstance.from_config(str(lab.lake.dagster_home)) as instance:
-        runs = instance.get_runs()
-    assert len(runs) == 2
+        kept, lab.last_run_log = instance.get_runs(), instance
+        checks = lab.asset_checks()
+    assert len(kept) == 2
     assert len(list(lab.lake.dagster_home.glob("history/runs/*-*.db"))) == 2
-    assert {name for name, check in lab.asset_checks().items() if not check.passed} == {
+    assert {name for name, check in checks.items() if not check.passed} == {
         "analyzer_logs_are_understood",
         "every_test_is_published",
     }
@@ -35,8 +39,8 @@ def test_a_run_is_in_dagsters_log_with_its_assets_and_checks_and_old_runs_go(lab
 
 @without_waits()
 def test_one_asset_can_be_materialized_alone(lab):
-    lab.add("a")
-    lab.add("b")
+    lab.add("a", "esc-mode4")
+    lab.add("b", "esc-mode4")
     lab.run()
     config = {"path": str(lab.lake.root), "tests": ["b"], "force": True}
     result = defs.resolve_job_def("emissions").execute_in_process(
@@ -103,6 +107,45 @@ def test_the_released_asset_checks_stay_and_an_expectation_fails_beside_its_caus
     assert checks["carbon_balance"].passed
 
 
+def test_in_a_whole_job_each_asset_shows_the_time_of_its_own_stage(lab, monkeypatch):
+    """The clock moves only in the stages that are given a duration here."""
+    now = [0.0]
+
+    def taking(seconds, function):
+        def timed(*arguments):
+            now[0] += seconds
+            return function(*arguments)
+
+        return timed
+
+    for module in (steps, runs.run):
+        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    for owner, name, seconds in (
+        (runs.run, "import_inbox", 1),
+        (_reading, "read_file", 10),
+        (_alignment, "align", 100),
+        (QuickWorkers, "run_expectations", 1000),
+        (runs.run, "publish", 10_000),
+    ):
+        monkeypatch.setattr(owner, name, taking(seconds, getattr(owner, name)))
+    for test_id in "ab":
+        lab.add_transient(test_id, duration_s=20)
+    lab.cli("run", lab.inbox)
+    shown = {
+        each.materialization.asset_key.path[0]: each.materialization.metadata["seconds"].value
+        for each in lab.last_events("ASSET_MATERIALIZATION")
+    }
+    analyzer, flow = ((lab.inbox / f"a/{name}.csv").stat().st_size for name in ("analyzer", "flow"))
+    assert shown == dict.fromkeys(UPSTREAM, 0) | {
+        "raw_files": 1,
+        "analyzer_logs": pytest.approx(40 * analyzer / (analyzer + flow), abs=1e-3),
+        "flow_logs": pytest.approx(40 * flow / (analyzer + flow), abs=1e-3),
+        "aligned": 200,
+        "plausibility": 1000,
+        "warehouse": 10_000,
+    }
+
+
 def test_each_declared_check_is_an_asset_check_that_follows_the_checks_table(demo, monkeypatch):
     monkeypatch.setenv("DYNOLAKE_LAKE", str(demo.lake.root))
     evaluations = (
@@ -126,8 +169,10 @@ def test_no_path_makes_dagster_lose_the_lakes_settings(tmp_path, name):
     (neighbour / "dagster.yaml").write_text(
         "telemetry: {enabled: true}\nrun_retries: {max_retries: 1}"
     )
-    lab.write("bad/log.csv", NO_UNITS)
-    lab.cli("run", lab.inbox)
+    with run_log.open_instance(lab.lake.create()) as instance:
+        dg.JobDefinition(graph_def=dg.GraphDefinition("empty")).execute_in_process(
+            instance=instance
+        )
     with (
         run_log.dagster_home(lab.lake) as home,
         dg.DagsterInstance.from_config(str(home)) as instance,

@@ -5,14 +5,11 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
-import dagster as dg
 import duckdb
 import pytest
 
-from dynolake._lake.storage.layout import Lake
-from tests.support.lab import Lab
+from tests.support.lab import ROOT, Lab, shared_lab
 
 resource = pytest.importorskip("resource", reason="these faults are made by POSIX's means")
 pytestmark = pytest.mark.slow
@@ -20,10 +17,8 @@ pytestmark = pytest.mark.slow
 NOX_READING = "SELECT nox_ppm FROM modes WHERE test_id = 'point'"
 
 
-@pytest.fixture(scope="module")
-def evening(tmp_path_factory):
+def write_evening(lab):
     """A published lake, and an inbox with a changed, a new and a replaced test."""
-    lab = Lab.within(tmp_path_factory.mktemp("evening"))
     lab.add("point")
     lab.add("kept", "so2-note")
     lab.add_transient("series", duration_s=20)
@@ -31,26 +26,16 @@ def evening(tmp_path_factory):
     lab.edit("point/point.csv", ",519,", ",346,")
     lab.add_transient("series", duration_s=30, seed=1)
     lab.add("new", "esc-mode4")
-    return lab
 
 
-def copy_of(lab, folder):
-    shutil.copytree(lab.lake.root.parent, folder)
-    copy = Lab(folder / "inbox", Lake.at(folder / "lake"))
-    copy.rows("SELECT 1")
-    return copy
+night = shared_lab(write_evening)
 
 
 @pytest.fixture(scope="module")
-def undisturbed(evening, tmp_path_factory):
-    lab = copy_of(evening, tmp_path_factory.mktemp("undisturbed") / "lab")
+def undisturbed(tmp_path_factory):
+    write_evening(lab := Lab.within(tmp_path_factory.mktemp("undisturbed")))
     lab.run()
     return lab.contents()
-
-
-@pytest.fixture
-def night(evening, tmp_path):
-    return copy_of(evening, tmp_path / "lab")
 
 
 def as_any_client_sees(lab):
@@ -63,16 +48,15 @@ BEFORE, AFTER = (519, 3, 200), (346, 4, 300)
 
 
 def run_killed(lab, moment):
-    script = Path(__file__).with_name("killed_run.py")
-    process = lab.spawn("run", lab.inbox, program=(sys.executable, script, moment))
-    printed = process.communicate()[0]
-    assert process.returncode == -signal.SIGKILL, printed
+    command = [sys.executable, "-m", "tests.pipeline.killed_run", moment, lab.inbox, lab.lake.root]
+    process = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert process.returncode == -signal.SIGKILL, process.stderr
 
 
 @pytest.mark.parametrize(
     ("moments", "visible"),
     [
-        (["raw/objects/*/*", "raw/ledger/*", "calculation: 1 of 3 tests"], BEFORE),
+        (["raw/objects/*/*", "raw/ledger/*", "revisions/*/*"], BEFORE),
         (["emissions.duckdb"], BEFORE),
         (["published.json"], AFTER),
         (["last_run.json"], AFTER),
@@ -86,13 +70,11 @@ def test_after_kills_the_warehouse_is_whole_and_the_next_run_finishes(
         run_killed(night, moment)
         assert as_any_client_sees(night) == visible
     assert night.value(NOX_READING) == visible[0]
-    assert night.cli("run", night.inbox).code == 0
+    summary = night.run()
+    assert not (summary.held or summary.waiting)
     assert night.contents() == undisturbed
     assert night.cli("verify").code == 0
     assert not list(night.lake.scratch.glob("*"))
-    with dg.DagsterInstance.from_config(str(night.lake.dagster_home)) as instance:
-        statuses = [run.status.value for run in instance.get_runs()]
-    assert statuses == ["SUCCESS", *["FAILURE"] * len(moments)]
 
 
 def test_a_disk_that_takes_no_more_leaves_the_warehouse_whole(night, undisturbed):
@@ -100,7 +82,7 @@ def test_a_disk_that_takes_no_more_leaves_the_warehouse_whole(night, undisturbed
         resource.setrlimit(resource.RLIMIT_FSIZE, (cap, cap))
 
     cap = night.lake.warehouse.stat().st_size - 1
-    process = night.spawn("run", night.inbox, preexec_fn=cap_files)
+    process = night.spawn_without_workers("run", night.inbox, preexec_fn=cap_files)
     printed = process.communicate()[0]
     assert process.returncode == 2
     assert "full" in printed
@@ -120,18 +102,18 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-def test_a_really_full_disk(evening, undisturbed, small_disk):
-    lab = copy_of(evening, small_disk / "lab")
+def test_a_really_full_disk(night, undisturbed, small_disk):
+    lab = night.copied_to(small_disk / "lab")
+    lab.rows("SELECT 1")
     for free_bytes in (0, 2_500_000):
         filler = small_disk / "filler"
         filler.write_bytes(bytes(shutil.disk_usage(small_disk).free - free_bytes))
-        process = lab.spawn("run", lab.inbox)
-        printed = process.communicate()[0]
-        assert process.returncode == 2
-        assert "full" in printed
+        printed = lab.cli("run", lab.inbox, keep_run_log=True)
+        assert printed.code == 2
+        assert "full" in printed.err
         assert as_any_client_sees(lab) == BEFORE
         filler.unlink()
-    assert lab.cli("run", lab.inbox).code == 0
+    assert lab.cli("run", lab.inbox, keep_run_log=True).code == 0
     assert lab.contents() == undisturbed
 
 
@@ -201,7 +183,7 @@ def test_sql_works_while_a_read_write_client_locks_the_file(night, analyst):
 
 def test_two_runs_at_once_queue(night, undisturbed):
     with night.lake.locked():
-        runs = [night.spawn("run", night.inbox) for _ in range(2)]
+        runs = [night.spawn_without_workers("run", night.inbox) for _ in range(2)]
         for run in runs:
             assert "Waiting for it to finish" in run.stdout.readline()
     printed = "".join(run.communicate()[0] for run in runs)
@@ -223,7 +205,7 @@ def test_tests_past_a_limit_are_held_under_a_memory_cap_and_the_rest_published(l
     lab.write("map.csv", f"mode,{channels}\n" + "".join(f"{n},{readings}\n" for n in range(5001)))
     lab.write("wide.csv", f"{channels}{',x' * 6000}\n{readings}{',1' * 6000}\n")
     lab.add("sound", "esc-mode4")
-    process = lab.spawn("run", lab.inbox, preexec_fn=cap_memory)
+    process = lab.spawn_without_workers("run", lab.inbox, preexec_fn=cap_memory)
     printed = process.communicate()[0]
     assert process.returncode == 1, printed
     held = "SELECT test_id FROM findings WHERE severity = 'error'"

@@ -7,10 +7,14 @@ import subprocess
 import sys
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from dynolake._lake.inbox import intake
+from dynolake._lake.selection import select_tests
 from dynolake._lake.storage.layout import LakeError
 from dynolake.schemas.stages import UPSTREAM
+from tests.support.lab import Lab, shared_lab
 
 NOX_G_H = 116.633
 STAGE_ASSETS = list(UPSTREAM)[2:]  # The two assets that read logs share a stage.
@@ -24,15 +28,15 @@ def snapshot(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.fixture
+@shared_lab
 def two(lab):
     lab.add("a")
     lab.add("cell/b")
     assert lab.run().computed == ["a", "cell/b"]
-    return lab
 
 
 def test_a_second_run_computes_and_rewrites_nothing(two):
+    two.run()  # The copied logs are hashed once more.
     before, inbox = snapshot(two.lake.root), snapshot(two.inbox)
     assert two.run().computed == []
     changed = {path.name for path, _ in snapshot(two.lake.root).items() - before.items()}
@@ -66,15 +70,10 @@ def test_a_setting_recomputes_only_the_tests_below_it(two):
     ]
 
 
-@pytest.mark.slow
-def test_a_new_calculation_version_recomputes_even_tests_that_left_the_inbox(two):
+def test_a_new_calculation_version_recomputes_even_tests_that_left_the_inbox(two, monkeypatch):
     two.remove("a")
-    next_release = (
-        "import sys, dynolake._version as version; version.CALCULATION_VERSION = 'next';"
-        "from dynolake.pipelines.cli import main; sys.exit(main())"
-    )
-    process = two.spawn("run", two.inbox, program=(sys.executable, "-c", next_release))
-    assert "2 computed" in process.communicate()[0]
+    monkeypatch.setattr("dynolake._lake.storage.revision.CALCULATION_VERSION", "next")
+    assert two.run().computed == ["a", "cell/b"]
     assert two.rows("SELECT DISTINCT calculation_version FROM tests") == [("next",)]
     reasons = two.rows("SELECT reason FROM result_history WHERE quantity = 'nox_g_h'")
     assert [reason.endswith("-> next") for (reason,) in reasons] == [True, True]
@@ -100,6 +99,21 @@ def test_force_recomputes_the_chosen_tests_and_equal_values_make_no_history(two)
 def test_a_glob_that_matches_nothing_is_refused(two):
     with pytest.raises(LakeError, match='No test matches "c"'):
         two.run("c")
+
+
+@pytest.mark.parametrize("is_known", [False, True])
+def test_an_id_that_looks_like_a_glob_runs_that_test_alone(lab, is_known):
+    for name in ("r[1]", "r1"):
+        lab.write(f"{name}/log.csv", "mode,co2\n1,5\n")
+    if is_known:
+        lab.run()
+    assert lab.run("r[1]", force=True).computed == ["r[1]"]
+    assert lab.run("r[0-9]", force=True).computed == ["r1"]
+
+
+@given(st.sets(st.text("r1[]*?!", min_size=1, max_size=5), min_size=1))
+def test_every_id_names_exactly_its_own_test(test_ids):
+    assert all(select_tests([name], test_ids) == [name] for name in test_ids)
 
 
 def test_a_test_that_becomes_held_loses_its_results_to_the_history(two):
@@ -157,12 +171,12 @@ def test_stage_by_stage_gives_what_one_pass_does(lab, demo):
 
 
 def test_a_new_test_reads_no_other_tests_files(lab):
-    lab.add_transient("old")
+    lab.add_transient("old", duration_s=20)
     lab.run()
     (folder,) = lab.lake.revisions.iterdir()
     for path in folder.glob("*.parquet"):
         path.write_bytes(b"anything that opens this fails")
-    lab.add_transient("new", seed=1)
+    lab.add_transient("new", duration_s=20, seed=1)
     assert lab.run().statuses == {"new": "ok", "old": "ok"}
     assert {path.read_bytes()[:8] for path in folder.glob("*.parquet")} == {b"anything"}
 
@@ -219,8 +233,8 @@ def test_a_fault_of_our_own_holds_only_the_test_that_met_it(lab, monkeypatch):
         return 1 / 0 if readings[0].file.startswith("a/") else real(readings, settings)
 
     monkeypatch.setattr(_alignment, "align", align)
-    lab.add("a")
-    lab.add("b")
+    lab.add("a", "esc-mode4")
+    lab.add("b", "esc-mode4")
     summary = lab.run()
     assert summary.held == ["a"]
     assert "ZeroDivisionError" in summary.problems["a"][0]
@@ -230,8 +244,6 @@ def test_a_fault_of_our_own_holds_only_the_test_that_met_it(lab, monkeypatch):
 
 @pytest.mark.parametrize("name", ['it\'s "x"; DROP TABLE modes;--', "试验/Prüf [1]*", "a\\b=c%20"])
 def test_names_stay_text(tmp_path, name):
-    from tests.support.lab import Lab
-
     lab = Lab.within(tmp_path / re.sub(r"[\\%]", "", name))
     lab.add_transient(name, duration_s=20)
     lab.run()
@@ -240,5 +252,5 @@ def test_names_stay_text(tmp_path, name):
 
 
 def test_a_file_name_that_is_not_utf8_is_spelled_out(lab):
-    lab.add(os.fsdecode(b"Pr\xfcfstand"))
-    assert lab.run().computed == ["Pr\\xfcfstand"]
+    lab.add(name := os.fsdecode(b"Pr\xfcfstand"), "esc-mode4")
+    assert lab.run(f"{name}/").computed == ["Pr\\xfcfstand"]

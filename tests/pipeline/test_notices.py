@@ -39,7 +39,7 @@ def webhook(monkeypatch):
         server.shutdown()
 
 
-def told(webhook):
+def received(webhook):
     return [(notice["event"], notice["tests"]) for notice in webhook.notices]
 
 
@@ -51,7 +51,7 @@ def test_a_held_test_is_notified_once_and_a_failed_run_too(lab, webhook):
     lab.write("bad/log.csv", NO_UNITS)
     for inbox in (lab.inbox, lab.inbox, lab.inbox / "unmounted"):
         lab.cli("run", inbox)
-    assert told(webhook) == [("tests_held", ["bad"]), ("notify_failure", [])]
+    assert received(webhook) == [("tests_held", ["bad"]), ("notify_failure", [])]
     assert "does not exist" in webhook.notices[1]["text"]
 
 
@@ -59,22 +59,22 @@ def test_a_held_test_is_notified_once_and_a_failed_run_too(lab, webhook):
 def test_a_notice_that_was_not_taken_is_sent_again_once_and_in_order(lab, webhook, status):
     lab.write("bad/log.csv", NO_UNITS)
     webhook.status = status
-    (trouble,) = night(lab)
-    assert f"not notified: HTTP Error {status}" in trouble
+    (failure,) = night(lab)
+    assert f"not notified: HTTP Error {status}" in failure
     notifier(lab.lake).notify_failure("The inbox is away.")
     webhook.status = 204
     assert night(lab) == night(lab) == []
-    assert told(webhook) == [("tests_held", ["bad"]), ("notify_failure", [])]
+    assert received(webhook) == [("tests_held", ["bad"]), ("notify_failure", [])]
 
 
-def test_a_passing_fault_is_notified_on_each_night_that_it_lasts(lab, webhook):
-    lab.add("a")
+def test_a_temporary_fault_is_notified_on_each_night_that_it_lasts(lab, webhook):
+    lab.add("a", "esc-mode4")
     night(lab)
     with forbidden(lab.inbox / "a"):
         night(lab)
         night(lab)
     night(lab)
-    assert told(webhook) == [("tests_waiting", ["a"])] * 2
+    assert received(webhook) == [("tests_waiting", ["a"])] * 2
 
 
 def test_a_notify_command_gets_names_as_text_and_its_failure_fails_no_run(
@@ -104,4 +104,4 @@ def test_an_alert_is_published_checked_and_notified_once(lab, webhook):
     lab.cli("run", lab.inbox)
     assert lab.asset_checks()["no_new_alerts"].passed
     assert lab.rows("FROM alerts") == alerts
-    assert [in_volts in tests for event, tests in told(webhook) if event == "alerts"] == [True]
+    assert [in_volts in tests for event, tests in received(webhook) if event == "alerts"] == [True]

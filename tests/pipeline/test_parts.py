@@ -4,13 +4,14 @@ import pytest
 
 from dynolake._lake.runs.withdrawal import reinstate, withdraw
 from dynolake._lake.storage.layout import LakeError, remove_tree
+from tests.support.lab import shared_lab
 
 CORRECTED, UNCORRECTED = pytest.approx(116.633, abs=2e-3), pytest.approx(146.087, abs=2e-3)
 RAW = '\n[parts.raw]\nnox_correction = "none"\n'
 RUNS = '\n[parts.cold]\nlogs = "cold*"\nweight = 0.1\n[parts.hot]\nlogs = "hot*"\nweight = 0.9\n'
 
 
-def state(lab, text, test_id="a"):
+def add_settings(lab, text, test_id="a"):
     lab.write(f"{test_id}/test.toml", (lab.inbox / test_id / "test.toml").read_text() + text)
 
 
@@ -23,12 +24,11 @@ def statuses(lab):
     return {name: "results" if status in ("ok", "warning") else status for name, status in shown}
 
 
-@pytest.fixture
+@shared_lab
 def parted(lab):
     lab.add("a")
-    state(lab, RAW)
+    add_settings(lab, RAW)
     assert lab.run().computed == ["a", "a@raw"]
-    return lab
 
 
 def test_a_part_is_a_test_of_its_own_also_after_a_rebuild(parted):
@@ -43,14 +43,16 @@ def test_a_part_is_a_test_of_its_own_also_after_a_rebuild(parted):
 
 def test_an_empty_table_takes_a_setting_from_a_part(lab):
     lab.add("a", "eu-si-4stroke")
-    state(lab, "\n[limits]\nnox = 0.1\n[parts.free]\nlimits = {}\n[parts.bound]\nlimits.co = 999\n")
+    add_settings(
+        lab, "\n[limits]\nnox = 0.1\n[parts.free]\nlimits = {}\n[parts.bound]\nlimits.co = 999\n"
+    )
     lab.run()
     limits = lab.rows("SELECT test_id, limit_g_kwh FROM cycle_results WHERE species = 'nox'")
     assert dict(limits) == {"a": 0.1, "a@free": None, "a@bound": 0.1}
 
 
 def test_a_change_to_a_part_is_history_of_that_part_alone(parted):
-    state(parted, 'engine = "E1"\n[parts.same]\n')
+    add_settings(parted, 'engine = "E1"\n[parts.same]\n')
     assert parted.run().computed == ["a@raw", "a@same"]
     assert parted.rows("SELECT DISTINCT test_id, reason FROM result_history") == [
         ("a@raw", "settings changed: engine")
@@ -60,7 +62,7 @@ def test_a_change_to_a_part_is_history_of_that_part_alone(parted):
 def test_a_test_is_chosen_with_its_parts_and_a_part_alone(parted):
     assert parted.run("a", force=True).computed == ["a", "a@raw"]
     assert parted.run("a@raw", force=True).computed == ["a@raw"]
-    state(parted, "[parts.new]\n")
+    add_settings(parted, "[parts.new]\n")
     assert parted.run("*@new").computed == ["a@new"]
 
 
@@ -74,14 +76,14 @@ def test_a_removed_part_is_withdrawn_until_it_is_stated_again(parted):
     assert parted.run().computed == []
     with pytest.raises(LakeError, match="no longer in its test's settings"):
         reinstate(parted.lake, ["a@raw"])
-    state(parted, RAW)
+    add_settings(parted, RAW)
     parted.run()
     assert nox(parted)["a@raw"] == UNCORRECTED
 
 
 def test_a_test_is_withdrawn_with_its_parts_and_a_part_alone(parted):
     assert withdraw(parted.lake, ["a"], "") == ["a", "a@raw"]
-    state(parted, "[parts.new]\n")
+    add_settings(parted, "[parts.new]\n")
     parted.run()
     assert statuses(parted) == {"a": "withdrawn", "a@raw": "withdrawn"}
     reinstate(parted.lake, ["a"])
@@ -94,7 +96,7 @@ def test_a_test_is_withdrawn_with_its_parts_and_a_part_alone(parted):
     ("text", "said"), [('engin = "x"', "Did you mean engine?"), ('logs = "x*"', "matches no log")]
 )
 def test_a_fault_in_a_part_holds_that_part_and_names_its_line(parted, text, said):
-    state(parted, text)
+    add_settings(parted, text)
     summary = parted.run()
     lines = len((parted.inbox / "a/test.toml").read_text().splitlines())
     assert summary.held == ["a@raw"]
@@ -104,7 +106,7 @@ def test_a_fault_in_a_part_holds_that_part_and_names_its_line(parted, text, said
 
 @pytest.mark.parametrize("text", ["[unclosed", "weight = -1"])
 def test_settings_that_hide_the_parts_hold_them_too(parted, text):
-    state(parted, text)
+    add_settings(parted, text)
     assert parted.run().held == ["a", "a@raw"]
     assert parted.run().computed == []
     parted.edit("a/test.toml", text, "")
@@ -124,15 +126,14 @@ def test_a_folder_keeps_its_id_against_a_part(parted):
     assert nox(parted) == {"a": CORRECTED, "a@raw": CORRECTED, "a@plain": UNCORRECTED}
 
 
-@pytest.fixture
+@shared_lab
 def runs(lab):
     for seed, name in enumerate(("cold", "hot")):
         lab.add_transient("t", duration_s=40 + 20 * seed, seed=seed)
         for log in ("analyzer.csv", "flow.csv"):
             (lab.inbox / "t" / log).rename(lab.inbox / "t" / f"{name}-{log}")
-    state(lab, RUNS, "t")
+    add_settings(lab, RUNS, "t")
     lab.run()
-    return lab
 
 
 def test_weighted_parts_give_the_test_their_composite(runs):
@@ -148,7 +149,7 @@ def test_weighted_parts_give_the_test_their_composite(runs):
     assert runs.run("t@hot", force=True).computed == ["t", "t@hot"]
 
 
-def test_no_composite_stands_without_one_of_its_runs(runs):
+def test_there_is_no_composite_without_one_of_its_runs(runs):
     assert withdraw(runs.lake, ["t@cold"], "") == ["t", "t@cold"]
     runs.write("t/hot-flow.csv", (runs.inbox / "t/hot-flow.csv").read_text() + "\n")
     runs.run()

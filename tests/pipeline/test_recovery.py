@@ -6,27 +6,23 @@ import shutil
 import duckdb
 import pytest
 
-from dynolake._lake.storage.layout import Lake
-from tests.support.lab import Lab
+from tests.support.lab import shared_lab
 
 
-@pytest.fixture(scope="module")
-def find_unchanged_copy(tmp_path_factory):
+@shared_lab
+def copy(lab):
     """A lake with a mode table, a series, a held test and history."""
-    lab = Lab.within(tmp_path_factory.mktemp("original"))
-    lab.add("point")
+    lab.add("point", "esc-mode4")
     lab.add_transient("series", duration_s=20)
     lab.write("held/log.csv", "mode,co2,nox\n1,5,500\n")
     lab.run()
-    lab.edit("point/point.csv", ",519,", ",346,")
+    lab.edit("point/log.csv", ",495.0,", ",346,")
     lab.run()
-    return lab
 
 
 @pytest.fixture
-def copy(original, tmp_path):
-    shutil.copytree(original.lake.root.parent, tmp_path / "copy")
-    return Lab(tmp_path / "copy" / "inbox", Lake.at(tmp_path / "copy" / "lake"))
+def published(copy):
+    return copy.contents(with_times=True)
 
 
 def tree(lake):
@@ -45,33 +41,36 @@ def flip_a_bit(path):
 
 
 @pytest.mark.parametrize("command", [("sql", "SELECT 1"), ("verify",)])
-def test_a_copied_lake_works_on_the_next_command_and_reads_its_own_files(copy, original, command):
-    assert copy.cli(*command).code == 0
-    with duckdb.connect(copy.lake.warehouse, read_only=True) as client:
+def test_a_copied_lake_works_on_the_next_command_and_reads_its_own_files(
+    copy, published, tmp_path, command
+):
+    moved = copy.copied_to(tmp_path / "moved")
+    assert moved.cli(*command).code == 0
+    with duckdb.connect(moved.lake.warehouse, read_only=True) as client:
         (view,) = client.execute(
             "SELECT sql FROM duckdb_views() WHERE view_name = 'samples'"
         ).fetchone()
-    assert str(copy.lake.root) in view
-    assert str(original.lake.root) not in view
-    assert copy.contents(with_times=True) == original.contents(with_times=True)
-    assert copy.run().computed == []
+    assert str(moved.lake.root) in view
+    assert str(copy.lake.root) not in view
+    assert moved.contents(with_times=True) == published
+    assert moved.run().computed == []
 
 
-def test_rebuild_restores_everything_from_the_raw_part_alone(copy, original):
+def test_rebuild_restores_everything_from_the_raw_part_alone(copy, published):
     shutil.rmtree(copy.inbox)
     shutil.rmtree(copy.lake.derived)
     copy.lake.warehouse.unlink()
     assert "dynolake rebuild" in copy.cli("sql", "SELECT 1").err
     assert copy.cli("rebuild").code == 1  # One test is held, as it was.
-    assert copy.contents(with_times=True) == original.contents(with_times=True)
-    assert copy.value("SELECT value FROM result_history WHERE quantity = 'nox_ppm'") == 519
+    assert copy.contents(with_times=True) == published
+    assert copy.value("SELECT value FROM result_history WHERE quantity = 'nox_ppm'") == 495
     assert copy.cli("verify").code == 0
 
 
-def test_a_run_on_one_test_does_not_drop_the_others_whose_derived_files_are_gone(copy, original):
+def test_a_run_on_one_test_does_not_drop_the_others_whose_derived_files_are_gone(copy, published):
     shutil.rmtree(copy.lake.derived)
     copy.run("point")
-    assert copy.contents() == original.contents()
+    assert copy.contents(with_times=True) == published
 
 
 VICTIMS = {
@@ -95,31 +94,31 @@ def test_verify_finds_a_damaged_or_missing_file(copy, victim, harm):
     assert str(path.parent if "ledger" in victim else path) in printed.out
 
 
-def test_a_damaged_raw_log_changes_no_result_and_the_inbox_restores_it(copy, original):
+def test_a_damaged_raw_log_changes_no_result_and_the_inbox_restores_it(copy, published):
     flip_a_bit(raw_log(copy, "series/flow.csv"))
     printed = copy.cli("rebuild")
     assert "Waiting:\n  series\n    - series/flow.csv: The lake's copy" in printed.out
-    assert copy.contents() == original.contents()
+    assert copy.contents(with_times=True) == published
     assert copy.run("series", force=True).computed == ["series"]
     assert copy.cli("verify").code == 0
 
 
-def test_damaged_work_is_done_again_and_never_used(copy, original):
+def test_damaged_work_is_done_again_and_never_used(copy, published):
     copy.run("series", force=True, through="wet_basis")
     (work,) = copy.lake.work.iterdir()
     flip_a_bit(work)
     assert copy.run().computed == ["series"]
-    assert copy.contents() == original.contents()
+    assert copy.contents(with_times=True) == published
 
 
 @pytest.mark.parametrize("copies_lost", [1, 2])
 def test_a_lost_warehouse_comes_back_from_its_copy_or_else_from_the_logs(
-    copy, original, copies_lost
+    copy, published, copies_lost
 ):
     for path in [copy.lake.warehouse, *copy.lake.originals.iterdir()][:copies_lost]:
         flip_a_bit(path)
     assert len(copy.run("point").computed) == (0 if copies_lost == 1 else 3)
-    assert copy.contents(with_times=True) == original.contents(with_times=True)
+    assert copy.contents(with_times=True) == published
 
 
 def test_lost_history_is_a_finding_and_stops_no_run(copy):
@@ -159,12 +158,12 @@ def test_a_folder_of_someone_elses_is_not_made_a_lake(lab):
 
 
 @pytest.mark.parametrize(("exists", "cause"), [(True, "is empty"), (False, "does not exist")])
-def test_an_unmounted_inbox_is_reported_and_deletes_nothing(copy, original, exists, cause):
+def test_an_unmounted_inbox_is_reported_and_deletes_nothing(copy, published, exists, cause):
     shutil.rmtree(copy.inbox)
     if exists:
         copy.inbox.mkdir()
     printed = copy.cli("run", copy.inbox)
     assert printed.code == 2
     assert cause in printed.err
-    assert copy.contents(with_times=True) == original.contents(with_times=True)
+    assert copy.contents(with_times=True) == published
     assert copy.run("point", force=True).computed == ["point"]

@@ -1,12 +1,21 @@
 """Taking a test out of the results. The NOx figure is the worksheet's, corrected."""
 
+import json
+
 import pytest
 
 from dynolake._lake.runs.withdrawal import reinstate, withdraw
 from dynolake._lake.storage.layout import remove_tree
-from dynolake.schemas.tables import TABLES
+from tests.support.lab import shared_lab
 
 NOX_G_H = pytest.approx(116.633, abs=1e-3)
+
+
+@shared_lab
+def two(lab):
+    lab.add("a", "esc-mode4")
+    lab.add("b", "esc-mode4")
+    lab.run()
 
 
 def statuses(lab):
@@ -14,13 +23,14 @@ def statuses(lab):
 
 
 def tables_with(lab, test_id):
-    count = "SELECT count(*) FROM {} WHERE test_id = ?"
-    return {name for name in TABLES if lab.value(count.format(name), test_id)}
+    first_column = json.dumps([test_id]).removesuffix("]")
+    tables = lab.contents().items()
+    return {name for name, rows in tables if any(row.startswith(first_column) for row in rows)}
 
 
 def test_a_withdrawn_test_keeps_its_record_and_loses_its_results_until_it_is_brought_back(lab):
     lab.add("a")
-    lab.add_transient("b")
+    lab.add_transient("b", duration_s=20)
     lab.run()
     before = lab.contents()
     lab.remove("b")
@@ -59,17 +69,14 @@ def test_only_other_logs_bring_a_withdrawn_test_back_by_themselves(lab):
     assert lab.value("SELECT nox_g_h FROM modes") == NOX_G_H
 
 
-def test_a_withdrawal_survives_a_rebuild(lab):
-    lab.add("a")
-    lab.add("b")
-    lab.run()
-    withdraw(lab.lake, ["a"], "void")
-    lab.run()
-    before = lab.contents(with_times=True)
-    remove_tree(lab.lake.derived)
-    lab.lake.warehouse.unlink()
-    assert lab.cli("rebuild").code == 0
-    assert lab.contents(with_times=True) == before
+def test_a_withdrawal_survives_a_rebuild(two):
+    withdraw(two.lake, ["a"], "void")
+    two.run()
+    before = two.contents(with_times=True)
+    remove_tree(two.lake.derived)
+    two.lake.warehouse.unlink()
+    assert two.cli("rebuild").code == 0
+    assert two.contents(with_times=True) == before
 
 
 def test_logs_that_were_regrouped_are_pointed_out_and_leave_the_overview_once_withdrawn(lab):
@@ -91,25 +98,21 @@ def test_logs_that_were_regrouped_are_pointed_out_and_leave_the_overview_once_wi
     assert "stray" not in page
 
 
-def test_withdrawing_does_not_hide_a_failed_night(lab):
-    lab.add("a")
-    lab.run()
-    assert lab.cli("run", lab.inbox / "unmounted").code == 2
-    assert lab.cli("withdraw", "a").code == 0
-    lab.cli("overview")
-    assert "does not exist" in (lab.lake.reports / "index.html").read_text("utf-8")
+def test_withdrawing_does_not_hide_a_failed_night(two):
+    assert two.cli("run", two.inbox / "unmounted").code == 2
+    assert two.cli("withdraw", "a").code == 0
+    two.cli("overview")
+    assert "does not exist" in (two.lake.reports / "index.html").read_text("utf-8")
 
 
-def test_a_copy_beside_its_original_is_no_renaming(lab):
-    lab.add("a")
-    lab.run()
-    lab.add("b")
-    assert lab.run().remarks == []
+def test_a_copy_beside_its_original_is_no_renaming(two):
+    two.add("c", "esc-mode4")
+    assert two.run().remarks == []
 
 
 def test_an_id_that_looks_like_a_glob_withdraws_that_test_alone(lab):
-    lab.add("run[1]")
-    lab.add("run1")
+    lab.add("run[1]", "esc-mode4")
+    lab.add("run1", "esc-mode4")
     lab.run()
     assert withdraw(lab.lake, ["run[1]"], "") == ["run[1]"]
     assert reinstate(lab.lake, ["run*"]) == ["run[1]"]
@@ -118,9 +121,7 @@ def test_an_id_that_looks_like_a_glob_withdraws_that_test_alone(lab):
 @pytest.mark.parametrize(
     ("arguments", "cause"), [(["a", "typo"], "No test matches"), (["a", "--undo"], "None of these")]
 )
-def test_a_mistaken_command_changes_nothing(lab, arguments, cause):
-    lab.add("a")
-    lab.run()
-    done = lab.cli("withdraw", *arguments)
+def test_a_mistaken_command_changes_nothing(two, arguments, cause):
+    done = two.cli("withdraw", *arguments)
     assert (done.code, cause in done.err) == (2, True)
-    assert lab.run().computed == []
+    assert two.run().computed == []

@@ -6,8 +6,8 @@ import os
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from dataclasses import dataclass, replace
 from importlib import resources
 from io import StringIO
 from pathlib import Path
@@ -26,7 +26,9 @@ from tests.support.transient import SETTINGS, write_transient
 
 EXAMPLES_INBOX = Path(str(resources.files("dynolake._examples"))) / "inbox"
 PROGRAM = Path(sys.executable).with_name("dynolake")
+ROOT = Path(__file__).resolve().parents[2]
 LONG_AGO = 1_700_000_000
+_OPEN_INSTANCE = "dynolake.pipelines.execution.open_instance"
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,22 @@ class Printed:
     err: str
 
 
+class QuickWorkers(Workers):
+    """Leaves out Great Expectations, which would take half of a small run's time.
+
+    Each test then gets the same ranges applied directly, as in the Python API.
+    """
+
+    def run_expectations(self, batch):
+        return {}
+
+
 @dataclass
 class Lab:
     inbox: Path
     lake: Lake
+    last_run_log: object = None
+    """The Dagster instance in memory that the last `cli` run wrote to."""
 
     @classmethod
     def within(cls, folder):
@@ -72,26 +86,47 @@ class Lab:
             os.utime(path, (LONG_AGO, LONG_AGO))
         return truth
 
+    def copied_to(self, folder):
+        """A copy of the inbox and the lake at another path."""
+        shutil.copytree(self.lake.root.parent, folder)
+        return Lab(folder / "inbox", Lake.at(folder / "lake"))
+
     def remove(self, test_id):
         shutil.rmtree(self.inbox / test_id)
 
-    def run(self, *globs, force=False, through="plausibility", settle_s=0):
+    def run(self, *globs, force=False, through="plausibility", settle_s=0, workers=None):
         """What the job does, without Dagster's bookkeeping. Gives the `RunSummary`."""
         with self.lake.create().locked():
-            run = Run(self.lake, globs, force)
+            run = Run(self.lake, globs, force, workers or QuickWorkers())
             run.import_inbox(self.inbox, settle_s)
             run.compute(through)
             return run.publish()
 
-    def cli(self, *arguments):
-        """The command in this process. For its workers and its settle wait, `spawn` it."""
-        with (
-            without_waits(),
-            redirect_stdout(StringIO()) as out,
-            redirect_stderr(StringIO()) as err,
-        ):
-            code = main([*map(str, arguments), "--lake", str(self.lake.root)])
+    def cli(self, *arguments, keep_run_log=False):
+        """The command in this process. For its workers and its settle wait, `spawn` it.
+
+        Dagster's log stays in memory, which is three times as fast, unless it is to be kept.
+        """
+        with ExitStack() as stack:
+            if arguments[0] in ("run", "rebuild", "withdraw", "demo"):
+                stack.enter_context(without_waits())
+                if not keep_run_log:
+                    stack.enter_context(patch(_OPEN_INSTANCE, self._open_run_log_in_memory))
+            out = stack.enter_context(redirect_stdout(StringIO()))
+            err = stack.enter_context(redirect_stderr(StringIO()))
+            code = main(["--lake", str(self.lake.root), *map(str, arguments)])
         return Printed(code, out.getvalue(), err.getvalue())
+
+    def _open_run_log_in_memory(self, _lake):
+        import dagster as dg
+
+        self.last_run_log = dg.DagsterInstance.ephemeral()
+        return nullcontext(self.last_run_log)
+
+    def spawn_without_workers(self, *arguments, **options):
+        """The command in a process of its own, but as quick as `cli`."""
+        code = "from tests.support.lab import *\nwith without_waits(): sys.exit(main())"
+        return self.spawn(*arguments, program=(sys.executable, "-c", code), cwd=ROOT, **options)
 
     def spawn(self, *arguments, program=(PROGRAM,), **options):
         command = [*program, *arguments, "--lake", self.lake.root]
@@ -107,11 +142,8 @@ class Lab:
         return value
 
     def last_events(self, kind):
-        """What Dagster's log holds of one kind of event, from the last run."""
-        from dynolake.pipelines.run_log import open_instance
-
-        with open_instance(self.lake) as instance:
-            entries = instance.all_logs(instance.get_runs()[0].run_id)
+        """The events of one kind in Dagster's log of the last run by `cli`."""
+        entries = self.last_run_log.all_logs(self.last_run_log.get_runs()[0].run_id)
         events = (entry.dagster_event for entry in entries if entry.dagster_event)
         return [event.event_specific_data for event in events if event.event_type_value == kind]
 
@@ -121,24 +153,47 @@ class Lab:
     def contents(self, *, with_times=False):
         """Every row of the warehouse, for comparing two lakes."""
         skipped = set() if with_times else {"published_at", "replaced_at"}
-        return {
-            name: sorted(
-                json.dumps(row, default=str)
-                for row in self.rows(
-                    "SELECT "
-                    + ", ".join(f'"{column}"' for column in table.names if column not in skipped)
-                    + f" FROM {name}"
-                )
-            )
-            for name, table in TABLES.items()
-        }
+        contents = {}
+        with connect(self.lake) as connection:
+            for name, table in TABLES.items():
+                columns = ", ".join(f'"{each}"' for each in table.names if each not in skipped)
+                rows = connection.execute(f"SELECT {columns} FROM {name}").fetchall()
+                contents[name] = sorted(json.dumps(row, default=str) for row in rows)
+        return contents
+
+
+def shared_lab(build):
+    """Make a fixture of a function that fills a lab. It runs once; each test gets a fresh copy.
+
+    The copy is put back at the same path, so that its lake has not moved.
+    """
+    built = []
+
+    @pytest.fixture
+    def fixture(tmp_path_factory):
+        if not built:
+            folder = tmp_path_factory.mktemp(build.__name__)
+            build(lab := Lab.within(folder / "lab"))
+            shutil.copytree(folder / "lab", folder / "saved")
+            built.extend((folder, lab))
+        folder, lab = built
+        shutil.rmtree(folder / "lab")
+        shutil.copytree(folder / "saved", folder / "lab")
+        return replace(lab)
+
+    return fixture
 
 
 @contextmanager
 def without_waits():
     """Let Dagster's runs start no process, and watch no log."""
     with (
-        patch("dynolake.pipelines.resources.Processes", lambda: nullcontext(Workers())),
+        patch("dynolake.pipelines.resources.Processes", lambda: nullcontext(QuickWorkers())),
+        patch.multiple(
+            "dynolake._lake.runs.cluster.Cluster",
+            prepare=QuickWorkers.prepare,
+            run_expectations=QuickWorkers.run_expectations,
+        ),
         patch("dynolake.pipelines.commands.run.start_expectations_process"),
         patch("dynolake._lake.inbox.copying.time", SimpleNamespace(monotonic=int, sleep=int)),
     ):

@@ -10,7 +10,6 @@ from dynolake._lake.publication.state import Published
 from dynolake._lake.storage.layout import LakeError, remove_tree
 from dynolake._lake.storage.ledger import Ledger
 from dynolake._lake.storage.revision import Revision
-from dynolake._version import CALCULATION_VERSION
 
 
 def publish(
@@ -57,7 +56,7 @@ def _interrupted_publications(ledger: Ledger, last: Published, ready: set[str]) 
 def _remove_unneeded_files(ledger: Ledger, published: Published, done: Sequence[Revision]) -> None:
     """Delete the derived files that neither a client of the warehouse nor a later run needs."""
     lake = ledger.lake
-    coming = {arrival.revision(CALCULATION_VERSION) for arrival in ledger.latest.values()}
+    coming = {Revision(lake, arrival).id for arrival in ledger.latest.values()}
     shown = {test.revision for test in published.tests.values()} | {*published.superseded}
     needed = {
         lake.revisions: coming | shown,

@@ -175,11 +175,7 @@ class Ledger:
             "publications": list(map(vars, publications)),
             "signatures": list(map(vars, signatures)),
         }
-        if invalid := re.search('[^"]*[\ud800-\udfff][^"]*', json.dumps(entry, ensure_ascii=False)):
-            raise LakeError(
-                f'Nothing was recorded: "{escape_invalid_text(invalid[0])}" is not UTF-8 text. Set '
-                "the terminal to UTF-8, or write it in plain ASCII letters."
-            )
+        _require_valid_text(json.dumps(entry, ensure_ascii=False))
         content = json.dumps(entry).encode()
         self.lake.write(self.lake.ledger / self._next_entry_name(content), content, read_only=True)
         self._load_entry(json.loads(content))
@@ -202,6 +198,15 @@ class Ledger:
         for publication in (Publication(**stored) for stored in entry["publications"]):
             self.publications.setdefault(publication.test_id, []).append(publication)
         self.signatures += (Signature(**stored) for stored in entry.get("signatures", ()))
+
+
+def _require_valid_text(entry: str) -> None:
+    """Raise `LakeError` if an entry's JSON has text that the warehouse could not store."""
+    if invalid := re.search('[^"]{0,40}[\ud800-\udfff][^"]{0,40}', entry):
+        raise LakeError(
+            f'Nothing was recorded: "{escape_invalid_text(invalid[0])}" is not UTF-8 text. Set the '
+            "terminal to UTF-8, or use only ASCII letters."
+        )
 
 
 def _entry_files(lake: Lake) -> list[Path]:

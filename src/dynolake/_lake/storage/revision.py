@@ -80,7 +80,7 @@ class WorkState:
 class Revision:
     lake: Lake
     arrival: Arrival
-    calculation_version: str = CALCULATION_VERSION
+    calculation_version: str = field(default_factory=lambda: CALCULATION_VERSION)
 
     @classmethod
     def of(cls, ledger: Ledger, publication: Publication) -> "Revision":

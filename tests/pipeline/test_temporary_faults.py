@@ -1,10 +1,11 @@
-"""Trouble with a drive, a permission or the installation is loud, and changes no result."""
+"""Trouble with a drive, a permission or the installation is reported, and changes no result."""
 
 import errno
 import io
 import os
 import shutil
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -22,30 +23,27 @@ from dynolake._lake.runs.summary import RunSummary
 from dynolake._lake.runs.withdrawal import reinstate, withdraw
 from dynolake._lake.storage.layout import Lake, LakeError, explain_system_error, remove_tree
 from dynolake._lake.storage.ledger import Ledger
-from tests.support.lab import Lab, forbidden, unprivileged
+from tests.support.lab import Lab, forbidden, shared_lab, unprivileged
 
 EIO = OSError(errno.EIO, "Input/output error")
 
 
-@pytest.fixture(scope="module")
-def find_unchanged_copy(tmp_path_factory):
-    lab = Lab.within(tmp_path_factory.mktemp("original"))
-    lab.add("point")
+@shared_lab
+def copy(lab):
+    lab.add("point", "esc-mode4")
     lab.add_transient("cell/series", duration_s=20)
     lab.write("cell/lab.toml", 'cell = "2"')
     lab.run()
-    return lab
-
-
-@pytest.fixture(scope="module")
-def published(original):
-    return original.contents(with_times=True)
 
 
 @pytest.fixture
-def copy(original, tmp_path):
-    shutil.copytree(original.lake.root.parent, tmp_path / "copy")
-    return Lab(tmp_path / "copy" / "inbox", Lake.at(tmp_path / "copy" / "lake"))
+def published(copy):
+    return copy.contents(with_times=True)
+
+
+@pytest.fixture
+def moved(copy, tmp_path):
+    return copy.copied_to(tmp_path / "moved")
 
 
 def fail_once(monkeypatch, owner, name, error, when):
@@ -176,7 +174,7 @@ def test_a_looping_or_forbidden_link_stops_no_other_test(copy, tmp_path, link):
     (tmp_path / "private" / "logs").mkdir(parents=True)
     target = tmp_path / "private" / "logs" if link == "locked" else copy.inbox / link
     (copy.inbox / link).symlink_to(target)
-    copy.add("new")
+    copy.add("new", "esc-mode4")
     with forbidden(tmp_path / "private"):
         summary = copy.run()
     (why,) = summary.waiting.values()
@@ -189,7 +187,7 @@ def test_a_looping_or_forbidden_link_stops_no_other_test(copy, tmp_path, link):
 @pytest.mark.parametrize("fault", ["settings", "link"])
 def test_a_fault_leaves_no_test_behind_that_never_was(copy, fault):
     copy.write("cell/lab.toml", 'cell = "2"\nignore = ["archive"]')
-    copy.add("cell/archive")
+    copy.add("cell/archive", "esc-mode4")
     copy.run()
     if fault == "link":
         (copy.inbox / "loop.csv").symlink_to("loop.csv")
@@ -199,9 +197,9 @@ def test_a_fault_leaves_no_test_behind_that_never_was(copy, fault):
 
 
 def test_a_test_that_left_the_inbox_unread_troubles_no_later_night(copy):
-    copy.add("new")
+    copy.add("new", "esc-mode4")
     for _ in range(2):
-        with forbidden(copy.inbox / "new/point.csv"):
+        with forbidden(copy.inbox / "new/log.csv"):
             summary = copy.run()
         assert summary.held == summary.computed == ["new"]
     copy.remove("new")
@@ -211,13 +209,13 @@ def test_a_test_that_left_the_inbox_unread_troubles_no_later_night(copy):
 
 @pytest.mark.parametrize("is_readable", [False, True])
 def test_a_test_that_a_fault_hides_is_not_called_renamed(lab, is_readable):
-    lab.add("cell/a")
-    lab.write("cell/lab.toml", "test_id_pattern = '(point)'")
+    lab.add("cell/a", "esc-mode4")
+    lab.write("cell/lab.toml", "test_id_pattern = '(log)'")
     lab.run()
     if is_readable:
-        lab.write("cell/lab.toml", "test_id_pattern = '(point)")
+        lab.write("cell/lab.toml", "test_id_pattern = '(log)")
     else:
-        lab.add("twin")
+        lab.add("same logs", "esc-mode4")
     with forbidden(*[lab.inbox / "cell"] * (not is_readable)):
         summary = lab.run()
     assert (len(summary.computed), summary.remarks) == (1, [])
@@ -263,11 +261,12 @@ def lose_as_the_first_release_did(lab, monkeypatch):
     return lost
 
 
-def test_rebuild_brings_back_what_the_first_release_lost(copy, original, monkeypatch):
+def test_rebuild_brings_back_what_the_first_release_lost(copy, monkeypatch):
+    before = copy.contents()
     lose_as_the_first_release_did(copy, monkeypatch)
     shutil.rmtree(copy.inbox)
     assert copy.cli("rebuild").code == 0
-    assert copy.contents() | {"result_history": []} == original.contents()
+    assert copy.contents() | {"result_history": []} == before
 
 
 def test_a_lost_test_that_was_then_withdrawn_stays_withdrawn(copy, monkeypatch):
@@ -301,7 +300,7 @@ def test_a_log_that_grows_is_left_although_its_shares_clock_is_years_behind(lab)
 
 def test_the_swap_is_tried_again_while_a_client_blocks_it(copy, monkeypatch):
     copy.run()
-    copy.edit("point/point.csv", ",519,", ",346,")
+    copy.edit("point/log.csv", ",495.0,", ",346,")
     monkeypatch.setattr(warehouse, "_SWAP_WAITS_S", [0, 0])
     blocked = PermissionError(errno.EACCES, "Access is denied")
     fail_once(monkeypatch, Path, "replace", blocked, lambda path: path.suffix == ".duckdb")
@@ -310,17 +309,17 @@ def test_the_swap_is_tried_again_while_a_client_blocks_it(copy, monkeypatch):
     assert copy.value("SELECT nox_ppm FROM modes") == 346
 
 
-def test_a_read_only_copy_answers_from_its_own_files(copy, original, published, tmp_path):
-    paths = [copy.lake.root, *copy.lake.root.rglob("*")]
+def test_a_read_only_copy_answers_from_its_own_files(moved, published, tmp_path):
+    paths = [moved.lake.root, *moved.lake.root.rglob("*")]
     with forbidden(*paths, mode=0o555):
-        assert copy.contents(with_times=True) == published
-        assert str(copy.lake.root) in copy.value(SAMPLES_VIEW)
-        assert copy.cli("verify").code == 0
-        assert copy.cli("report", "cell/series", "--output", tmp_path / "report.html").code == 0
-        assert "the lake is read-only" in copy.cli("sign", "point", "--by", "x").err
-        failed = copy.cli("run", copy.inbox)
+        assert moved.contents(with_times=True) == published
+        assert str(moved.lake.root) in moved.value(SAMPLES_VIEW)
+        assert moved.cli("verify").code == 0
+        assert moved.cli("report", "cell/series", "--output", tmp_path / "report.html").code == 0
+        assert "the lake is read-only" in moved.cli("sign", "point", "--by", "x").err
+        failed = moved.cli("run", moved.inbox)
     assert (failed.code, "permission" in failed.err, "full" in failed.err) == (2, True, False)
-    assert [copy.lake.root, *copy.lake.root.rglob("*")] == paths
+    assert [moved.lake.root, *moved.lake.root.rglob("*")] == paths
 
 
 SAMPLES_VIEW = "SELECT sql FROM duckdb_views() WHERE view_name = 'samples'"
@@ -329,6 +328,28 @@ SAMPLES_VIEW = "SELECT sql FROM duckdb_views() WHERE view_name = 'samples'"
 def view_for_any_client(lab):
     with duckdb.connect(lab.lake.warehouse, read_only=True) as client:
         return client.execute(SAMPLES_VIEW).fetchone()[0]
+
+
+@pytest.mark.parametrize("is_read_only", [False, True])
+def test_readers_that_start_at_once_share_one_repair_of_a_moved_lake(
+    moved, monkeypatch, is_read_only
+):
+    drafts, readers = [], 6
+    start = threading.Barrier(readers)
+
+    def point_views_at(draft, *arguments, real=warehouse.Draft.point_views_at):
+        drafts.append(draft)
+        real(draft, *arguments)
+
+    def read(_):
+        start.wait()
+        return moved.value("SELECT count(*) FROM samples")
+
+    monkeypatch.setattr(warehouse.Draft, "point_views_at", point_views_at)
+    paths = [moved.lake.root, *moved.lake.root.rglob("*")] * is_read_only
+    with forbidden(*paths, mode=0o555), ThreadPoolExecutor(readers) as threads:
+        assert list(threads.map(read, range(readers))) == [200] * readers
+    assert len(drafts) == 1
 
 
 def test_a_second_path_to_the_lake_repoints_nothing(copy, tmp_path):
@@ -342,12 +363,12 @@ def test_a_second_path_to_the_lake_repoints_nothing(copy, tmp_path):
     assert "mount" not in view_for_any_client(copy).replace(str(copy.lake.root), "")
 
 
-def test_a_reader_on_another_machine_repoints_nothing(copy, original, monkeypatch):
+def test_a_reader_on_another_machine_repoints_nothing(moved, copy, monkeypatch):
     monkeypatch.setattr("platform.node", lambda: "another machine")
-    assert str(copy.lake.root) in copy.value(SAMPLES_VIEW)
-    assert str(original.lake.root) in view_for_any_client(copy)
-    copy.run()
-    assert str(copy.lake.root) in view_for_any_client(copy)
+    assert str(moved.lake.root) in moved.value(SAMPLES_VIEW)
+    assert str(copy.lake.root) in view_for_any_client(moved)
+    moved.run()
+    assert str(moved.lake.root) in view_for_any_client(moved)
 
 
 def test_a_rerun_hides_neither_a_failed_night_nor_what_waits(copy):
@@ -362,6 +383,14 @@ def test_a_rerun_hides_neither_a_failed_night_nor_what_waits(copy):
     assert RunSummary.read(copy.lake).failure == "The inbox is away."
     copy.run()
     assert not RunSummary.read(copy.lake).failure
+
+
+def test_the_latest_run_may_be_one_of_chosen_tests(copy):
+    night = copy.run()
+    rerun = copy.run("point")
+    assert (RunSummary.read(copy.lake), RunSummary.latest(copy.lake)) == (night, rerun)
+    night = copy.run()
+    assert RunSummary.latest(copy.lake) == night
 
 
 def test_only_a_full_disk_is_called_full():
