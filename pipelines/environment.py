@@ -58,9 +58,6 @@ def refuse_real_tests_in_demo(lake: Lake, inbox: Path | None) -> None:
         )
 
 
-require_unmixed = refuse_real_tests_in_demo
-
-
 def notifier(lake: Lake) -> Notifier:
     """Give a notifier for the webhook and the command that the environment names."""
     return Notifier(

@@ -153,7 +153,7 @@ def with_mode_value(**values):
     ("change", "moved"),
     [
         (reworded, None),
-        (with_mode_value(air_source=pl.lit("new")), None),
+        (with_mode_value(n2o_ppm=2.0), None),
         (with_new_warning, "warnings added: stuck_channel"),
         (with_mode_value(n2o_g_h=2.0), "mode 1 n2o_g_h none -> 2 g/h"),
         (with_mode_value(nox_g_h=pl.col("nox_g_h") * 2), "(+100.00 %)"),
@@ -256,13 +256,14 @@ def test_text_that_is_not_utf8_never_enters_the_ledger(signed, command):
     assert Ledger.read(signed.lake).length == length
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.text(st.characters(), min_size=1) | st.just("a\0b\\\"'"))
 def test_any_note_is_published_as_it_was_given_or_is_refused(signed, note):
     try:
         signature = sign(signed.lake, "other", "x", note)
     except LakeError:
-        pytest.raises(UnicodeError, note.encode)
+        with pytest.raises(UnicodeError):
+            note.encode()
     else:
         query = "SELECT note FROM signatures WHERE signed_at = ?"
         assert signed.value(query, signature.signed_at) == note

@@ -34,6 +34,3 @@ def find_file(files: dict[str, Path], wanted: str) -> Path | None:
     return files.get(wanted) or next(
         (path for name, path in files.items() if name.lower() == wanted.lower()), None
     )
-
-
-listing, named, printable = list_folder, find_file, escape_invalid_text

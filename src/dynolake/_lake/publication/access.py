@@ -55,9 +55,6 @@ def repair_if_moved(lake: Lake, on_wait: Callable[[str], object]) -> None:
         connect(lake, on_wait).close()
 
 
-mend_if_moved = repair_if_moved
-
-
 def _open_if_usable(lake: Lake, published: Published) -> duckdb.DuckDBPyConnection | None:
     """Open the lake's own warehouse, or give None if it must be written again."""
     if published.is_up_to_date(lake):
