@@ -5,7 +5,6 @@ from argparse import Namespace
 
 from dynolake._lake.selection import typed_id
 from dynolake._lake.storage.layout import Lake, LakeError
-from dynolake._model.wording import counted
 from dynolake.pipelines.commands import AddCommand
 from dynolake.pipelines.terminal import printable, say
 
@@ -36,13 +35,11 @@ def _sign_command(lake: Lake, arguments: Namespace) -> int:
 
         test_id, by, note = arguments.test_id, arguments.by, arguments.note
         signed = sign(lake, test_id, by, note, revision=arguments.revision, on_wait=say)
-        verdict = (
-            "No verdict" if signed.verdict == "not_evaluated" else f"Verdict: {signed.verdict}"
-        )
         lines = [
             f"{signed.signed_by} signed {test_id}, revision {signed.revision[:REVISION_DIGITS]}, "
             f"at {signed.signed_at[:16].replace('T', ' ')} UTC.",
-            f"{verdict}. Signed with {counted(len(signed.warnings), 'warning')}.",
+            ("No verdict." if signed.verdict == "not_evaluated" else f"Verdict: {signed.verdict}.")
+            + (" Signed with these remarks:" if signed.warnings else " There was no warning."),
             *(f"  - {each['code']}: {each['message']}" for each in signed.warnings),
             _NO_AUTHENTICATION,
         ]

@@ -7,6 +7,7 @@ TESTS = table(
     "A row per test",
     text("status", "ok, warning, or without results: held (until it is fixed) or withdrawn"),
     text("verdict", "Over all limits: pass, fail or not_evaluated"),
+    text("verdict_note", "The legal requirements that were not checked, declared or broken"),
     text("procedure", "The calculation procedure"),
     text("kind", "modes (a mode table) or series (a time series)"),
     text("engine", "Label from the settings"),

@@ -1,7 +1,8 @@
 """The Python API: the calculations for notebooks, without Dagster or a lake."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -14,18 +15,19 @@ from dynolake._calculation.cycle_sheet import cycle_sheet
 from dynolake._calculation.cycles.explanation import final_steps
 from dynolake._calculation.procedures import sample_sheet, worked_sheet
 from dynolake._lake.inbox.scan import load_test
+from dynolake._look_ahead import with_later_errors
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import conform, schema_of
 from dynolake._model.logs import Source
 from dynolake._model.parts import parse_test
 from dynolake._model.settings import suggest
-from dynolake.schemas.findings import Finding
+from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.tables import RESULT_TABLES, TABLES
 
 _ATTRIBUTES = (
     *("modes", "samples", "cycle_results", "checks", "findings", "quarantine"),
-    *("uncertainty_budget", "method_comparison"),
+    *("uncertainty_budget", "method_comparison", "requirements"),
 )
 
 
@@ -35,6 +37,7 @@ class Results:
 
     procedure: str
     verdict: str
+    verdict_note: str | None = None
     modes: pl.DataFrame
     samples: pl.DataFrame
     cycle_results: pl.DataFrame
@@ -43,6 +46,7 @@ class Results:
     method_comparison: pl.DataFrame
     findings: pl.DataFrame
     quarantine: pl.DataFrame
+    requirements: pl.DataFrame = field(default_factory=pl.DataFrame)
     _test: EngineTest = field(repr=False)
 
     def table(self, name: str) -> pl.DataFrame:
@@ -89,7 +93,10 @@ def calculate(*logs: pl.DataFrame, part: str | None = None, **settings: Any) -> 
         sources = [Source(name, Path(folder, name)) for name in names]
         for log, source in zip(logs, sources, strict=True):
             log.write_parquet(source.path)
-        return _calculate_results(part, sources, parse_test(_to_toml_types(settings)))
+        values = _to_toml_types(settings)
+        with _adding_later_errors(sources, values):
+            checked = parse_test(values)
+        return _calculate_results(part, sources, checked)
 
 
 def calculate_files(
@@ -108,6 +115,15 @@ def _to_toml_types(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+@contextmanager
+def _adding_later_errors(sources: Sequence[Source], values: Mapping[str, Any]) -> Iterator[None]:
+    """Add to an `InputError` the errors that would follow once its own are fixed."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*with_later_errors(sources, values, error.findings)) from None
+
+
 def _calculate_results(
     part: str | None,
     sources: Sequence[Source],
@@ -120,10 +136,12 @@ def _calculate_results(
         if part not in settings.parts:
             raise KeyError(f"There is no part {part}; the parts are {list(settings.parts)}.")
         test = _chain.part_of(test, part)
-    test = _chain.calculate(test.with_findings(warnings))
+    with _adding_later_errors(test.sources, test.settings._written):
+        test = _chain.calculate(test.with_findings(warnings))
     return Results(
         procedure=str(test.facts["procedure"]),
         verdict=str(test.facts["verdict"]),
+        verdict_note=test.facts.get("verdict_note"),
         _test=test,
         **{name: _result_table(test, name) for name in _ATTRIBUTES},
     )

@@ -21,7 +21,7 @@ from dynolake._model.wording import listed
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
-_ALWAYS_LOGS = (".csv", ".xls", ".xlsx", ".xlsb", ".ods", ".parquet", ".lvm", ".tdms", ".mf4")
+_ALWAYS_LOGS = {"csv", "xls", "xlsx", "xlsb", "ods", "parquet", "lvm", "tdms", "mf4", "mat"}
 _MOUNTED = "Check the path, and that its drive is mounted. No result changed."
 
 
@@ -175,7 +175,7 @@ def _is_surely_a_test(test: FoundTest, arrival: Arrival) -> bool:
 
 def _files_with_log_suffix(test: FoundTest) -> list[Path]:
     """Give the test's files whose ending, such as `.csv`, shows that they are logs."""
-    return [path for name, path in test.logs.items() if name.lower().endswith(_ALWAYS_LOGS)]
+    return [path for path in test.logs.values() if path.suffix[1:].lower() in _ALWAYS_LOGS]
 
 
 def _contains_readings(lake: Lake, test: FoundTest, arrival: Arrival, copier: Copier) -> bool:

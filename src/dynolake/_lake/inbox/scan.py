@@ -120,6 +120,7 @@ def load_test(
     path: Path, overrides: dict[str, Any] | None = None
 ) -> "tuple[list[Source], Settings, list[Finding]]":
     """Give the logs, settings and warnings of one log or one test's folder, without a lake."""
+    from dynolake._look_ahead import with_later_errors
     from dynolake._model.logs import Source
 
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a link's own place decides its settings
@@ -142,12 +143,17 @@ def load_test(
     test = tests[0]
     if errors := [problem for problem in test.problems if problem.severity == "error"]:
         raise InputError(*errors)
-    settings = parse_test(merge_settings(test.settings_files, overrides), test.settings_files)
+    sources = [Source(name, log) for name, log in test.logs.items()]
+    values = merge_settings(test.settings_files, overrides)
+    try:
+        settings = parse_test(values, test.settings_files)
+    except InputError as error:
+        raise InputError(*with_later_errors(sources, values, error.findings)) from None
     warnings = [
         *(problem for problem in test.problems if problem.code == "settings_unused"),
         *borrowed_fuel_properties(test.settings_files, overrides),
     ]
-    return [Source(name, log) for name, log in test.logs.items()], settings, warnings
+    return sources, settings, warnings
 
 
 def _settings_above(path: Path) -> _SettingsFiles:

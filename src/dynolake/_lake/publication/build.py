@@ -8,6 +8,7 @@ import polars as pl
 
 from dynolake._history.review import review
 from dynolake._lake.publication import history, rows
+from dynolake._lake.publication.conformity import REFRESH_CONFORMITY
 from dynolake._lake.publication.signatures import write_signatures
 from dynolake._lake.publication.state import Published, PublishedTest, problems_of, schema_digest
 from dynolake._lake.publication.warehouse import Draft, open_draft, swap_in
@@ -38,6 +39,7 @@ def build_warehouse(
             tests |= _add_revisions(draft, ledger, ready[start : start + _TESTS_PER_BATCH])
         if ready:
             alerts = _write_alerts(draft, ledger)
+        draft.database.execute(REFRESH_CONFORMITY)
         newly_signed = {each.test_id for each in ledger.signatures[last.signatures :]}
         write_signatures(draft, ledger, replaced | newly_signed)
         draft.point_views_at(Lake(root), tests)

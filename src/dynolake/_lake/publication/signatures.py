@@ -21,10 +21,14 @@ from dynolake.schemas.tables.provenance import SIGNATURES, SIGNED_VALUES
 _WARNINGS = """
     SELECT code, message FROM findings WHERE test_id = $1 AND severity = 'warning'
     UNION ALL SELECT kind, message FROM alerts WHERE test_id = $1
-    UNION ALL SELECT 'accepted', accepted FROM tests WHERE test_id = $1 AND accepted <> ''"""
+    UNION ALL SELECT 'accepted', accepted FROM tests WHERE test_id = $1 AND accepted <> ''
+    UNION ALL SELECT 'declared', name || ': ' || (settings -> 'declared' ->> name)
+        FROM requirements JOIN tests USING (test_id) WHERE test_id = $1 AND outcome = 'declared'
+    UNION ALL SELECT 'requirements', verdict_note FROM tests
+        WHERE test_id = $1 AND verdict_note <> ''"""
 _ENGINEERS_STATEMENTS = ("accepted", "declared")
-_FROM_OTHER_DATA = ("cell_drift", "unlike_earlier", "history_damaged")
-"""Codes that do not follow from the test's own files, and so do not outdate its signature."""
+_NOT_COMPARED = ("cell_drift", "unlike_earlier", "history_damaged", "requirements")
+"""These are recorded but outdate nothing: they follow from other tests, or are no warning."""
 _EXPLANATIONS = ("verdict_reason", "note", "source")
 """Columns of sentences, which a release may word differently."""
 _CYCLE_UNITS = {
@@ -173,7 +177,7 @@ def _describe_warning_changes(
         return Counter(
             (code, "" if is_upgrade and code not in _ENGINEERS_STATEMENTS else each["message"])
             for each in warnings
-            if (code := each["code"]) not in _FROM_OTHER_DATA
+            if (code := each["code"]) not in _NOT_COMPARED
         )
 
     gone = {code for code, _ in count(then) - count(now)}

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 
 from dynolake import _chain
@@ -11,7 +12,8 @@ from dynolake._lake.inbox.scan import unreadable_error
 from dynolake._lake.publication.rows import drop_readings, write_view_files
 from dynolake._lake.storage.objects import is_intact
 from dynolake._lake.storage.packing import pack, unpack
-from dynolake._lake.storage.revision import Revision, WorkState
+from dynolake._lake.storage.revision import TEMPORARY_FAULTS, Revision, WorkState
+from dynolake._look_ahead import with_later_errors
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Source
 from dynolake.schemas.findings import Finding, InputError
@@ -71,7 +73,8 @@ def advance(
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in polars is no Exception.
-        test = _assign_findings(test.with_findings(_findings_for_error(error, asset)), asset)
+        test = test.with_findings(_findings_for_error(error, asset))
+    test = _assign_findings(_with_later_errors(revision, test), asset)
     state = replace(state, steps=steps, rows=rows, seconds=dict(seconds), findings=test.findings)
     try:
         return _save_work(revision, state, test)
@@ -94,13 +97,30 @@ def recalculate(revision: Revision, through: _chain.Stage) -> EngineTest:
 
 def _with_inputs(revision: Revision, test: EngineTest, *, verify_logs: bool) -> EngineTest:
     """Give the test with the revision's settings and logs. Raises `InputError` for faulty ones."""
-    settings, lake = revision.settings(), revision.lake
+    settings = revision.settings()
     if verify_logs:
         _require_intact_logs(revision)
-    sources = (Source(file.name, lake.raw_object(file.sha256)) for file in revision.arrival.logs)
     stated_time = settings.tested_at.isoformat() if settings.tested_at else None
     facts = test.facts | {"stated_time": stated_time}
-    return replace(test, settings=settings, sources=tuple(sources), facts=facts)
+    return replace(test, settings=settings, sources=_sources(revision), facts=facts)
+
+
+def _sources(revision: Revision) -> tuple[Source, ...]:
+    """Give the revision's logs, each with the path of its copy in the lake."""
+    return tuple(
+        Source(log.name, revision.lake.raw_object(log.sha256)) for log in revision.arrival.logs
+    )
+
+
+def _with_later_errors(revision: Revision, test: EngineTest) -> EngineTest:
+    """Add to a held test the errors that would follow once its present errors are fixed."""
+    errors = {each.code for each in test.findings if each.severity == "error"}
+    has_file_error = any(each.severity == "error" for each in revision.arrival.problems)
+    if errors and not has_file_error and not errors & TEMPORARY_FAULTS:
+        with suppress(Exception):  # A failed trial must not hide the errors that are certain.
+            found = with_later_errors(_sources(revision), revision.arrival.settings, test.findings)
+            return replace(test, findings=tuple(found))
+    return test
 
 
 def _save_work(revision: Revision, state: WorkState, test: EngineTest) -> WorkState:
