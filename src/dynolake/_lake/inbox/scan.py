@@ -123,6 +123,24 @@ def load_test(
     from dynolake._look_ahead import with_later_errors
     from dynolake._model.logs import Source
 
+    test = find_one_test(path, overrides)
+    if errors := [problem for problem in test.problems if problem.severity == "error"]:
+        raise InputError(*errors)
+    sources = [Source(name, log) for name, log in test.logs.items()]
+    values = merge_settings(test.settings_files, overrides)
+    try:
+        settings = parse_test(values, test.settings_files)
+    except InputError as error:
+        raise InputError(*with_later_errors(sources, values, error.findings)) from None
+    warnings = [
+        *(problem for problem in test.problems if problem.code == "settings_unused"),
+        *borrowed_fuel_properties(test.settings_files, overrides),
+    ]
+    return sources, settings, warnings
+
+
+def find_one_test(path: Path, overrides: dict[str, Any] | None = None) -> FoundTest:
+    """Give the test that one log or one folder makes. Its settings are not checked yet."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 - a link's own place decides its settings
     if not path.exists():
         raise refusal("not_found", "There is no such file or folder.", file=str(path))
@@ -140,20 +158,7 @@ def load_test(
     if len(tests) != 1:
         cause = "test_id_pattern makes several tests of it" if tests else "It contains no log"
         raise refusal("not_a_test", f"{cause}. Name a log, or one test's folder.", file=str(path))
-    test = tests[0]
-    if errors := [problem for problem in test.problems if problem.severity == "error"]:
-        raise InputError(*errors)
-    sources = [Source(name, log) for name, log in test.logs.items()]
-    values = merge_settings(test.settings_files, overrides)
-    try:
-        settings = parse_test(values, test.settings_files)
-    except InputError as error:
-        raise InputError(*with_later_errors(sources, values, error.findings)) from None
-    warnings = [
-        *(problem for problem in test.problems if problem.code == "settings_unused"),
-        *borrowed_fuel_properties(test.settings_files, overrides),
-    ]
-    return sources, settings, warnings
+    return tests[0]
 
 
 def _settings_above(path: Path) -> _SettingsFiles:
