@@ -16,7 +16,7 @@ from dynolake._calculation.cycles.standards import cycle_setting_errors
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Source
 from dynolake._model.settings import KeyPath, override, parse_valid_settings
-from dynolake._reading.questions import questions_of
+from dynolake._reading.questions import MISSING_FUEL, questions_of
 from dynolake.schemas.findings import Finding, InputError
 
 _MOST_TRIALS = 5
@@ -42,9 +42,11 @@ def with_later_errors(
             if paths:
                 is_new = any(not _is_part_of(path, left_out) for path in paths - asked)
             else:
-                is_new = finding.severity == "error" and all(f.code != finding.code for f in found)
+                # A later error that asks for nothing may well come from a wrong proposal.
+                is_sure = finding.severity == "error" and (not trial or "missing" in finding.code)
+                is_new = is_sure and all(each.code != finding.code for each in found)
             if is_new and finding.code not in _CONSEQUENCES:
-                start = "Once the other questions are answered: " if trial else ""
+                start = "This follows once the other questions are answered. " if trial else ""
                 found.append(replace(finding, message=start + finding.message))
             asked |= paths
             for question in questions:
@@ -66,6 +68,9 @@ def _trial_findings(test: EngineTest) -> list[Finding]:
             test = _chain.after(stage, test)
     except InputError as error:
         errors += error.findings
+    except Exception:  # A trial runs on guesses. Its failure must not hide the test's real errors.
+        return []
+    errors += [MISSING_FUEL] if settings.fuel is None else []
     of_cycle = [e for e in cycle_setting_errors(settings) if all(e.code != f.code for f in errors)]
     of_readers = (finding for reading in test.readings for finding in reading.findings)
     return [*errors, *of_cycle, *of_readers, *passed_over(test.readings, None, settings)]

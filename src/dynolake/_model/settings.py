@@ -175,6 +175,7 @@ def parse_valid_settings(values: Mapping[str, Any]) -> tuple[Settings, list[KeyP
             left_out.append(path)
             if table := _innermost_table(kept, path):
                 del table[0][table[1]]
+                kept = {key: value for key, value in kept.items() if value != {} or key != path[0]}
             elif len(problems) == 1:  # the keys contradict each other
                 return Settings(), left_out
 

@@ -67,18 +67,22 @@ def questions_in(message: str, *, or_first: bool = True) -> list[OpenQuestion]:
         if match["lead"] == "Set " or (match["lead"] and match.start() == end):
             asked.append((table, match))
             end = match.end()
-    first_sentence = " ".join(re.split(r"\. (?=[A-Z\"])", message)[0].split())
-    hint = re.sub(r".*; (?=it )", "", first_sentence)  # "it reads 0.01 to 0.13" is enough
     return [
         OpenQuestion(
             _path(table, match["key"]),
             _choices(match),
-            hint,
+            _hint(message[: match.start()]),
             message,
             _parsed(f"key = {match['example']}").get("key"),
         )
         for table, match in asked or (matches[:1] if or_first else [])
     ]
+
+
+def _hint(before: str) -> str:
+    """The last whole sentence before a setting, or just its part on the values."""
+    sentences = [each for each in re.split(r"\. (?=[\w\"\[]|$)", before)[:-1] if each[:4] != "Set "]
+    return re.sub(r".*; (?=it )", "", " ".join("".join(sentences[-1:]).split()))
 
 
 def _matches(message: str) -> list[tuple[str, re.Match[str]]]:

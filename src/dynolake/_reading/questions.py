@@ -16,7 +16,12 @@ _ABOUT_THE_READING = (
     *("unused_column", "no_channels", "several_tables", "sheet_per_mode", "time_axis"),
     *("unit_conflict", "basis_conflict"),
 )
-_FUEL = OpenQuestion(("fuel", "preset"), ("diesel",), "Or give formula, h_c or mass_pct.")
+MISSING_FUEL = Finding(
+    "error",
+    "missing_fuel",
+    "The settings name no fuel; give a preset, formula, h_c or mass_pct. "
+    'Set [fuel] preset = "diesel".',
+)
 
 
 def open_questions(
@@ -24,10 +29,9 @@ def open_questions(
 ) -> Questions:
     """The settings that the readers, the errors and the warnings about columns ask for."""
     needs_fuel = settings.fuel is None and any(reading.is_data for reading in readings)
-    questions = [_FUEL] if needs_fuel else []
     of_readers = (finding for reading in readings for finding in reading.findings)
-    by_path = {question.path: question for question in questions}
-    for finding in (*of_readers, *findings):
+    by_path: dict[tuple[str, ...], OpenQuestion] = {}
+    for finding in (*[MISSING_FUEL] * needs_fuel, *of_readers, *findings):
         for question in questions_of(finding):
             by_path.setdefault(question.path, question)
     return list(by_path.values())

@@ -1,6 +1,7 @@
 """What to propose for a column: only a channel or unit that fits its name, dimension and values."""
 
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any
@@ -68,7 +69,9 @@ def _units_for_heading(channel: str, header: Header) -> list[str]:
     start = re.split(r"[\s,@(]", header.unit or "")[0]  # of "mg/m3 at 0 degC"
     if (known := listed_unit(start)) and suits_by_reference(channel, known):
         return [start]
-    spelled = list(units_in(header, channel))
+    spelled = list(units_in(header, channel)) or ["%"] * (
+        channel == "torque" and "%" in header.text
+    )
     if channel == "hc":  # "ppm" and "%" still lack the molecule that they count
         spelled = [f"{unit}C{n}" for unit in spelled for n in (1, 3, 6) if listed_unit(f"{unit}C1")]
     if spelled or (header.unit and parse_unit(header.unit)):
@@ -87,7 +90,9 @@ def scaled_units(channel: str, header: Header) -> list[str]:
     return [f"x{factor:g} {unit}", f"x{1 / factor:g} {unit}", unit] if factor and unit else []
 
 
-def column_proposal(header: Header, values: pl.Series | None, settings: Settings) -> dict[str, Any]:
+def column_proposal(
+    header: Header, load_values: Callable[[], pl.Series], settings: Settings
+) -> dict[str, Any]:
     """What an unread column may be, as entries for its description.
 
     `could_be` is the channel, and `extra_words` counts the other words in the name. `unit_choices`
@@ -97,6 +102,7 @@ def column_proposal(header: Header, values: pl.Series | None, settings: Settings
     proposal = dict(_proposal_by_name(header))
     if (channel := proposal.get("could_be")) is None:
         return proposal
+    values = load_values()
     spelled = {listed_unit(text): text for text in units_in(header, channel)}
     if len(spelled) > 1 and not REFERENCE_OXYGEN.search(header.text):
         return proposal | {"units": list(spelled.values())}
@@ -169,10 +175,11 @@ def _channel_in_name(header: Header) -> dict[str, Any]:
             # A symbol such as "mf" or "p" can mean anything as a part of a longer name.
             if channel not in CHANNELS or channel in GASES or (len(key) <= 2 and others):
                 continue
-            if unit:
-                fits = suits(channel, unit) or suits_by_reference(channel, unit)
+            if unit and suits(channel, unit):
+                fits = True
             elif header.unit or units_in(header, channel):
-                fits = bool(_units_for_heading(channel, header))
+                # An engine's load in % is no share of a reference torque.
+                fits = bool(_units_for_heading(channel, header)) and (is_name or not unit)
             elif key in vocabulary.keys("only_with_unit"):
                 fits = bool({"engine", "eng"}.intersection(others))
             else:

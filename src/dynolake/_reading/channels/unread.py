@@ -1,6 +1,7 @@
 """Descriptions of a table's columns, and findings about those that feed no channel."""
 
 import re
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -37,7 +38,8 @@ def describe_columns(
         is_here = at not in table.beside and at in (found.span or [at])
         is_text = first and "other" not in entry and not any(map(is_value, first))
         if entry.get("unused") not in (None, OPEN_QUESTION) and is_here and not is_text:
-            entry = entry | column_proposal(header, _own_values(log, at), context.settings)
+            values = partial(_numbers, table, log, at)
+            entry = entry | column_proposal(header, values, context.settings)
         if at in found.questions:
             entry = entry | {"could_be": header.optional, "question": found.questions[at]}
         if header.text or first or at in used:
@@ -52,9 +54,11 @@ def _first_cells(table: Table, position: int) -> list[str]:
     return sorted(dict.fromkeys(cells), key=lambda cell: not is_value(cell))[:_SHOWN_VALUES]
 
 
-def _own_values(log: Log | None, position: int) -> pl.Series | None:
-    """The numbers of a column that is kept as one of the lab's own channels."""
-    return log.others.get_column(cell_column(position), default=None) if log else None
+def _numbers(table: Table, log: Log | None, position: int) -> pl.Series:
+    """A column's numbers if it is one of the lab's own channels, else those in its first rows."""
+    if log and cell_column(position) in log.others:
+        return log.others[cell_column(position)]
+    return table.first_numbers(position)
 
 
 def report_unread_columns(table: Table, found: Candidates, log: Log, context: Context) -> None:
@@ -65,7 +69,9 @@ def report_unread_columns(table: Table, found: Candidates, log: Log, context: Co
     for position, reason in found.unused.items():
         header = table.headers[position]
         if vocabulary.key(header.name) in vocabulary.keys("vague_flows") and not has_flow:
-            units = fitting_units("fuel_flow", header, _own_values(log, position), context.settings)
+            units = fitting_units(
+                "fuel_flow", header, _numbers(table, log, position), context.settings
+            )
             choices = {"column": [header.text]} | ({} if header.unit else {"unit": units})
             message = (
                 f'"{header.text}" does not say what flows, and is not read. It may be the fuel, '

@@ -116,8 +116,7 @@ def _may_be_time(table: Table, position: int) -> bool:
     words = vocabulary.camel_words(header.name)
     if vocabulary.keys("time_words").isdisjoint(words) and header.unit not in ("s", "ms"):
         return False
-    cells = [row[position].replace(",", ".") for row in table.sample if position < len(row)]
-    numbers = pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    numbers = table.first_numbers(position)
     return numbers.is_sorted() and numbers.n_unique() != 1
 
 

@@ -192,7 +192,7 @@ class TimeColumns:
         spelled = re.search(r"(?<![a-z])([dmy])\1*[./-]([dmy])\2*[./-]([dmy])\3*(?![a-z])", header)
         order = "".join(spelled.groups()) if spelled else None
         order = order if order in ("dmy", "mdy", "ymd") else self.context.options.date_order
-        return stamps.midnights(dates, order, self.frame["line"])
+        return stamps.midnights(dates, order, self.frame["line"], self.context.file)
 
     def _date_column(self, position: int) -> pl.Series:
         cells = self.frame[cell_column(position)]

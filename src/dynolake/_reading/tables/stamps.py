@@ -81,8 +81,8 @@ def time_of_day(parts: pl.DataFrame, *, minutes_first: bool) -> pl.Series:
     return parts.select(pl.when(valid).then(seconds + fraction)).to_series()
 
 
-def midnights(dates: pl.Series, order: str | None, lines: pl.Series) -> pl.Series:
-    """Seconds from 1970 to the start of each date."""
+def midnights(dates: pl.Series, order: str | None, lines: pl.Series, file: str) -> pl.Series:
+    """The seconds from 1970 to the start of each date. Raises `Question` if the order is open."""
     texts = dates.drop_nulls().unique(maintain_order=True).head(_MAX_DATES).to_list()
     readings = {
         candidate: [_ordinal(text, candidate) for text in texts]
@@ -95,11 +95,17 @@ def midnights(dates: pl.Series, order: str | None, lines: pl.Series) -> pl.Serie
         if len(set(meanings)) > 1:
             cause = f'The order of day, month and year in "{text}" is open.'
             line = lines.filter(dates == text)[0]
-            raise Question("ambiguous_date", cause, {"date_order": list(possible)}, line=line)
+            orders = sorted(possible, key=lambda name: not _is_in_name(possible[name][0], file))
+            raise Question("ambiguous_date", cause, {"date_order": orders}, line=line)
     seconds = [None if day is None else (day - _EPOCH) * DAY_S for day in days]
     if not texts:
         return dates.cast(pl.Float64)
     return dates.replace_strict(texts, seconds, default=None, return_dtype=pl.Float64)
+
+
+def _is_in_name(day: int | None, file: str) -> bool:
+    """Whether a file's path contains that day, written from the year down as in 20191007."""
+    return day is not None and f"{date.fromordinal(day):%Y%m%d}" in re.sub(r"[-_.]", "", file)
 
 
 def excel_days(midnight: pl.Series) -> pl.Series:

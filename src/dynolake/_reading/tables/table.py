@@ -62,3 +62,8 @@ class Table:
     def label(self, position: int) -> str:
         """What messages call a column: its heading, or else its number."""
         return self.headers[position].text or f"column {position + 1}"
+
+    def first_numbers(self, position: int) -> pl.Series:
+        """The plain numbers in a column's first rows. A comma is taken for a decimal mark."""
+        cells = [row[position].replace(",", ".") for row in self.sample if position < len(row)]
+        return pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
