@@ -34,6 +34,7 @@ from dynolake._checks.verdict import conclude
 from dynolake._history.figures import history_figures
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Reading
+from dynolake._model.measurements import Measurements
 from dynolake._model.parts import part_settings, part_sources, part_weights
 from dynolake.schemas.findings import InputError
 from dynolake.schemas.plausibility import INDICATORS
@@ -56,7 +57,12 @@ def validated(test: EngineTest) -> EngineTest:
 def aligned(test: EngineTest) -> EngineTest:
     if errors := [each for each in test.findings if each.severity == "error"]:
         raise InputError(*errors)
-    test = test.with_outcome(_alignment.align(test.readings, test.settings))
+    settings = test.settings
+
+    def check_inputs(data: Measurements) -> None:
+        requirements.check_inputs(with_batch_samples(data, settings).data, settings)
+
+    test = test.with_outcome(_alignment.align(test.readings, settings, check_inputs))
     test = replace(test, aligned=test.data)
     return judged(test, (*LOG_CHECKS, *ALIGNMENT_CHECKS), test)
 

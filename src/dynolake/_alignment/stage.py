@@ -13,16 +13,16 @@ from dynolake._alignment.channels import (
     only_ambient,
     usable_logs,
     with_constants,
-    with_fuel_flow,
+    with_derived_channels,
 )
 from dynolake._alignment.clocks.timeline import timeline_of
 from dynolake._alignment.faults.dropouts import suspect_zeros
 from dynolake._alignment.faults.screening import activity_table, screen_table
 from dynolake._alignment.modes.tables import join_tables, missing_modes, numbered
-from dynolake._alignment.optional import yielding_optional
+from dynolake._alignment.optional import CheckInputs, yielding_optional
 from dynolake._alignment.others import other_tables
 from dynolake._alignment.passed_over import passed_over
-from dynolake._alignment.quarantine import quarantine_table
+from dynolake._alignment.quarantine import report_quarantine
 from dynolake._alignment.time_series import Series, align_series
 from dynolake._alignment.weather import weather_by_mode, without_notes
 from dynolake._alignment.wording import choice_of_file, title
@@ -41,9 +41,13 @@ _MOST_TRIMMED_PCT = 3.0
 """A delay leaves an end of the test without gases. Up to so much of it, that is no gap."""
 
 
-def align(readings: Sequence[Reading], settings: Settings) -> Outcome:
+def align(
+    readings: Sequence[Reading],
+    settings: Settings,
+    check_inputs: CheckInputs | None = None,
+) -> Outcome:
     """Join a test's logs on mode or on time. Raises `InputError` where that would take a guess."""
-    return yielding_optional(_aligned, readings, settings)
+    return yielding_optional(_aligned, readings, settings, check_inputs)
 
 
 def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
@@ -73,12 +77,12 @@ def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
 
     findings += suspect_zeros(data.frames[0])
     constants = constants_for(_logged(data.frames[-1]), [*readings, *notes], settings, findings)
-    data = data.map(lambda frame: with_fuel_flow(with_constants(frame, constants), settings))
+    data = data.map(lambda frame: with_derived_channels(with_constants(frame, constants), settings))
     _report_unused_settings(series, settings, findings)
     findings += passed_over(readings, data.columns, settings)
 
     read = [log for reading in readings for log in reading.logs]
-    delays, visits = (series.delays, series.visits) if series else ({}, [])
+    quarantine = report_quarantine(read, placed, series, findings)
     return Outcome(
         replace(
             data,
@@ -90,7 +94,7 @@ def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
             **_empty_tables(),
             **(series.tables if series else {}),
             **own_channels,
-            "quarantine": quarantine_table(read, placed, delays, visits),
+            "quarantine": quarantine,
             "channel_activity": activity_table(activity),
         },
         _facts(series, tables, settings),
