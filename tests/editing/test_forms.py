@@ -58,7 +58,7 @@ def test_the_preview_shows_what_is_then_published_and_only_one_line_changes(shar
 
     preview = form_of(shared.url, "moved").fill({"constants.humidity": "25 g/kg"}).submit()
     assert file.read_bytes() == before
-    assert re.search("Published Pass, no warnings After saving (Fail|No verdict)", preview.text)
+    assert re.search("Published Pass, no warnings After saving (Fail|Not evaluated)", preview.text)
     preview.save()
     (row,) = (row for row in preview.page.rows if row[0] == "NOx")
     assert row[-1] == f"{100 * (shared.value(query) / old - 1):+.2f}"
@@ -179,13 +179,15 @@ def test_remedies_and_acceptances_come_from_the_findings(shared, monkeypatch):
     earlier = 'accept.no_jumps = { reason = "Flange", channels = ["torque"] }\n'
     shared.write("planted/test.toml", earlier + DIESEL)
 
-    screen = form_of(shared.url, "planted").tick("remedy 1=[").tick("accept no_jumps 1=co", False)
+    screen = form_of(shared.url, "planted").tick("remedy 1=[")
     screen.fill({"Reason for the exclusion": "Purge", "Reason to accept no_jumps": "Sensor"})
     draft = draft_of(screen.submit())
+    everywhere = draft_of(screen.tick("accept no_jumps 1=co", False).submit())
+    assert everywhere["accept"] == {"no_jumps": "Flange; Sensor"}
     assert draft["channels"] == {"nox": {"delay": "2 s"}}
     assert draft["series"] == {"exclude": [{"start": "5 s", "end": "6 s", "reason": "Purge"}]}
     assert draft["accept"] == {
-        "no_jumps": {"reason": "Flange; Sensor", "channels": ["torque", "nox"]}
+        "no_jumps": {"reason": "Flange; Sensor", "channels": ["torque", "co", "nox"]}
     }
 
 

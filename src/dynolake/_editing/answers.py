@@ -96,7 +96,8 @@ def _apply_remedies(draft: Draft, _: str, texts: list[str]) -> Draft:
 
 def _accept_check(draft: Draft, subject: str, texts: list[str]) -> Draft:
     """Accept a check. The texts are a reason, and if ticked, the only channels to accept it on."""
-    (reason, *channels), path = texts, ("accept", subject.partition(" ")[0])
+    reason, channels = texts[0], " ".join(texts[1:]).split()
+    path = ("accept", subject.partition(" ")[0])
     if not reason:
         return draft
     if earlier := draft.table_at(path):

@@ -34,6 +34,8 @@ _MAIN_KEYS = {
     "tested_at": "Date of the test",
 }
 """The settings that nearly every test has, with their labels."""
+_CHOSEN_BY_NAME = ("fuel.preset", "gas.preset", "cycle")
+"""They are declared as any text, but only a known name is valid."""
 
 
 @dataclass(frozen=True)
@@ -88,15 +90,17 @@ def setting_field(draft: Draft, path: KeyPath, choices: Sequence[Any] = ()) -> F
     if declared is None or declared.keys:
         return None
     value = draft.field_text(path)
-    choices = choices or _usual_choices(draft, path) or declared.choices
+    key = dotted_key(path)
+    if not choices or key in _CHOSEN_BY_NAME:
+        choices = [*choices, *_usual_choices(draft, path), *declared.choices]
     return Field(
-        key=(key := dotted_key(path)),
+        key=key,
         label=_MAIN_KEYS.get(key, key),
         description=declared.description,
         value=value,
         inherited="" if value else declared.as_text(value_at(draft.settings, path)),
         choices=[*dict.fromkeys(map(declared.as_text, choices))],
-        takes_text=not declared.has_only_choices and key not in ("fuel.preset", "cycle"),
+        takes_text=not declared.has_only_choices and key not in _CHOSEN_BY_NAME,
     )
 
 
@@ -186,21 +190,27 @@ def columns_of(trial: Trial) -> list[dict[str, Any]]:
 def problems_of(draft: Draft, trial: Trial) -> list[Problem]:
     """The test's errors, its other open questions, and its warnings, each with its fields."""
     asked: dict[str, list[OpenQuestion]] = {}
-    for question in trial.questions:
+    named = {path for error in trial.errors for path in _named_settings(error)}
+    for question in (each for each in trial.questions if each.cause or each.path not in named):
         asked.setdefault(question.cause or f"The {question.path[0]} is not set.", []).append(
             question
         )
-    found = {finding.message for finding in (*trial.errors, *trial.warnings)}
-    severity = "error" if trial.errors else "info"
-    others = [Finding(severity, "", cause) for cause in asked if cause not in found]
+    messages = {finding.message for finding in (*trial.errors, *trial.warnings)}
+    others = [Finding("info", "", cause) for cause in asked if cause not in messages]
+    findings = [*trial.errors, *others, *trial.warnings]
+    if part_weights(trial.test.settings):
+        # A remedy was found in one part, and would be wrong for the others.
+        findings = [replace(finding, remedies=None) for finding in findings]
     columns = columns_of(trial)
-    is_composite = bool(part_weights(trial.test.settings))
-    return [
-        # The time axis of a remedy belongs to one part, and would be wrong for the others.
-        _problem(draft, replace(finding, remedies=None) if is_composite else finding, own, columns)
-        for finding in (*trial.errors, *others, *trial.warnings)
-        for own in [asked.pop(finding.message, [])]
-    ]
+    return [_problem(draft, each, asked.pop(each.message, []), columns) for each in findings]
+
+
+def _named_settings(finding: Finding) -> dict[KeyPath, str]:
+    """The settings that a finding's message names, each with the example value that it gives."""
+    return {
+        key_path(key if table == TOP_LEVEL else f"{table}.{key}"): value.strip('"')
+        for table, key, value in settings_in(finding.message)
+    }
 
 
 def _problem(
@@ -209,13 +219,8 @@ def _problem(
     """One finding with its questions, its remedies, and the columns that it is about."""
     remedies = finding.remedies or ()
     covered = {*(each.path for each in asked), *(key_path(each.key) for each in remedies)}
-    named = {
-        key_path(key if table == TOP_LEVEL else f"{table}.{key}"): value.strip('"')
-        for table, key, value in settings_in(finding.message)
-    }
-    advised = {path: value for path, value in named.items() if path not in covered}
-    channels = {path[1] for path in covered if path[0] == "channels"}
-    headers = [choice for question in asked for choice in question.choices]
+    advised = {path: text for path, text in _named_settings(finding).items() if path not in covered}
+    channels = {each.path[1] for each in asked if each.path[0] == "channels"}
     check = CHECK_OF_CODE.get(finding.code) if finding.severity == "warning" else None
     return Problem(
         finding,
@@ -224,8 +229,7 @@ def _problem(
             for column in columns
             if finding.file in (None, column["file"])
             if column.get("channel") in channels
-            or column["header"] in headers
-            or ((asked or advised) and f'"{column["header"]}"' in finding.message)
+            or ((asked or advised) and quoted(column["header"]) in finding.message)
         ],
         questions=[
             own
