@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 from typing import TYPE_CHECKING
 
 from dynolake._lake.storage.layout import Lake, LakeError
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dynolake._report.site.editing import Editor
 
 EDIT_HELP = "add forms that change a test's test.toml, rerun it and sign it (there is no login)"
+_FAILED = "dynolake: "
 
 
 def lake_and_inbox(
@@ -54,32 +56,26 @@ def run_in_process(
     Raises `LakeError` if the run failed, or left one of the named tests waiting.
     """
     command = [sys.executable, "-P", "-X", "utf8", "-m", __name__, lake.root, inbox, *test_ids]
-    lines = []
+    failure = ""
     with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
+        command, stdout=PIPE, stderr=STDOUT, encoding="utf-8", errors="replace"
     ) as process:
         for line in process.stdout or ():
-            lines.append(line.strip())
-            on_progress(line.strip())
-    if process.returncode < 0:
-        raise LakeError("The run was stopped from outside, perhaps for lack of memory.")
+            on_progress(line.strip().removeprefix(_FAILED))
+            failure = line.removeprefix(_FAILED) if line.startswith(_FAILED) else failure
     if process.returncode:
-        raise LakeError(lines[-1] if lines else "The run ended without a message.")
+        raise LakeError(failure.strip() or "The run was stopped, perhaps for lack of memory.")
 
 
 def _run_and_report(lake: str, inbox: str, *test_ids: str) -> None:
-    """Run the job in this process. If it fails, exit with the cause as the last line printed."""
+    """Run the job in this process. If it fails, print the cause on one line and exit with 1."""
     logging.getLogger("dynolake.progress").addHandler(logging.StreamHandler(sys.stdout))
     try:
         waiting = run_job(Lake.at(lake), inbox=inbox, tests=[*dict.fromkeys(test_ids)]).waiting
+        if test_ids and waiting:
+            raise LakeError(" ".join(f"{name} was not run: {why}" for name, why in waiting.items()))
     except LakeError as error:
-        sys.exit(" ".join(str(error).split()))
-    if test_ids and waiting:
-        sys.exit(" ".join(f"{name} was not run: {why}" for name, why in waiting.items()))
+        sys.exit(_FAILED + " ".join(str(error).split()))
 
 
 if __name__ == "__main__":

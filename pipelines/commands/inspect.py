@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 from dynolake._lake.storage.layout import Lake
 from dynolake.pipelines.commands import AddCommand
 from dynolake.pipelines.terminal import printable
+from dynolake.schemas.findings import InputError
 
 if TYPE_CHECKING:
     from dynolake._editing.trial import Trial
+    from dynolake._reading.questions import OpenQuestion
 
 
 def register(add_command: AddCommand) -> None:
@@ -26,35 +28,33 @@ def register(add_command: AddCommand) -> None:
 def _inspect(_: Lake, arguments: Namespace) -> int:
     """Print how each file is read, what a run would find, and the settings that are missing."""
     from dynolake._editing.trial import Trial
-    from dynolake._lake.inbox.scan import load_test
-    from dynolake._model.engine_test import EngineTest
+    from dynolake._lake.inbox.scan import find_one_test
     from dynolake._reading import describe
-    from dynolake._reading.questions import as_toml
+    from dynolake._reading.questions import as_toml, open_questions
 
     path = Path(arguments.path)
-    sources, settings, warnings = load_test(path)
-    trial = Trial.run(EngineTest(settings, tuple(sources)).with_findings(warnings))
-    blocks = [describe(trial.readings), _describe_outcome(trial), as_toml(trial.questions)]
-    if arguments.write and trial.questions:
-        blocks.append(_write_questions(path if path.is_dir() else path.parent, trial))
+    trial = Trial.run(find_one_test(path))
+    questions = open_questions(trial.test.readings, trial.test.settings, trial.findings)
+    blocks = [describe(trial.test.readings), _describe_outcome(trial), as_toml(questions)]
+    if arguments.write and questions:
+        blocks.append(_write_questions(path if path.is_dir() else path.parent, questions))
     print("\n".join(map(printable, "\n\n".join(blocks).splitlines())))
+    if trial.invalid:
+        raise InputError(*trial.invalid)
     return 0
 
 
 def _describe_outcome(trial: "Trial") -> str:
     """Whether the test is ready or would be held, with the findings not shown under a file."""
-    shown = [finding for reading in trial.readings for finding in reading.findings]
-    findings = [f"- {finding}" for finding in trial.test.findings if finding not in shown]
-    if trial.errors:
-        return "\n".join(
-            [f"As a test by itself, this would be held{':' if findings else '.'}", *findings]
-        )
+    shown = [finding for reading in trial.test.readings for finding in reading.findings]
     procedure = trial.test.facts.get("procedure")
     purpose = "" if procedure in (None, "no_gases") else f" for {procedure}"
-    return "\n".join([f"As a test, this is ready{purpose}.", *findings])
+    held, ready = "As a test by itself, this would be held.", f"As a test, this is ready{purpose}."
+    findings = (f"- {finding}" for finding in trial.findings if finding not in shown)
+    return "\n".join([held if trial.is_held else ready, *findings])
 
 
-def _write_questions(folder: Path, trial: "Trial") -> str:
+def _write_questions(folder: Path, questions: "list[OpenQuestion]") -> str:
     """Add the open questions to the folder's test.toml as comments, and say what was done."""
     from dynolake._editing.own_file import OwnFile
     from dynolake._model.toml_editing import with_question
@@ -63,7 +63,7 @@ def _write_questions(folder: Path, trial: "Trial") -> str:
     file = OwnFile.read(folder)
     file = replace(file, path=file.path.resolve())
     text, added = file.text, 0
-    for question in trial.questions:
+    for question in questions:
         text, before = with_question(text, question.path, proposal_text(question)), text
         added += text != before
     if not added:

@@ -37,7 +37,7 @@ def test_new_logs_are_listed_asked_about_saved_and_run(shared):
     assert "Lines that will change" not in screen.submit().text  # No proposal is taken unasked.
     for gas in ("co2", "co", "nox"):
         screen.tick(f"set channels.{gas}.basis=dry")
-    preview = screen.tick("set fuel.preset=diesel").submit()
+    preview = screen.fill({"Fuel": "diesel"}).submit()
     assert not (shared.inbox / "new/test.toml").exists()
     assert '+fuel.preset = "diesel"' in preview.text
 
@@ -83,7 +83,7 @@ def test_a_change_after_the_preview_is_previewed_and_not_saved(shared):
         ("Maximum power, kW", "7,5", "max_power_kw"),
         ("Maximum power, kW", "-5", "greater than 0"),
         ("weights", "0.5, 0.5", "both cycle and weights"),
-        ("ignore", "*.csv", "has no logs"),
+        ("ignore", "*.csv", "there is no test invalid"),
         ("The file as text", "cycle = D2", "not valid TOML"),
         ("The file as text", 'cylce = "D2"', "Did you mean cycle?"),
         ("series.exclude, start", "5 s", "lacks"),

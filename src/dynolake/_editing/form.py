@@ -1,10 +1,9 @@
 """The fields of a test's form, which follow from the declarations, questions and findings."""
 
 import inspect
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dynolake._calculation.cycles.definitions import built_in
@@ -18,7 +17,7 @@ from dynolake._model.settings import KeyPath
 from dynolake._model.toml_text import dotted_key, key_path, quoted, value_at
 from dynolake._model.units import usual_units
 from dynolake._reading.advice import NO_PROPOSAL, TOP_LEVEL, settings_in
-from dynolake._reading.questions import OpenQuestion
+from dynolake._reading.questions import questions_of
 from dynolake.schemas.channels import INDEX_CHANNELS, SETTABLE
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
@@ -50,6 +49,8 @@ class Field:
     """The value that applies while this one is empty, such as that of `lab.toml`."""
     choices: list[str]
     takes_text: bool
+    is_question: bool
+    """Whether its choices are proposals, which are all shown at once."""
     example: str = ""
 
 
@@ -73,15 +74,10 @@ class Problem:
     """An error, a warning or an open question, with the ways to resolve it."""
 
     finding: Finding
-    columns: list[dict[str, Any]] = field(default_factory=list)
-    questions: list[Field] = field(default_factory=list)
-    advised: list[Field] = field(default_factory=list)
-    """Further settings that its message names."""
-    remedy: str = ""
-    """The finding's own remedies, as JSON."""
-    needs_reason: bool = False
-    check: str = ""
-    """The check to accept, if it is a warning."""
+    columns: list[dict[str, Any]]
+    fields: list[Field]
+    check: str
+    """The check that can be accepted, if the finding is a warning."""
 
 
 def setting_field(draft: Draft, path: KeyPath, choices: Sequence[Any] = ()) -> Field | None:
@@ -91,7 +87,8 @@ def setting_field(draft: Draft, path: KeyPath, choices: Sequence[Any] = ()) -> F
         return None
     value = draft.field_text(path)
     key = dotted_key(path)
-    if not choices or key in _CHOSEN_BY_NAME:
+    is_question = bool(choices) and key not in _CHOSEN_BY_NAME
+    if not is_question:
         choices = [*choices, *_usual_choices(draft, path), *declared.choices]
     return Field(
         key=key,
@@ -101,6 +98,7 @@ def setting_field(draft: Draft, path: KeyPath, choices: Sequence[Any] = ()) -> F
         inherited="" if value else declared.as_text(value_at(draft.settings, path)),
         choices=[*dict.fromkeys(map(declared.as_text, choices))],
         takes_text=not declared.has_only_choices and key not in _CHOSEN_BY_NAME,
+        is_question=is_question,
     )
 
 
@@ -170,78 +168,51 @@ def _inner_keys(path: KeyPath, inner: KeyPath = ()) -> Iterator[tuple[KeyPath, s
 
 def columns_of(trial: Trial) -> list[dict[str, Any]]:
     """Each column of the logs: how it was read, its `file`, and the `settings` that name it."""
-    columns: dict[tuple[str, str | int], dict[str, Any]] = {}
-    for reading in trial.readings:
-        for table in reading.read_as.get("tables", ()):
-            headers = [column["header"] for column in table["columns"]]
-            for column in table["columns"]:
-                header = column["header"]
-                name = header if header and headers.count(header) == 1 else column["position"]
-                columns.setdefault((reading.file, name), column | {"file": reading.file})
-    count = Counter(name for _, name in columns)
-    for (file, name), column in columns.items():
-        place = (
-            {"file": file.rpartition("/")[2]} if count[name] > 1 or name != column["header"] else {}
-        )
-        column["settings"] = quoted({"column": name} | place)
+    columns = {
+        (reading.file, column["position"], column["header"]): column | {"file": reading.file}
+        for reading in trial.test.readings
+        for table in reading.read_as.get("tables", ())
+        for column in table["columns"]
+    }
+    count = Counter(header for _, _, header in columns)
+    for (file, position, header), column in columns.items():
+        by_position = {"column": position, "file": file.rpartition("/")[2]}
+        is_unique = header and count[header] == 1
+        column["settings"] = quoted({"column": header} if is_unique else by_position)
     return list(columns.values())
 
 
 def problems_of(draft: Draft, trial: Trial) -> list[Problem]:
-    """The test's errors, its other open questions, and its warnings, each with its fields."""
-    asked: dict[str, list[OpenQuestion]] = {}
-    named = {path for error in trial.errors for path in _named_settings(error)}
-    for question in (each for each in trial.questions if each.cause or each.path not in named):
-        asked.setdefault(question.cause or f"The {question.path[0]} is not set.", []).append(
-            question
-        )
-    messages = {finding.message for finding in (*trial.errors, *trial.warnings)}
-    others = [Finding("info", "", cause) for cause in asked if cause not in messages]
-    findings = [*trial.errors, *others, *trial.warnings]
+    """The test's errors, warnings and notes that ask something, each with its fields."""
+    findings = [each for each in trial.findings if each.severity != "info" or questions_of(each)]
+    findings.sort(key=lambda finding: finding.severity != "error")
     if part_weights(trial.test.settings):
         # A remedy was found in one part, and would be wrong for the others.
         findings = [replace(finding, remedies=None) for finding in findings]
     columns = columns_of(trial)
-    return [_problem(draft, each, asked.pop(each.message, []), columns) for each in findings]
+    return [_problem(draft, finding, columns) for finding in findings]
 
 
-def _named_settings(finding: Finding) -> dict[KeyPath, str]:
-    """The settings that a finding's message names, each with the example value that it gives."""
-    return {
+def _problem(draft: Draft, finding: Finding, columns: list[dict[str, Any]]) -> Problem:
+    """One finding with a field for each setting that it names, and the columns that it is about."""
+    asked = {question.path: question for question in questions_of(finding)}
+    examples = {
         key_path(key if table == TOP_LEVEL else f"{table}.{key}"): value.strip('"')
         for table, key, value in settings_in(finding.message)
-    }
-
-
-def _problem(
-    draft: Draft, finding: Finding, asked: list[OpenQuestion], columns: list[dict[str, Any]]
-) -> Problem:
-    """One finding with its questions, its remedies, and the columns that it is about."""
-    remedies = finding.remedies or ()
-    covered = {*(each.path for each in asked), *(key_path(each.key) for each in remedies)}
-    advised = {path: text for path, text in _named_settings(finding).items() if path not in covered}
-    channels = {each.path[1] for each in asked if each.path[0] == "channels"}
+    } | {path: quoted(each.example or NO_PROPOSAL).strip('"') for path, each in asked.items()}
+    remedied = [key_path(remedy.key) for remedy in finding.remedies or ()]
+    fields = [
+        replace(own, example=example.replace(NO_PROPOSAL, ""))
+        for path, example in examples.items()
+        if path not in remedied and path[0] != "accept"
+        if (own := setting_field(draft, path, asked[path].choices if path in asked else ()))
+    ]
+    channels = [path[1] for path in asked if path[0] == "channels"]
+    own_columns = [
+        column
+        for column in columns
+        if fields and finding.file in (None, column["file"])
+        if column.get("channel") in channels or quoted(column["header"]) in finding.message
+    ]
     check = CHECK_OF_CODE.get(finding.code) if finding.severity == "warning" else None
-    return Problem(
-        finding,
-        columns=[
-            column
-            for column in columns
-            if finding.file in (None, column["file"])
-            if column.get("channel") in channels
-            or ((asked or advised) and quoted(column["header"]) in finding.message)
-        ],
-        questions=[
-            own
-            for question in asked
-            if (own := setting_field(draft, question.path, question.choices))
-        ],
-        advised=[
-            replace(own, example="" if value == NO_PROPOSAL else value)
-            for path, value in advised.items()
-            if path[0] != "accept" and (own := setting_field(draft, path))
-        ],
-        remedy=json.dumps([*map(asdict, remedies)]) if remedies else "",
-        needs_reason=any(each.key == "series.exclude" for each in remedies),
-        check=check.name if check else "",
-    )
+    return Problem(finding, own_columns, fields, check.name if check else "")

@@ -5,10 +5,13 @@ from itertools import chain
 from typing import Self
 
 from dynolake import _chain
-from dynolake._alignment.passed_over import passed_over
+from dynolake._lake.inbox.scan import FoundTest
+from dynolake._look_ahead import with_later_errors
 from dynolake._model.engine_test import EngineTest
-from dynolake._model.logs import Reading
-from dynolake._reading.questions import OpenQuestion, open_questions
+from dynolake._model.logs import Source
+from dynolake._model.parts import parse_test
+from dynolake._model.settings import merge_settings, parse_valid_settings
+from dynolake._reading.questions import questions_of
 from dynolake.schemas.findings import Finding, InputError
 
 
@@ -17,34 +20,40 @@ class Trial:
     """What a run would make of a test."""
 
     test: EngineTest
-    """The test after the last stage that it passed, with all its findings."""
-    readings: tuple[Reading, ...]
-    """How each file was read."""
+    """The test after the last stage that it passed."""
+    findings: list[Finding]
+    """All its findings, and what it would ask once its present questions are answered."""
+    is_held: bool
+    invalid: tuple[Finding, ...]
+    """The errors of its invalid settings. It was calculated without those settings."""
 
     @classmethod
-    def run(cls, test: EngineTest) -> Self:
-        """Take the test through all stages, or as far as it gets. Nothing is written."""
+    def run(cls, found: FoundTest, part: str | None = None) -> Self:
+        """Take a test, or one of its parts, through as many stages as it passes.
+
+        Raises `InputError` if a settings file cannot be read at all.
+        """
+        if errors := [problem for problem in found.problems if problem.severity == "error"]:
+            raise InputError(*errors)
+        values, invalid = merge_settings(found.settings_files), tuple[Finding, ...]()
         try:
+            settings = parse_test(values, found.settings_files)
+        except InputError as error:
+            settings, invalid = parse_valid_settings(values)[0], error.findings
+        test = EngineTest(settings, tuple(Source(*log) for log in found.logs.items()))
+        if part and not invalid:
+            test = _chain.part_of(test, part)
+            values = test.settings._written
+        try:
+            test = test.with_findings(found.problems)
             for stage in chain(*_chain.STAGES.values()):
                 test = _chain.after(stage, test)
         except InputError as error:
-            # A composite has no readings of its own until all its parts are calculated.
-            readings = test.readings or _chain.validated(_chain.read_logs(test)).readings
-            unread = passed_over(readings, None, test.settings) if not test.data.frames else ()
-            return cls(test.with_findings([*error.findings, *unread]), readings)
-        return cls(test, test.readings)
-
-    @property
-    def errors(self) -> list[Finding]:
-        """The findings that would hold the test."""
-        return [finding for finding in self.test.findings if finding.severity == "error"]
-
-    @property
-    def warnings(self) -> list[Finding]:
-        """The warnings that are not accepted."""
-        return [finding for finding in self.test.findings if finding.severity == "warning"]
-
-    @property
-    def questions(self) -> list[OpenQuestion]:
-        """The settings that are still needed."""
-        return open_questions(self.readings, self.test.settings, self.test.findings)
+            if not test.readings:  # A composite has none until all its parts are calculated.
+                test = _chain.validated(_chain.read_logs(test))
+            test = test.with_findings(error.findings)
+        findings = [*invalid, *(() if invalid else test.findings)]
+        is_held = any(finding.severity == "error" for finding in findings)
+        if is_held or any(map(questions_of, findings)):
+            findings = with_later_errors(test.sources, values, findings)
+        return cls(test, findings, is_held, invalid)

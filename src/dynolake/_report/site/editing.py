@@ -1,7 +1,8 @@
 """The pages of `--edit`: the inbox, a test's form with its preview, reruns and signing."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
@@ -14,12 +15,14 @@ from dynolake._editing.answers import apply_answers
 from dynolake._editing.draft import Draft
 from dynolake._editing.inbox import InboxTest, waiting_tests
 from dynolake._editing.reruns import Reruns
+from dynolake._editing.trial import Trial
 from dynolake._lake.publication.signing import sign
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._lake.storage.ledger import Ledger
+from dynolake._model.parts import is_weighted_part
 from dynolake._report.addresses import address, report_address
 from dynolake._report.pages.rendering import Site, render
-from dynolake._report.site.preview import Preview
+from dynolake._report.site.preview import Outcome
 from dynolake.schemas.findings import InputError
 
 _DEMO_IS_READ_ONLY = (
@@ -70,7 +73,8 @@ def _preview_or_save(editor: Editor, site: Site, inputs: QueryParams) -> str | R
     try:
         if reason := _why_not_saved(editor, test):
             raise LakeError(reason)
-        draft.engine_test()  # Validates the settings.
+        if invalid := Trial.run(draft.as_found(), test.part).invalid:
+            raise InputError(*invalid)
         test.file.replace_text(draft.text)
     except (InputError, LakeError) as error:
         return _draw_form(editor, site, draft, [f"Nothing was saved. {error}"])
@@ -84,24 +88,38 @@ def _why_not_saved(editor: Editor, test: InboxTest) -> str:
 
 
 def _draw_form(
-    editor: Editor, site: Site, draft: Draft, notices: list[str] | None = None, unsaved: str = ""
+    editor: Editor, site: Site, draft: Draft, notices: Sequence[str] = (), unsaved: str = ""
 ) -> str:
     """The page with the preview of a draft, and the form for further changes to it."""
-    preview = Preview.of(editor.lake, draft)
-    trial = preview.trial if draft.is_toml else None
+    test, notices = draft.test, list(notices)
+    trials: dict[str, Trial] = {}
+    fields: dict[str, object] = {}
+    try:
+        found = draft.as_found()
+        trials[test.test_id] = trial = Trial.run(found, test.part)
+        if is_weighted_part(trial.test.settings):  # The composite has the verdict.
+            trials[test.whole_id] = Trial.run(found)
+        fields = {"problems": form.problems_of(draft, trial), "columns": form.columns_of(trial)}
+    except InputError as error:
+        notices += map(str, error.findings)
+    with suppress(InputError):  # A text that is not TOML has no fields.
+        fields |= {"main_fields": form.main_fields(draft), "groups": form.all_fields(draft)}
+    is_valid = bool(trials) and not trials[test.test_id].invalid
+    outcomes = [
+        (test_id, Outcome.published(editor.lake, test_id), Outcome.calculated(trial))
+        for test_id, trial in trials.items()
+    ]
     return render(
         "edit.html",
         site,
-        test=draft.test,
+        **fields,
+        test=test,
         draft=draft,
-        preview=preview,
-        notices=notices or [],
+        is_valid=is_valid,
+        outcomes=outcomes,
+        notices=list(dict.fromkeys(notices)),
         unsaved=unsaved,
-        read_only=_why_not_saved(editor, draft.test),
-        problems=form.problems_of(draft, trial) if trial else [],
-        columns=form.columns_of(trial) if trial else [],
-        main_fields=form.main_fields(draft) if draft.is_toml else [],
-        groups=form.all_fields(draft) if draft.is_toml else {},
+        read_only=_why_not_saved(editor, test),
         channel_names=form.CHANNEL_NAMES,
     )
 
