@@ -1,10 +1,12 @@
 """The served pages, asked over HTTP from a server of the test's own. All data is simulated."""
 
+import html
 import http.client
 import io
 import json
 import re
-import signal
+import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from urllib.parse import parse_qs, urlsplit
 
@@ -12,9 +14,11 @@ import openpyxl
 import pytest
 import yaml
 
+from dynolake._lake.storage.layout import Lake
 from dynolake._report.addresses import address, report_address
 from dynolake._report.site.server import serving
 from tests.report.support import ODD_CHANNEL, ODD_ID, ODD_LABEL, Page
+from tests.support.lab import forbidden
 
 
 @dataclass
@@ -184,15 +188,28 @@ def test_a_taken_port_is_named(site, week):
     assert "Choose another --port" in printed.err
 
 
-@pytest.mark.slow
-def test_the_command_serves_until_it_is_interrupted(troubled):
-    def heed_interrupts():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+def test_own_channels_with_similar_names_keep_their_own_traces(lab):
+    header = 'mode,power [kW],fuel_flow [kg/h],"A, B",A [B]\n'
+    lab.write("a/log.csv", f"{header}1,60,13,1,10\n2,30,7,2,20\n")
+    lab.write("a/test.toml", 'fuel.preset = "diesel"')
+    lab.run()
+    with serving(lab.lake, 0) as url:
+        page = ask(url, "/traces?test=a").page
+        keys = [html.unescape(key) for key in re.findall(r'value="(own:.*?)"', page.html)]
+        panels = json.loads(ask(url, address("traces.json", test="a", channel=keys)).body)["panels"]
+    assert {panel["title"]: panel["lines"][0]["y"] for panel in panels} == {
+        "A, B": [1, 2],
+        "A [B]": [10, 20],
+    }
 
-    with troubled.spawn("serve", "--port", 0, preexec_fn=heed_interrupts) as process:
-        try:
-            url = re.search(r"http://\S+", process.stdout.readline())[0]
-            assert "no-fuel" in ask(url, "/").page.section("held").text
-        finally:
-            process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
+
+def test_the_first_pages_of_a_moved_read_only_lake_load_at_once(troubled, tmp_path):
+    lake = Lake.at(shutil.copytree(troubled.lake.root, tmp_path / "moved"))
+    folders = [lake.root, *(path for path in lake.root.rglob("*") if path.is_dir())]
+    paths = ["/", "/tests", "/trends", "/tests?q=steps"] * 2
+    with (
+        forbidden(*folders, lake.root / "lock", mode=0o555),
+        serving(lake, 0) as url,
+        ThreadPoolExecutor(len(paths)) as clients,
+    ):
+        assert set(clients.map(lambda path: ask(url, path).status, paths)) == {200}

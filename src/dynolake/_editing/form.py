@@ -116,18 +116,29 @@ def _usual_choices(draft: Draft, path: KeyPath) -> Sequence[Any]:
     return ()
 
 
-def main_fields(draft: Draft) -> list[Field | None]:
+def main_fields(draft: Draft) -> list[Field | Table | None]:
     """The fields for the fuel, the cycle, the limits and the labels."""
-    return [setting_field(draft, key_path(key)) for key in _MAIN_KEYS]
+    return [*(setting_field(draft, key_path(key)) for key in _MAIN_KEYS), *_items(draft, ("tags",))]
+
+
+def requirement_fields(draft: Draft, trial: Trial) -> list[Field]:
+    """A field for each legal requirement that the logs cannot show, to declare it as met."""
+    table = trial.test.tables.get("requirements")
+    return [
+        replace(own, label=row["name"], description=row["message"])
+        for row in ([] if table is None else table.to_dicts())
+        if row["outcome"] in ("not_shown", "declared")
+        if (own := setting_field(draft, ("declared", row["name"])))
+    ]
 
 
 def all_fields(draft: Draft) -> dict[str, list[Field | Table]]:
-    """Every declared setting, under the first line of the module that declares it."""
+    """Every setting but the tags, under the first line of the module that declares it."""
     return {
         str(inspect.getmodule(group).__doc__).partition("\n")[0]: [
             item
             for key in Declaration(group).keys
-            if not (draft.test.part and key == "parts")
+            if key != "tags" and not (draft.test.part and key == "parts")
             for item in _items(draft, (key,))
         ]
         for group in reversed(Settings.__bases__)

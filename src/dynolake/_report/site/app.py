@@ -25,6 +25,7 @@ from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake._report.addresses import DAGSTER_PORT, HOST, local_url
 from dynolake._report.listing import Search
 from dynolake._report.pages.catalogue import list_page
+from dynolake._report.pages.conformity import conformity_page
 from dynolake._report.pages.overview import first_page, trends_page
 from dynolake._report.pages.rendering import Site, render
 from dynolake._report.records import Calculator, NoSuchTestError, Warehouse, open_warehouse
@@ -65,6 +66,9 @@ VIEWS: dict[str, View] = {
     "/": lambda warehouse, site, _: first_page(warehouse, site),
     "/tests": _test_list,
     "/trends": lambda warehouse, site, _: trends_page(warehouse, site),
+    "/engine": lambda warehouse, site, query: conformity_page(
+        warehouse, query.get("name", ""), site
+    ),
     "/traces": traces_page,
     "/traces.json": traces_data,
     **RESULT_VIEWS,

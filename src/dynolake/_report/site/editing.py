@@ -100,6 +100,7 @@ def _draw_form(
         if is_weighted_part(trial.test.settings):  # The composite has the verdict.
             trials[test.whole_id] = Trial.run(found)
         fields = {"problems": form.problems_of(draft, trial), "columns": form.columns_of(trial)}
+        fields["requirements"] = form.requirement_fields(draft, trial)
     except InputError as error:
         notices += map(str, error.findings)
     with suppress(InputError):  # A text that is not TOML has no fields.

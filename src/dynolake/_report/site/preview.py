@@ -54,6 +54,7 @@ class Outcome:
     state: str = "not run yet"
     """Also "held", "withdrawn", or "" for a test that has results."""
     verdict: str = ""
+    verdict_note: str | None = None
     warnings: int = 0
     results: dict[tuple[str, int | None], Result] = field(default_factory=dict)
     is_signed: bool = False
@@ -66,7 +67,8 @@ class Outcome:
                 return cls(record.test["status"])
             is_signed = any(signature["is_current"] for signature in record.signatures)
             results = _results(record.table)
-            return cls("", record.test["verdict"], len(record.warnings), results, is_signed)
+            verdict, note = record.test["verdict"], record.test["verdict_note"]
+            return cls("", verdict, note, len(record.warnings), results, is_signed)
         return cls()
 
     @classmethod
@@ -79,7 +81,10 @@ class Outcome:
             lambda name: conform(pl.DataFrame(frames.get(name)), TABLES[name]).to_dicts()
         )
         warnings = sum(finding.severity == "warning" for finding in trial.test.findings)
-        return cls("", str(trial.test.facts["verdict"]), warnings, results)
+        verdict, note = (
+            str(trial.test.facts.get(key) or "") for key in ("verdict", "verdict_note")
+        )
+        return cls("", verdict, note, warnings, results)
 
     def moves_to(self, later: "Outcome") -> list[Move]:
         """How each result moves. A result by mode is shown for the mode that moves most."""
