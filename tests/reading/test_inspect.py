@@ -51,6 +51,14 @@ def test_nothing_is_written_into_a_multi_line_string(tmp_path):
     assert (settings["tags"]["note"], settings["fuel"]) == (note, {"preset": "diesel"})
 
 
+def test_an_invalid_setting_and_the_logs_questions_come_in_one_round(lab):
+    lab.write("a/log.csv", "mode,CO2 [%]\n1,8.2\n2,7.1\n")
+    lab.write("a/test.toml", 'max_power_kw = "much"\n')
+    printed = lab.cli("inspect", lab.inbox / "a")
+    assert (printed.code, "max_power_kw" in printed.err) == (2, True)
+    assert '[channels.co2]\nbasis = "dry"' in printed.out
+
+
 def test_a_later_stages_hold_is_written_too(tmp_path):
     rows = "mode,power [kW],fuel_flow [kg/h]\n1,60,13\n1,61,13\n"
     (tmp_path / "log.csv").write_text(rows)

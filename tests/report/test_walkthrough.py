@@ -14,6 +14,25 @@ BLOCKS = re.findall(r"^```(\w+)\n(.*?)^```", PAGE, re.M | re.S)
 SETTINGS = "genset-17/test.toml"
 
 
+def test_the_terminal_prints_what_the_page_says(lab, monkeypatch):
+    monkeypatch.chdir(lab.inbox.parent)
+    settings = ""
+    for kind, block in BLOCKS:
+        if kind == "csv":
+            lab.write("genset-17/export.csv", block)
+        elif kind == "toml":
+            lab.write(SETTINGS, settings := settings + block)
+        elif "from signatures" in block:
+            lab.edit(SETTINGS, "7.8 g/kg", "8.7 g/kg")
+        for command, shown in re.findall(r"^\$ dynolake (.*)\n((?:[^$].*\n)*)", block, re.M):
+            printed = lab.cli(*shlex.split(command))
+            pattern = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
+            assert re.search(pattern, printed.out, re.S), printed
+    report = Page(Path("genset-17.html").read_text(encoding="utf-8"))
+    for words in ("Verdict Pass", "No warnings", "Signed by Your Name"):
+        assert words in report.text
+
+
 @pytest.mark.slow
 @pytest.mark.browser
 def test_clicks_alone_take_the_raw_export_to_a_signed_report(lab, chromium):
@@ -45,7 +64,9 @@ def follow_the_browser_steps(page):
         page.get_by_role("radiogroup", name=f"channels.{gas}.basis").get_by_label("dry").check()
     page.get_by_role("radio", name="Fuel").check()
     page.get_by_role("radio", name="kg/h").check()
-    page.locator("#problems").get_by_role("combobox", name="Fuel").select_option("diesel")
+    page.locator("#problems").get_by_role("combobox", name="Fuel", exact=True).select_option(
+        "diesel"
+    )
     page.get_by_label("Cycle", exact=True).select_option("D2")
     page.get_by_label("Limits, other", exact=True).fill("nox = 4.0, co = 3.5")
     page.get_by_label("tags, name").fill("simulated")
@@ -68,22 +89,3 @@ def follow_the_browser_steps(page):
         page.get_by_role("link", name="Save report").click()
     saved = Page(download.value.path().read_text(encoding="utf-8"))
     assert ("Signed by Your Name" in saved.text, "form" in saved.tags) == (True, False)
-
-
-def test_the_terminal_prints_what_the_page_says(lab, monkeypatch):
-    monkeypatch.chdir(lab.inbox.parent)
-    settings = ""
-    for kind, block in BLOCKS:
-        if kind == "csv":
-            lab.write("genset-17/export.csv", block)
-        elif kind == "toml":
-            lab.write(SETTINGS, settings := settings + block)
-        elif "from signatures" in block:
-            lab.edit(SETTINGS, "7.8 g/kg", "8.7 g/kg")
-        for command, shown in re.findall(r"^\$ dynolake (.*)\n((?:[^$].*\n)*)", block, re.M):
-            printed = lab.cli(*shlex.split(command))
-            pattern = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
-            assert re.search(pattern, printed.out, re.S), printed
-    report = Page(Path("genset-17.html").read_text(encoding="utf-8"))
-    for words in ("Verdict Pass", "No warnings", "Signed by Your Name"):
-        assert words in report.text
