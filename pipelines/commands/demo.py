@@ -9,10 +9,11 @@ from shutil import which
 from dynolake._lake.storage.layout import Lake
 from dynolake.pipelines import environment
 from dynolake.pipelines.commands import AddCommand
-from dynolake.pipelines.commands.run import conclude, run_job
+from dynolake.pipelines.commands.run import report_run, run_job
 from dynolake.pipelines.terminal import print_table, say
 
 _STAGE_5, _SCR = "demo/lab/stage-5-simulated", "demo/lab/scr-simulated"
+_STUDIES = "demo/studies"
 
 _TABLES = {
     "Published examples": """
@@ -26,7 +27,8 @@ _TABLES = {
             limit_g_kwh AS "limit", CASE WHEN limit_g_kwh > 0 THEN r.verdict END AS verdict,
             checks_passed AS passed, checks_failed AS failed, checks_accepted AS accepted
         FROM cycle_results AS r JOIN tests USING (test_id)
-        WHERE test_id LIKE 'demo/%' AND part_of IS NULL AND species = 'nox' ORDER BY test_id""",
+        WHERE test_id LIKE 'demo/%' AND test_id NOT LIKE 'demo/studies/%' AND part_of IS NULL
+            AND species = 'nox' ORDER BY test_id""",
     "Gas flow of kit B, which has no gas meter, solved from its exhaust": """
         SELECT mode, power_kw, round(gas_solved_kg_h, 2) AS gas_solved_kg_h,
             round(gas_solved_u95_kg_h, 2) AS "± (95 %)", gas_detected,
@@ -46,16 +48,20 @@ _TABLES = {
         SELECT test_id, signed_by, is_current, note FROM signatures
         WHERE test_id LIKE 'demo/%' ORDER BY signed_at""",
 }
-_STORIES = """\
-Tests named *-simulated hold simulated readings, with two planted faults. doubted-simulated reads
-under its limit, but gets no pass, as its carbon balance could overturn that. nox-in-volts-simulated
-passes every check, and only the alert from its engine's history gives it away.
-The worksheet's warning is real: its own O2 and CO2 readings disagree."""
-_NEXT = (
+_EXPLANATION = """\
+Tests named *-simulated have simulated readings. Two of them have a planted fault:
+- doubted-simulated is under its limit, but gets no pass, because its carbon balance does not close.
+- nox-in-volts-simulated passes every check. Only an alert from its engine's history shows it.
+The worksheet's warning is real: its own O2 and CO2 readings disagree.
+The folder studies has two dual-fuel kits and their baseline, repeats, an EGR sweep and a map."""
+_NEXT_COMMANDS = (
     "serve",
     f"report {_STAGE_5}",
     "explain demo/worksheet --mode 1",
-    f"compare {_SCR}@engine_out {_SCR}",
+    f"report {_STUDIES}/dual-fuel/kit-a-simulated --brief",
+    f"compare {_STUDIES}/dual-fuel/baseline-simulated {_STUDIES}/dual-fuel/kit-a-simulated",
+    f'compare "{_STUDIES}/repeats/diesel-*" "{_STUDIES}/repeats/hvo-*"',
+    f"plot bsfc nox --color EGR --test {_STUDIES}/egr-sweep-simulated",
     "sql \"select name, outcome from checks where test_id like '%doubted%'\"",
     f"calibrate demo/lab/baseline-simulated {_SCR} demo/lab/nox-in-volts-simulated",
     f'sign {_SCR} --by "YOUR NAME"',
@@ -64,30 +70,33 @@ _NEXT = (
 
 
 def register(add_command: AddCommand) -> None:
+    """Add the command `demo`."""
     demo = add_command("demo", "run the packaged examples, in a lake of their own")
-    demo.set_defaults(command=_demo)
+    demo.set_defaults(command=_demo_command)
 
 
-def _demo(_: Lake, arguments: Namespace) -> int:
+def _demo_command(_: Lake, arguments: Namespace) -> int:
+    """Run the example tests, print their main results, and propose what to try next."""
     lake, inbox = environment.demo_lake(arguments.lake), environment.demo_inbox()
     summary = run_job(lake, inbox=str(inbox), settle_seconds=0)
     with lake.locked(say):
         if environment.default_inbox(lake) is None:
             environment.remember_inbox(lake, inbox)
-        # A signature stays in the ledger for good, so a lake that the user named gets none.
-        if lake.is_demo:
-            _sign(lake)
-    _show(lake)
-    code = conclude(lake, summary)
-    print(f"\nThe logs are in {inbox}.\n{_STORIES}\n\nTry next:")
+    # A signature stays in the ledger for ever, so a lake that the user named gets none.
+    if lake.is_demo:
+        _sign_example(lake)
+    _print_results(lake)
+    code = report_run(lake, summary)
+    print(f"\nThe logs are in {inbox}.\n{_EXPLANATION}\n\nTry next:")
     option = f" --lake {shlex.quote(str(lake.root))}" if Lake.to_read(None) != lake else ""
-    for command in _NEXT:
-        print(f"  {_program()} {command}{option}")
-    print(f"\nYour own tests get a lake of their own:\n  {_program()} run YOUR_INBOX")
+    for command in _NEXT_COMMANDS:
+        print(f"  {_program_name()} {command}{option}")
+    print(f"\nYour own tests get a lake of their own:\n  {_program_name()} run YOUR_INBOX")
     return code
 
 
-def _sign(lake: Lake) -> None:
+def _sign_example(lake: Lake) -> None:
+    """Sign the Stage V example, if it passes and has no current signature."""
     from dynolake._lake.publication.access import connect
     from dynolake._lake.publication.signing import sign
 
@@ -101,7 +110,8 @@ def _sign(lake: Lake) -> None:
         sign(lake, _STAGE_5, "dynolake demo", "An example; nobody has reviewed it.")
 
 
-def _show(lake: Lake) -> None:
+def _print_results(lake: Lake) -> None:
+    """Print a few tables of the examples' results."""
     from dynolake._lake.publication.access import connect
 
     with connect(lake, say) as warehouse:
@@ -113,8 +123,8 @@ def _show(lake: Lake) -> None:
                 print()
 
 
-def _program() -> str:
-    """As the user can type it: `make demo` leaves the command off their own PATH."""
+def _program_name() -> str:
+    """Return the command's name as the user can type it. `make demo` leaves it off the PATH."""
     program = Path(sys.argv[0]).absolute()
     if program.is_relative_to(Path.cwd()):
         return str(program.relative_to(Path.cwd()))

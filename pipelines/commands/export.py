@@ -8,10 +8,11 @@ from dynolake.pipelines.terminal import print_table, say
 
 
 def register(add_command: AddCommand) -> None:
+    """Add the command `export` and its arguments."""
     export = add_command("export", "write results to xlsx, CSV or Parquet")
     export.epilog = (
         "A workbook has a sheet per table. In CSV and Parquet each table is a file: in the folder "
-        "OUTPUT, or beside an OUTPUT such as results.csv, which then holds the modes."
+        "OUTPUT, or beside an OUTPUT such as results.csv, which then has the modes."
     )
     export.add_argument(
         "output", metavar="OUTPUT", help="a file, such as results.xlsx, or a folder"
@@ -22,17 +23,23 @@ def register(add_command: AddCommand) -> None:
     export.add_argument(
         "--format", choices=["xlsx", "csv", "parquet"], help="default: by the ending of OUTPUT"
     )
-    export.set_defaults(command=_export)
+    export.add_argument(
+        "--brief", action="store_true", help="a few sheets without empty columns, for a customer"
+    )
+    export.set_defaults(command=_export_command)
 
 
-def _export(lake: Lake, arguments: Namespace) -> int:
+def _export_command(lake: Lake, arguments: Namespace) -> int:
+    """Write the export, and print each table's number of rows and its file."""
     from dynolake._report.destinations import chosen_path
     from dynolake._report.exports.export import export
     from dynolake._report.records import open_warehouse
 
     output = chosen_path(lake, arguments.output)
     with open_warehouse(lake, say) as warehouse:
-        exported = export(warehouse, output, arguments.test, arguments.format)
+        exported = export(
+            warehouse, output, arguments.test, arguments.format, is_brief=arguments.brief
+        )
         rows = [
             (part.table.name, part.row_count, path or "left out")
             for part, path in exported

@@ -104,11 +104,12 @@ def test_the_transient_gives_its_simulated_truth_independent(demo):
 
 
 def test_other_results_need_another_calculation_version_regression_pin(demo):
-    first = "test_id NOT LIKE 'demo/lab/%' AND species IN ('co2', 'co', 'hc', 'nox', 'so2')"
+    first = "test_id NOT LIKE 'demo/%/%' AND species IN ('co2', 'co', 'hc', 'nox', 'so2')"
     totals = demo.rows(
         "SELECT sum(g_kwh), sum(u95_g_kwh), "
         f"(SELECT sum(g_h) FROM method_comparison WHERE {first}), "
-        "(SELECT sum(gas_solved_u95_kg_h) + sum(gas_paper_kg_h) FROM modes) "
+        "(SELECT sum(gas_solved_u95_kg_h) + sum(gas_paper_kg_h) FROM modes "
+        "WHERE test_id NOT LIKE 'demo/%/%') "
         f"FROM cycle_results WHERE {first}"
     )
     # Version 2 compares only the procedures that suit a test's fuels.

@@ -3,14 +3,15 @@
 import json
 import re
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 
 from dynolake._lake.publication.signing import sign
-from dynolake._report.pages.comparison import Comparison
 from dynolake._report.pages.report import report_page
 from dynolake._report.records import open_warehouse
+from dynolake._report.studies.comparison import Comparison
 from tests.support.simulated_lab import ENGINES, Cell, write_lab
 from tests.support.transient import ANALYZER_HEADERS, FLOW_HEADERS, SETTINGS, Transient
 
@@ -77,8 +78,7 @@ def write_purged(lab, test_id, settings=""):
 
 
 def signed(lab, test_id, by="A. Signer", note=""):
-    with lab.lake.locked():
-        sign(lab.lake, test_id, by, note)
+    sign(lab.lake, test_id, by, note)
 
 
 def build_week(lab, tests=70):
@@ -147,5 +147,8 @@ def report_of(lab, test_id):
 
 
 def compared(lab, first, second):
+    """The rows of a comparison, the channels whose gains cancel, and its notes."""
     with open_warehouse(lab.lake) as warehouse:
-        return Comparison.of(warehouse.record(first), warehouse.record(second))
+        comparison = Comparison([warehouse.record(first)], [warehouse.record(second)])
+        notes = [*comparison.method_notes()]
+        return SimpleNamespace(rows=comparison.rows, gains=comparison.shared_channels, notes=notes)

@@ -38,7 +38,7 @@ def test_last_day(demo):
 
 
 def test_held_and_rejected(troubled):
-    (held,) = ask(troubled, "Held tests and their remedies")
+    (held,) = ask(troubled, "Held tests and what to do")
     assert held["test_id"] == "no-fuel"
     assert "[fuel]" in held["message"]
     rejected = ask(troubled, "Readings that were rejected")
@@ -57,7 +57,7 @@ def test_limits(demo):
 
 
 def test_checks(week):
-    rows = ask(week, "Checks that stand against a test")
+    rows = ask(week, "Checks that failed")
     assert ("rig/accepted", "carbon_balance", "accepted") in [tuple(r.values())[:3] for r in rows]
 
 

@@ -1,4 +1,4 @@
-"""Exports, read back by other libraries than wrote them and held against the warehouse."""
+"""Exports, read back by other libraries than wrote them and compared with the warehouse."""
 
 import csv
 import re
@@ -7,7 +7,7 @@ import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
-from dynolake._report.exports import export, workbook
+from dynolake._report.exports import export, extracts, workbook
 from dynolake.schemas.tables import TABLES
 from tests.report.support import ODD_ID, ODD_LABEL
 
@@ -53,7 +53,7 @@ def test_samples_beyond_the_row_limit_are_left_out_aloud(troubled, tmp_path, mon
 
 
 def test_csv_folder(troubled, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "_BATCH_ROWS", 50)
+    monkeypatch.setattr(extracts, "_BATCH_ROWS", 50)
     assert troubled.cli("export", tmp_path / "out", "--format", "csv").code == 0
     tables = {path.stem: read_csv(path) for path in (tmp_path / "out").iterdir()}
     assert set(tables) == {*TABLES, "columns"}

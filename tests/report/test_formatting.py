@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dynolake._lake.storage.layout import Lake
+from dynolake._model.wording import figure
 from dynolake._report.destinations import comparison_path, report_path
-from dynolake._report.formatting import coverage, figure, in_ranges, with_uncertainty
+from dynolake._report.formatting import coverage, with_uncertainty
 from dynolake._report.species import name_of
 from dynolake._report.traces import thinned
 
@@ -48,7 +49,6 @@ def test_small_wordings():
     assert coverage(99.97) == "99.9"
     assert with_uncertainty(0.0, 0.0, limit=2.0) == ("0", "")
     assert coverage(100.0) == "100"
-    assert in_ranges([7, 1, 2, 3, 9, 10]) == "1 to 3, 7, 9, 10"
     assert [name_of(key) for key in ("nox", "hc+nox", "air_flow")] == [
         "NOx",
         "HC + NOx",

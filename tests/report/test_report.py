@@ -39,7 +39,8 @@ def test_cycle_results_are_the_warehouses(kit_a, demo):
 
 def test_plots_checks_and_a_sheet_for_every_mode(kit_a):
     assert re.findall(r'role="img" aria-label="([^"]+)"', kit_a.html) == [
-        "Emissions by mode, g/kWh",
+        "Dual-fuel figures by mode",
+        "Emissions by mode",
         "Balance closure by mode",
         "Solved against metered gas flow",
     ]

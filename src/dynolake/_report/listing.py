@@ -11,6 +11,9 @@ from dynolake._report.records import Warehouse
 from dynolake._report.rows import Row
 
 PAGE_ROWS = 50
+_SEARCHED_SETTINGS = ["$.cycle", "$.limits"] + [
+    f"$.{section}.{key}" for section in ("fuel", "gas") for key in ("name", "preset", "formula")
+]
 
 _LISTED = f"""
     SELECT test_id, status, engine, cell, procedure, tested_at, tags, revision, published_at,
@@ -18,7 +21,10 @@ _LISTED = f"""
         is_weighted IS NOT NULL AS is_weighted_part,
         if(json_exists(settings, 'limits') AND NOT is_weighted_part, tests.verdict, NULL)
             AS verdict,
-        g_kwh, u95_g_kwh, limit_g_kwh, exceeded, alerts, signature,
+        g_kwh, u95_g_kwh, limit_g_kwh, exceeded, alerts, signature, verdict_note,
+        settings ->> 'lab' AS lab,
+        concat_ws(' ', test_id, engine, cell, procedure, tags, cycle, limits, signers,
+            array_to_string(json_extract_string(settings, {_SEARCHED_SETTINGS}), ' ')) AS searched,
         alerts IS NOT NULL AND {ALERT_DAYS} >= coalesce(
             date_diff('day', tested_at, (SELECT max(tested_at) FROM tests)),
             date_diff('day', published_at, (SELECT max(published_at) FROM tests))
@@ -35,22 +41,26 @@ _LISTED = f"""
     LEFT JOIN (
         SELECT DISTINCT test_id || '@' || part AS test_id, true AS is_weighted FROM cycle_parts
     ) USING (test_id)
+    LEFT JOIN (SELECT test_id, cycle, limits FROM cycle_summary) USING (test_id)
     LEFT JOIN (SELECT test_id, list(kind) AS alerts FROM alerts GROUP BY test_id) USING (test_id)
     LEFT JOIN (
-        SELECT test_id, if(bool_or(is_current), 'signed', 'outdated') AS signature
+        SELECT test_id, if(bool_or(is_current), 'signed', 'outdated') AS signature,
+            string_agg(signed_by, ' ') AS signers
         FROM signatures GROUP BY test_id
     ) USING (test_id)"""
 
 
 @dataclass(frozen=True)
 class Choice:
+    """An entry of a filter: its text, its SQL, and a few words for counting its tests."""
+
     label: str
     sql: str
     short: str = ""
 
 
 CONCERNS = {
-    "held": Choice("Held until mended", "status = 'held'", "held"),
+    "held": Choice("Held until fixed", "status = 'held'", "held"),
     "alert": Choice("Alerts from the lab's history", "has_new_alert", "with an alert"),
     "outdated": Choice("Changed since signing", "signature = 'outdated'", "changed since signing"),
     "fail": Choice("Failed, and not signed", "is_open AND verdict = 'fail'", "failed"),
@@ -63,7 +73,7 @@ CONCERNS = {
         "Warnings to read before signing", "is_open AND status = 'warning'", "with warnings"
     ),
 }
-"""Why a test needs attention, the gravest first."""
+"""Why a test needs attention, the most serious first."""
 
 _CONCERNS_OF_A_TEST = "list_filter([{}], lambda name: name IS NOT NULL)".format(
     ", ".join(f"if({choice.sql}, '{name}', NULL)" for name, choice in CONCERNS.items())
@@ -96,7 +106,7 @@ class Search:
     """What a reader asks of the list. An empty value leaves the list as it is."""
 
     q: str = ""
-    """Words that must all stand in the id, engine, cell, procedure or tags."""
+    """Words that must all occur in a test's id, labels, cycle, limits, fuels, tags or signers."""
     show: str = ""
     verdict: str = ""
     cell: str = ""
@@ -107,25 +117,25 @@ class Search:
 
     @classmethod
     def of(cls, query: Mapping[str, str]) -> Self:
+        """Return the search that an address asks for. Raises `LakeError` for an unknown choice."""
         search = cls(**{each.name: query.get(each.name, "") for each in fields(cls)})
         for name, known in (("show", SHOWN), ("order", ORDERS), ("verdict", VERDICTS)):
             if (value := getattr(search, name)) and value not in known:
                 choices = ", ".join(filter(None, known))
-                raise LakeError(f'"{value}" is no choice for {name}. Use one of: {choices}.')
+                raise LakeError(f'"{value}" is not a choice for {name}. Use one of: {choices}.')
         return search
 
     def tests(self, warehouse: Warehouse, most: int | None = None, skip: int = 0) -> list[Row]:
-        """The tests found. Each has its `concerns`, and `found`, the number of them all."""
+        """Return the tests that match. Each has its `concerns`, and the number `found` in all."""
         conditions: list[tuple[str, object]] = [
-            ("contains(lower(concat_ws(' ', test_id, engine, cell, procedure, tags)), lower(?))", w)
-            for w in self.q.split()
+            ("contains(lower(searched), lower(?))", word) for word in self.q.split()
         ]
         stated = {
             "verdict = ?": self.verdict,
             "cell = ?": self.cell,
             "engine = ?": self.engine,
-            '"when"::DATE >= ?': _day(self.since),
-            '"when"::DATE <= ?': _day(self.until),
+            '"when"::DATE >= ?': _parse_date(self.since),
+            '"when"::DATE <= ?': _parse_date(self.until),
         }
         conditions += [(sql, value) for sql, value in stated.items() if value]
         where = [f"({SHOWN[self.show].sql})", *(sql for sql, _ in conditions)]
@@ -141,13 +151,15 @@ class Search:
         )
 
 
-def _day(text: str) -> date | None:
+def _parse_date(text: str) -> date | None:
+    """Return the date in ISO text, or None for empty text."""
     try:
         return date.fromisoformat(text) if text else None
     except ValueError:
-        raise LakeError(f'"{text}" is no date. Write it as 2026-03-02.') from None
+        raise LakeError(f'"{text}" is not a date. Write it as 2026-03-02.') from None
 
 
 def labels_in_use(warehouse: Warehouse, column: str) -> list[str]:
+    """Return the distinct values of `engine` or `cell` among the tests."""
     query = f"SELECT DISTINCT {column} AS label FROM tests WHERE label IS NOT NULL ORDER BY label"
     return [row["label"] for row in warehouse.rows(query)]

@@ -2,30 +2,16 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
-from functools import partial
+from dataclasses import dataclass, replace
 from statistics import median
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-from dynolake._report.charts.drawing import (
-    RED,
-    SERIES_COLOURS,
-    SERIES_MARKERS,
-    Chart,
-    Key,
-    chart,
-    column,
-    error_bars,
-)
+from dynolake._report.charts.drawing import RED, Chart, Key
+from dynolake._report.charts.scatter import scatter_chart, series_keys
 from dynolake._report.formatting import moment, signed
 from dynolake._report.records import Warehouse
-from dynolake._report.rows import Row, fuels_of, is_simulated
+from dynolake._report.rows import Row, fuel_names, is_simulated
 from dynolake._report.species import MAIN_SPECIES, Emitted, name_of
+from dynolake._report.studies.variables import MODE, TEST_DATE, Variable
 from dynolake._report.tables.grids import Grid, grid, number, words
 
 _MOST_GROUPS = 12
@@ -40,12 +26,12 @@ _LIKE = ("fuel", "gas", "weights", "nox_correction")
 
 _RESULTS = """
     SELECT test_id, engine, coalesce(cell, ?) AS cell, procedure, cycle, tags, settings,
-        coalesce(tested_at, published_at) AS "when", tested_at IS NULL AS is_undated,
+        coalesce(tested_at, published_at) AS tested_at, tests.tested_at IS NULL AS is_undated,
         species, coalesce(g_kwh, count_kwh) AS value, coalesce(u95_g_kwh, u95_count_kwh) AS u95,
         if(species = 'pn', limit_value, limit_g_kwh) AS "limit"
     FROM tests JOIN cycle_results USING (test_id)
     WHERE engine IS NOT NULL AND part_of IS NULL AND value IS NOT NULL AND list_contains(?, species)
-    ORDER BY "when", test_id"""
+    ORDER BY coalesce(tests.tested_at, published_at), test_id"""
 
 _CELLS = """
     SELECT coalesce(cell, ?) AS cell, status, tags, coalesce(tested_at, published_at) AS "when",
@@ -57,6 +43,8 @@ _CELLS = """
 
 @dataclass(frozen=True)
 class Trend:
+    """One engine's cycle results over time, for tests that were run and calculated alike."""
+
     engine: str
     conditions: str
     remarks: str
@@ -64,94 +52,59 @@ class Trend:
 
 
 def engine_trends(warehouse: Warehouse) -> tuple[list[Trend], int]:
-    """The trends of the engines that were tested last, and how many more there are."""
+    """Return the trends of the engines that were tested last, and how many more there are."""
     groups = defaultdict(list)
     for row in warehouse.rows(_RESULTS, _NO_CELL, list(_TRENDED)):
         settings = row["settings"] = json.loads(row["settings"])
         like = json.dumps([settings.get(key) for key in _LIKE], sort_keys=True)
         groups[row["engine"], row["cycle"], row["procedure"], like, is_simulated(row)].append(row)
     repeated = [rows for rows in groups.values() if len({row["test_id"] for row in rows}) > 1]
-    repeated.sort(key=lambda rows: rows[-1]["when"], reverse=True)
-    return [_trend(rows) for rows in repeated[:_MOST_GROUPS]], len(repeated[_MOST_GROUPS:])
+    repeated.sort(key=lambda rows: rows[-1]["tested_at"], reverse=True)
+    return [_engine_trend(rows) for rows in repeated[:_MOST_GROUPS]], len(repeated[_MOST_GROUPS:])
 
 
-def _trend(rows: list[Row]) -> Trend:
+def _engine_trend(rows: list[Row]) -> Trend:
+    """Return the trend of one engine from its cycle results, which are in the order of time."""
     last, settings = rows[-1], rows[-1]["settings"]
     test_ids = list(dict.fromkeys(row["test_id"] for row in rows))
-    shown = set(test_ids[-_MOST_POINTS:])
-    rows = [row for row in rows if row["test_id"] in shown]
-    looks = _looks(sorted({row["cell"] for row in rows}))
-    limits = {row["species"]: row["limit"] for row in rows if row["test_id"] == test_ids[-1]}
+    place = {test_id: at for at, test_id in enumerate(test_ids[-_MOST_POINTS:], start=1)}
+    rows = [row for row in rows if row["test_id"] in place]
+    points = [
+        row | {row["species"]: row["value"], "series": row["cell"], "mode": place[row["test_id"]]}
+        for row in rows
+    ]
+    limit = Key("╌", RED, "limit of the latest test")
+    lines = {r["species"]: {limit: r["limit"]} for r in rows if r["test_id"] == test_ids[-1]}
     # Tests without a date share the moment of their run, and would hide each other.
     by_date = not all(row["is_undated"] for row in rows)
-    place = {test_id: at for at, test_id in enumerate(test_ids[-_MOST_POINTS:], start=1)}
-
-    def panel(species: str, axes: Axes) -> None:
-        for cell, (colour, marker) in looks.items():
-            own = [row for row in rows if (row["species"], row["cell"]) == (species, cell)]
-            x = [row["when"] if by_date else place[row["test_id"]] for row in own]
-            if own:
-                error_bars(axes, x, column(own, "value"), column(own, "u95"), colour, marker)
-        if limit := limits.get(species):
-            axes.axhline(limit, color=RED, linestyle=(0, (4, 3)))
-        if by_date:
-            _date_axis(axes, rows[0]["when"], last["when"])
-        else:
-            axes.set_xlim(0.4, len(place) + 0.6)
-            axes.locator_params(axis="x", integer=True)
-        axes.margins(y=0.15)
-        axes.set_title(f"{name_of(species)}, {Emitted(species, 'kwh').unit}")
-
-    keys = [Key(SERIES_MARKERS[marker], colour, cell) for cell, (colour, marker) in looks.items()]
-    if any(limits.values()):
-        keys.append(Key("╌", RED, "limit of the latest test"))
-    fuels = fuels_of(settings)
+    drawn = scatter_chart(
+        f"Trend up to {last['test_id']}",
+        points,
+        TEST_DATE if by_date else replace(MODE, label="Test"),
+        [Variable(key, name_of(key), Emitted(key, "kwh").unit, "u95") for key in _TRENDED],
+        keys=series_keys(sorted(row["cell"] for row in rows)),
+        lines=lines,
+    )
+    fuels = fuel_names(settings)
     conditions = [last["cycle"], fuels, last["procedure"], is_simulated(last) and "simulated"]
     remarks = [
-        f"The latest {len(shown)} of {len(test_ids):,} tests."
-        if len(test_ids) > len(shown)
-        else f"{len(shown)} tests.",
+        f"The latest {len(place)} of {len(test_ids):,} tests."
+        if len(test_ids) > len(place)
+        else f"{len(place)} tests.",
         by_date
         and any(row["is_undated"] for row in rows)
-        and "One without a test date stands at the time it was published.",
-        not by_date and "None has a test date, so they stand in order of publication, then of id.",
+        and "A test without a date is drawn at the time when it was published.",
+        not by_date and "None has a test date, so they are in order of publication, then of id.",
         len(test_ids) <= _MOST_NAMED and f"From the left: {', '.join(test_ids)}.",
         not {"cycle", "weights"} & settings.keys()
         and "No cycle is named, so they may have been run differently.",
     ]
-    species = [key for key in _TRENDED if any(row["species"] == key for row in rows)]
-    drawn = chart(
-        f"Trend up to {last['test_id']}",
-        [partial(panel, key) for key in species],
-        keys,
-        columns=3 if len(species) % 3 == 0 else 2,
-        height_in=1.0,
-        x_label="" if by_date else "test",
-    )
     said = " ".join(remark for remark in remarks if remark)
     return Trend(last["engine"], " · ".join(filter(None, conditions)), said, drawn)
 
 
-def _looks(cells: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """A colour and a marker for each cell; thirty cells get pairs of their own."""
-    markers = list(SERIES_MARKERS)
-    return {
-        cell: (SERIES_COLOURS[at % len(SERIES_COLOURS)], markers[at % len(markers)])
-        for at, cell in enumerate(cells)
-    }
-
-
-def _date_axis(axes: Axes, first: datetime, last: datetime) -> None:
-    margin = max((last - first) / 25, timedelta(hours=2))
-    low = first - min(margin, first - datetime.min)
-    axes.set_xlim(np.datetime64(low), np.datetime64(last + min(margin, datetime.max - last) / 2))  # type: ignore[arg-type]
-    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-
-
-def cell_health(warehouse: Warehouse) -> Grid:
-    """Each cell's counts, and its carbon balance, which tells of its instruments alone."""
+def cells_table(warehouse: Warehouse) -> Grid:
+    """Return a table of each cell's tests and its recent carbon balance error."""
     cells = defaultdict(list)
     for row in warehouse.rows(_CELLS, _NO_CELL):
         cells[row["cell"]].append(row)

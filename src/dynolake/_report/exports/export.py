@@ -1,72 +1,38 @@
 """The warehouse's tables as a workbook, or as CSV or Parquet files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from dynolake._lake.storage.layout import LakeError
 from dynolake._model.frames import schema_of
 from dynolake._report.destinations import replacing
+from dynolake._report.exports.extracts import Extract, extracts_of
 from dynolake._report.exports.spreadsheet_text import FORMULA_START, PLAIN_NUMBER
+from dynolake._report.exports.workbook import write_workbook
 from dynolake._report.records import Warehouse
-from dynolake.schemas.column import Table, text
-from dynolake.schemas.tables import TABLES
 
 _FORMATS = ("xlsx", "csv", "parquet")
-_BATCH_ROWS = 100_000
-_COLUMNS = Table(
-    "columns",
-    "The unit and meaning of every exported column",
-    (
-        text("table_name", "The table"),
-        text("column_name", "The column"),
-        text("unit", "Its unit, if it has one"),
-        text("description", "What it holds"),
-    ),
-)
-
-
-@dataclass(frozen=True)
-class Extract:
-    """One table's rows for the chosen tests, read in batches so that memory stays flat."""
-
-    table: Table
-    warehouse: Warehouse
-    source: str
-    parameters: Sequence[object]
-
-    @cached_property
-    def row_count(self) -> int:
-        query = f"SELECT count(*) AS n FROM {self.source}"
-        return int(self.warehouse.rows(query, *self.parameters)[0]["n"])
-
-    def batches(self) -> Iterator[pl.DataFrame]:
-        # Samples are stored in order, and sorting a night of them would take gigabytes.
-        order = (
-            "" if self.table.name.endswith(("samples", "columns")) else "ORDER BY test_id, rowid"
-        )
-        query = f"SELECT * FROM {self.source} {order}"
-        result = self.warehouse.connection.sql(query, params=self.parameters)
-        reader: Any = result.to_arrow_reader(_BATCH_ROWS)
-        for batch in reader:
-            yield pl.DataFrame(batch).cast(schema_of(self.table))
+_BRIEF_SHEETS = ("cycle_results", "modes", "requirements")
 
 
 def export(
-    warehouse: Warehouse, output: Path, globs: Sequence[str] = (), file_format: str | None = None
+    warehouse: Warehouse,
+    output: Path,
+    globs: Sequence[str] = (),
+    file_format: str | None = None,
+    *,
+    is_brief: bool = False,
 ) -> list[tuple[Extract, Path | None]]:
-    """Write the files. Gives each table's file: None for one that is too long for a sheet."""
-    file_format = _format_of(output, file_format)
+    """Write the tests' tables, and return each with its file: None if a sheet is too short."""
+    file_format = _chosen_format(output, file_format)
     chosen = warehouse.select(globs) if globs else []
     if file_format == "xlsx":
         path = output if output.suffix.lower() == ".xlsx" else output / "results.xlsx"
-        return export_workbook(warehouse, path, chosen)
-    extracts = _extracts(warehouse, chosen)
+        return export_workbook(warehouse, path, chosen, is_brief=is_brief)
+    extracts = extracts_of(warehouse, chosen, is_brief=is_brief)
     exported = [(part, _table_path(output, part.table.name, file_format)) for part in extracts]
     # Empty tables are written too, so that no file of an earlier export stays among the new.
     with ExitStack() as all_or_none:
@@ -76,18 +42,19 @@ def export(
 
 
 def export_workbook(
-    warehouse: Warehouse, path: Path, chosen: Sequence[str]
+    warehouse: Warehouse, path: Path, chosen: Sequence[str], *, is_brief: bool = False
 ) -> list[tuple[Extract, Path | None]]:
-    """Write the workbook of the chosen tests, or without any, of all. Gives what `export` does."""
-    from dynolake._report.exports.workbook import write_workbook
-
-    extracts = _extracts(warehouse, chosen)
+    """Write the workbook of the chosen tests, or of all tests. Returns what `export` does."""
+    extracts = extracts_of(warehouse, chosen, is_brief=is_brief)
+    if is_brief:  # The summary sheet already says what the other tables contain.
+        extracts = [each for each in extracts if each.table.name in _BRIEF_SHEETS]
     with replacing(path) as aside:
-        written = write_workbook(aside, extracts, chosen or warehouse.test_ids)
+        written = write_workbook(aside, extracts, chosen or warehouse.test_ids, is_brief=is_brief)
     return [(part, path if part.table in written else None) for part in extracts]
 
 
-def _format_of(output: Path, stated: str | None) -> str:
+def _chosen_format(output: Path, stated: str | None) -> str:
+    """Return the format that the output's name or `--format` gives. They must not disagree."""
     suffix = output.suffix.lower().lstrip(".")
     if suffix in _FORMATS and stated not in (None, suffix):
         raise LakeError(f"{output.name} ends in .{suffix}, but --format is {stated}. Change one.")
@@ -104,28 +71,14 @@ def _format_of(output: Path, stated: str | None) -> str:
 
 
 def _table_path(output: Path, table: str, file_format: str) -> Path:
+    """Return the file of one table: in the output folder, or beside the output file."""
     if output.suffix.lower() != f".{file_format}":
         return output / f"{table}.{file_format}"
     return output if table == "modes" else output.with_suffix(f".{table}{output.suffix}")
 
 
-def _extracts(warehouse: Warehouse, chosen: Sequence[str]) -> list[Extract]:
-    where = f"WHERE test_id IN ({', '.join('?' * len(chosen))})" if chosen else ""
-    described = [
-        (name, column.name, column.unit or None, column.description)
-        for name, table in TABLES.items()
-        for column in table.columns
-    ]
-    lists = ", ".join(f"unnest(?) AS {name}" for name in _COLUMNS.names)
-    return [
-        *(Extract(table, warehouse, f"{name} {where}", chosen) for name, table in TABLES.items()),
-        Extract(
-            _COLUMNS, warehouse, f"(SELECT {lists})", [*map(list, zip(*described, strict=True))]
-        ),
-    ]
-
-
 def _write_csv(path: Path, extract: Extract) -> None:
+    """Write a table as CSV. Text that a spreadsheet would take for a formula gets a quote."""
     cell = pl.col(pl.String)
     is_formula = cell.str.contains(FORMULA_START) & ~cell.str.contains(PLAIN_NUMBER)
     as_text = pl.when(is_formula).then("'" + cell).otherwise(cell).name.keep()
@@ -138,6 +91,7 @@ def _write_csv(path: Path, extract: Extract) -> None:
 
 
 def _write_parquet(path: Path, extract: Extract) -> None:
+    """Write a table as Parquet, with each column's unit and meaning as metadata."""
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 

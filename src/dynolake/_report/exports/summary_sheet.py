@@ -7,51 +7,55 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from dynolake._model.wording import counted
+from dynolake._model.wording import UNKNOWN, counted
 from dynolake._report.exports.sheet_writer import SheetWriter
-from dynolake._report.formatting import UNKNOWN, utc
+from dynolake._report.formatting import utc
 from dynolake._report.listing import Search
 from dynolake._report.records import Record, Warehouse
-from dynolake._report.rows import Row, is_limited, told
+from dynolake._report.rows import Row, finding_text, is_limited
 from dynolake._report.species import name_of, species_rank, specific
 from dynolake._report.summary import (
-    alerts_of,
     engineers_words,
     judgements_of,
     labels_of,
-    what_moved,
+    qualifications,
 )
 from dynolake._report.tables import cycle, modes
+from dynolake._report.tables.dual_fuel import dual_fuel_figures, exact_balance_note
 from dynolake._report.tables.grids import Cell, Field, grid, number, words
 from dynolake._report.tables.tests import tests_table
 
 _MOST_MODES = 200
 _FOOTNOTE = (
     "± is the expanded uncertainty (k = 2, about 95 %). A dash is an unknown value, never zero. "
-    "* marks a flow solved from the exhaust. The other sheets hold every value unrounded."
+    "* marks a flow solved from the exhaust. The values on the other sheets are not rounded."
 )
 
 
-def write_summary(book: Any, warehouse: Warehouse, test_ids: Sequence[str]) -> None:
+def write_summary(
+    book: Any, warehouse: Warehouse, test_ids: Sequence[str], *, is_brief: bool
+) -> None:
+    """Add the summary sheet: one test with its parts in full, or else a row for each test."""
     sheet = SheetWriter(book)
-    if records := _of_one_test(warehouse, test_ids):
+    if records := _test_and_its_parts(warehouse, test_ids):
         for record in records:
             sheet.row += 2 * (record is not records[0])
-            _one_test(sheet, record)
+            _write_one_test(sheet, record, is_brief=is_brief)
     else:
-        _several_tests(sheet, _listed(warehouse, set(test_ids)))
+        _write_test_list(sheet, _listed_tests(warehouse, set(test_ids)))
     sheet.footnote(_FOOTNOTE)
 
 
-def _of_one_test(warehouse: Warehouse, test_ids: Sequence[str]) -> list[Record]:
-    """The test and those parts that stand alone, if the ids are one test and its parts."""
+def _test_and_its_parts(warehouse: Warehouse, test_ids: Sequence[str]) -> list[Record]:
+    """Return the test and its unweighted parts, if the ids are one test and its parts."""
     if not all(each.startswith(f"{test_ids[0]}@") for each in test_ids[1:]):
         return []
     records = [*map(warehouse.record, test_ids)]
     return records[:1] + [part for part in records[1:] if not part.is_weighted_part]
 
 
-def _one_test(sheet: SheetWriter, record: Record) -> None:
+def _write_one_test(sheet: SheetWriter, record: Record, *, is_brief: bool) -> None:
+    """Write a test's labels, verdict, warnings, signature, cycle results and modes."""
     sheet.line(f"Emissions test: {record.test_id}", font_size=16, bold=True)
     if record.is_simulated:
         sheet.line("SIMULATED DATA: these results do not describe a real engine.", tone="warning")
@@ -62,25 +66,27 @@ def _one_test(sheet: SheetWriter, record: Record) -> None:
     for box in judgements_of(record):
         sheet.line(box.headline, box.subject, box.state, font_size=12)
         if box.detail:
-            sheet.line(box.detail.removesuffix(" See what moved, below."), " ")
-    if record.signatures and not record.signatures[0]["is_current"]:
-        sheet.line(what_moved(record.signatures[0]), "Since signing")
-    for finding in record.findings:
-        if finding["severity"] != "info":
-            sheet.line(told(finding), finding["severity"].capitalize())
-    for message in alerts_of(record):
-        sheet.line(message, "Alert")
+            sheet.line(box.detail, " ")
+    for label, text, _ in qualifications(record):
+        sheet.line(text, label)
+    if (dual_fuel := record.has_results and dual_fuel_figures(record)) and dual_fuel.table:
+        sheet.heading("Dual fuel")
+        sheet.table(dual_fuel.table)
     if results := cycle.cycle_table(record):
         sheet.heading("Cycle results")
         sheet.table(results)
         for label, text in (
-            *cycle.verdict_reasons(record.cycle_results),
+            *cycle.verdict_reasons(record.cycle_results, record.test["verdict_note"]),
             *cycle.cycle_facts(record),
         ):
             sheet.line(text, label)
+    if note := exact_balance_note(record):
+        sheet.line(note, "Procedure")
     weights = {row["mode"]: row["weight"] for row in record.table("cycle_modes")}
     weighted = [row | {"weight": weights.get(row["mode"])} for row in record.modes[:_MOST_MODES]]
-    tables = {"The weighted parts": [cycle.parts_table(record)]} | modes.mode_tables(weighted)
+    by_mode = {"Modes": [modes.brief_table(record, _MOST_MODES)]}
+    tables = {"The weighted parts": [cycle.parts_table(record)]}
+    tables |= by_mode if is_brief else modes.mode_tables(weighted)
     for title, grids in tables.items():
         for table in filter(None, grids):
             is_cut = len(record.modes) > _MOST_MODES
@@ -88,12 +94,12 @@ def _one_test(sheet: SheetWriter, record: Record) -> None:
             sheet.table(table)
 
 
-def _listed(warehouse: Warehouse, chosen: set[str]) -> list[Row]:
-    """The tests as in the site's list, with their `results` by species and unit, their cycle's
-    figures, and what is `said` of them."""
+def _listed_tests(warehouse: Warehouse, chosen: set[str]) -> list[Row]:
+    """Return the chosen tests as in the site's list, with their `results` and what is `said`."""
     searches = (Search(order="id"), Search(order="id", show="withdrawn"))
     tests = {
-        test["test_id"]: test | {"results": {}, "said": engineers_words(test)}
+        test["test_id"]: test
+        | {"results": {}, "said": [*engineers_words(test), *filter(None, [test["verdict_note"]])]}
         for search in searches
         for test in search.tests(warehouse)
         if test["test_id"] in chosen
@@ -110,24 +116,29 @@ def _listed(warehouse: Warehouse, chosen: set[str]) -> list[Row]:
     for test, row in joined("FROM cycle_summary"):
         test["bsfc_g_kwh"] = row["bsfc_g_kwh"]
     for test, row in joined("FROM findings WHERE severity <> 'info'"):
-        test["said"].append(told(row))
+        test["said"].append(finding_text(row))
+    for test, row in joined("FROM signatures WHERE is_current"):
+        test["signed_by"] = ", ".join(filter(None, (test.get("signed_by"), row["signed_by"])))
     for test, row in joined("FROM alerts"):
         test["said"].append(row["message"])
     return [*tests.values()]
 
 
-def _several_tests(sheet: SheetWriter, rows: list[Row]) -> None:
+def _write_test_list(sheet: SheetWriter, rows: list[Row]) -> None:
+    """Write a row for each test, and under them what qualifies their results."""
+
     def result(kind: tuple[str, str], test: Row) -> Cell:
         if (row := test["results"].get(kind)) is None:
             return Cell(UNKNOWN)
         shown = cycle.result_figures(row)
-        aside = "stated" if row["source"] == "stated" else shown[1]
+        aside = row["source"] if row["source"] in ("stated", "logged") else shown[1]
         return Cell(shown[0], aside, "fail" if is_limited(row) and row["verdict"] == "fail" else "")
 
     kinds = dict.fromkeys(kind for test in rows for kind in test["results"])
     leading = [f for f in tests_table(rows, lambda _: None).fields if f.is_text]
     fields = (
         *leading,
+        words("Signed by", "signed_by"),
         words("Cycle", "cycle"),
         *(
             Field(name_of(species), unit, partial(result, (species, unit)))
@@ -135,7 +146,8 @@ def _several_tests(sheet: SheetWriter, rows: list[Row]) -> None:
         ),
         number("BSFC", "g/kWh", "bsfc_g_kwh"),
     )
-    sheet.line(counted(len(rows), "emissions test"), font_size=16, bold=True)
+    labs = "".join(f"{lab}: " for lab in dict.fromkeys(test["lab"] for test in rows) if lab)
+    sheet.line(labs + counted(len(rows), "emissions test"), font_size=16, bold=True)
     sheet.row += 1
     if table := grid(rows, fields):
         top = sheet.row
@@ -147,6 +159,6 @@ def _several_tests(sheet: SheetWriter, rows: list[Row]) -> None:
         sheet.sheet.autofilter(top, 0, sheet.row - 1, len(widths) - 1)
     remarks = [(test["test_id"], said) for test in rows for said in test["said"]]
     if remarks:
-        sheet.heading("Acceptances, exclusions, warnings and alerts")
+        sheet.heading("What qualifies these results")
     for test_id, said in remarks:
         sheet.line(f"{test_id}: {said}")

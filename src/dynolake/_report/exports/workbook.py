@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from dynolake._lake.storage.ledger import utc_now
+from dynolake._report.exports.extracts import Extract
 from dynolake._report.exports.spreadsheet_text import write_text
 from dynolake._report.exports.summary_sheet import write_summary
 from dynolake._version import release
 from dynolake.schemas.column import Table
-
-if TYPE_CHECKING:
-    from dynolake._report.exports.export import Extract
 
 SHEET_ROWS = 1_048_575
 """Excel's limit, less the header."""
@@ -24,25 +22,27 @@ _WIDTHS = {"test_id": 34, "message": 110, "description": 80, "reason": 50, "path
 
 
 def write_workbook(
-    path: Path, extracts: Sequence["Extract"], test_ids: Sequence[str]
+    path: Path, extracts: Sequence[Extract], test_ids: Sequence[str], *, is_brief: bool
 ) -> list[Table]:
-    """Gives the tables that fit. One that does not is left out whole, never cut short."""
+    """Write the workbook, and return the tables in it. One that does not fit is left out whole."""
     fitting = [extract for extract in extracts if extract.row_count <= SHEET_ROWS]
     options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm:ss"}
     try:
         with Workbook(str(path), options | {"use_zip64": True}) as book:
             heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#EEF1F4"})
-            write_summary(book, extracts[0].warehouse, test_ids)
+            write_summary(book, extracts[0].warehouse, test_ids, is_brief=is_brief)
             for extract in fitting:
                 if extract.row_count:
                     _write_table(book, heading, extract)
-            _write_about(book, heading, extracts)
+            if not is_brief:
+                _write_about(book, heading, extracts)
     except FileCreateError as error:
         raise OSError(str(error)) from error
     return [extract.table for extract in fitting]
 
 
-def _write_table(book: Any, heading: Any, extract: "Extract") -> None:
+def _write_table(book: Any, heading: Any, extract: Extract) -> None:
+    """Add a sheet with one table's rows, unrounded."""
     sheet, columns = book.add_worksheet(extract.table.name), extract.table.columns
     for at, column in enumerate(columns):
         title = f"{column.name} [{column.unit}]" if column.unit else column.name
@@ -65,11 +65,12 @@ def _write_table(book: Any, heading: Any, extract: "Extract") -> None:
                 sheet.write(number, at, value)
 
 
-def _write_about(book: Any, heading: Any, extracts: Sequence["Extract"]) -> None:
+def _write_about(book: Any, heading: Any, extracts: Sequence[Extract]) -> None:
+    """Add the sheet that lists the tables, and says when the export was made."""
     sheet = book.add_worksheet("about")
     sheet.set_column(0, 0, 22)
     sheet.set_column(2, 2, 110)
-    sheet.write_row(0, 0, ("table", "rows", "what it holds"), heading)
+    sheet.write_row(0, 0, ("table", "rows", "what it contains"), heading)
     for number, extract in enumerate(extracts, start=1):
         note = extract.table.description
         if extract.row_count > SHEET_ROWS:

@@ -11,11 +11,12 @@ from dynolake._report.tables.tests import tests_table
 
 
 def list_context(warehouse: Warehouse, search: Search, page: int) -> Row:
+    """Return what the template of the list needs: one page of tests, and the filters' choices."""
     skipped = (page - 1) * PAGE_ROWS
     tests = search.tests(warehouse, PAGE_ROWS, skipped)
     found = tests[0]["found"] if tests else 0
 
-    def turned_to(number: int) -> str:
+    def page_address(number: int) -> str:
         return address("tests", **asdict(search), page=number if number > 1 else None)
 
     def labels(column: str, any_label: str) -> dict[str, str]:
@@ -31,14 +32,15 @@ def list_context(warehouse: Warehouse, search: Search, page: int) -> Row:
             "engine": labels("engine", "Any engine"),
             "order": {name: choice.label for name, choice in ORDERS.items()},
         },
-        "listed": tests_table(tests, report_address, can_pick=True),
+        "listed": tests_table(tests, report_address, is_served=True),
         "found": found,
         "first": skipped + 1,
         "last": skipped + len(tests),
-        "earlier": page > 1 and turned_to(page - 1),
-        "later": skipped + len(tests) < found and turned_to(page + 1),
+        "earlier": page > 1 and page_address(page - 1),
+        "later": skipped + len(tests) < found and page_address(page + 1),
     }
 
 
 def list_page(warehouse: Warehouse, site: Site, search: Search, page: int) -> str:
+    """Return the site's page that lists and filters the tests."""
     return render("tests.html", site, **list_context(warehouse, search, page))

@@ -1,198 +1,176 @@
-"""Two tests side by side."""
+"""A comparison as tables, charts and a page."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from itertools import groupby
-from typing import Self
 
-from dynolake._lake.storage.layout import LakeError
-from dynolake._model.wording import counted, listed
-from dynolake._report.charts.comparison import comparison_charts
-from dynolake._report.differences import POINT_TOLERANCE_PCT, differences
-from dynolake._report.formatting import UNKNOWN, in_ranges, signed, with_uncertainty
-from dynolake._report.gains import shared_gains, why_independent
+from dynolake._model.wording import UNKNOWN, figure, listed
+from dynolake._report.charts.drawing import BLUE, GREY, ORANGE, Chart, Key
+from dynolake._report.charts.scatter import scatter_chart
+from dynolake._report.formatting import in_words, signed
 from dynolake._report.pages.rendering import Site, render
-from dynolake._report.records import Record
-from dynolake._report.rows import Row, fuels_of
-from dynolake._report.species import name_of, species_rank
-from dynolake._report.summary import Judgement, engineers_words, labels_of
-from dynolake._report.tables.grids import MODE, Cell, Field, Grid, grid, uncertain, words
+from dynolake._report.rows import Row
+from dynolake._report.studies.comparison import Comparison
+from dynolake._report.studies.variables import MODE as MODE_AXIS
+from dynolake._report.studies.variables import Variable
+from dynolake._report.summary import Judgement, labels_of
+from dynolake._report.tables.grids import MODE, Cell, Field, Grid, grid, number, uncertain, words
+
+_MOST_PANELS = 6
+_MOST_NAMED = 4
+_MOST_MODES = 100
+"""A page with more modes would be too large. `--format json` has them all."""
 
 
-@dataclass(frozen=True)
-class Comparison:
-    first: Record
-    second: Record
-    rows: list[Row]
-    gains: dict[str, float]
-    why_independent: str
-
-    @classmethod
-    def of(cls, first: Record, second: Record) -> Self:
-        if first.test_id == second.test_id:
-            raise LakeError(f"{first.test_id} is named twice. Name two different tests.")
-        for record in (first, second):
-            record.require_results()
-        gains = shared_gains(first, second)
-        rows = list(differences(first, second, gains))
-        if not rows:
-            raise LakeError(
-                f"{first.test_id} and {second.test_id} have no result in common: neither a cycle "
-                "result nor a mode of the same number gives the same species in both."
-            )
-        rows.sort(key=lambda row: (species_rank(row["species"]), row["species"]))
-        return cls(first, second, rows, gains, why_independent(first, second))
-
-    @property
-    def sides(self) -> dict[str, Record]:
-        return {"A": self.first, "B": self.second}
-
-    @property
-    def method(self) -> str:
-        start = "± is the expanded (k = 2) uncertainty."
-        if any(row["conversion_pct"] is not None for row in self.rows):
-            start += " Conversion is 100 (1 - B/A), for a pollutant that falls."
-        if not self.gains:
-            why = self.why_independent or "no instrument is known to be shared"
-            return f"{start} The tests count as independent, as {why}."
-        return (
-            f"{start} Both tests used the same instruments for "
-            f"{listed(map(name_of, self.gains), len(self.gains))}, so their gain errors cancel in "
-            "a difference. That holds unless one was replaced or adjusted between the tests."
-        )
-
-    @cached_property
-    def cycle(self) -> list[Row]:
-        return [row for row in self.rows if row["mode"] is None]
-
-    @cached_property
-    def by_species(self) -> dict[str, list[Row]]:
-        rows = (row for row in self.rows if row["mode"] is not None)
-        return {key: list(own) for key, own in groupby(rows, lambda row: row["species"])}
-
-    def tables(self) -> dict[str, Grid]:
-        tables = {"Over the cycle": _table(self.cycle, words("Species", "species", name_of))}
-        tables |= {
-            f"{name_of(species)} by mode": _table(rows, MODE)
-            for species, rows in self.by_species.items()
-        }
-        return {title: table for title, table in tables.items() if table}
-
-    @property
-    def simulation(self) -> str:
-        """Empty if both tests are real."""
-        names = [side for side, record in self.sides.items() if record.is_simulated]
-        subject = "Both tests are" if len(names) == 2 else f"Test {''.join(names)} is"
-        return f"{subject} simulated, so this does not describe a real engine." if names else ""
-
-    def cautions(self) -> Iterator[str]:
-        """What, other than the engine, could have made a difference."""
-        sides = self.sides
-        for side, record in sides.items():
-            if record.warnings:
-                yield f"{side} has {counted(len(record.warnings), 'warning')}; see its report."
-            yield from (f"{side}: {alert['message']}" for alert in record.alerts)
-            yield from (f"{side}: {said}" for said in engineers_words(record.test))
-        conditions = [_conditions(record) for record in sides.values()]
-        for name, value in conditions[0].items():
-            if value != conditions[1][name]:
-                yield f"The {name} differ: {value} in A, {conditions[1][name]} in B."
-        if any(not row["comparable"] for row in self.cycle):
-            yield "The cycles differ, so their results are not like with like."
-        elif self.cycle and len({str(side.settings.get("weights")) for side in sides.values()}) > 1:
-            yield "The weights differ, so the cycle results are not like with like."
-        if unlike := {row["mode"] for row in self.rows if not row["comparable"]} - {None}:
-            modes = in_ranges([*unlike])
-            tolerance = f"{POINT_TOLERANCE_PCT} % of A's highest"
-            yield f"Speed or power differs by over {tolerance} in modes: {modes}."
-        first, second = ({row["mode"] for row in record.modes} for record in sides.values())
-        if alone := first ^ second:
-            yield f"Modes in only one of the tests, and left out: {in_ranges([*alone])}."
-
-
-def _conditions(record: Record) -> dict[str, str]:
-    return {
-        "procedures": record.test["procedure"],
-        "fuels": fuels_of(record.settings),
-        "NOx corrections": record.settings.get("nox_correction", "the procedure's own"),
-        "calculation versions": record.test["calculation_version"],
+def comparison_tables(comparison: Comparison) -> dict[str, Grid]:
+    """Return by title the table of the cycle, and then one by mode for each quantity."""
+    cycle = [row for row in comparison.rows if row["mode"] is None]
+    tables = {
+        "Over the cycle": _table(cycle, words("Quantity", "quantity", comparison.label, "whole"))
     }
+    for name, rows in _by_mode(comparison).items():
+        first = f", the first {_MOST_MODES} of {len(rows):,}" if len(rows) > _MOST_MODES else ""
+        tables[f"{comparison.label(name)} by mode{first}"] = _table(rows[:_MOST_MODES], MODE)
+    return {title: table for title, table in tables.items() if table}
 
 
-def _outcome(row: Row) -> Cell:
-    unlike = "" if row["comparable"] else "(not like with like)"
-    if row["significant"] is None:
-        return Cell("uncertainty unknown", unlike, "state none")
-    if not row["significant"]:
-        return Cell("no", unlike, "state none")
-    return Cell(
-        f"yes, B is {'higher' if row['difference'] > 0 else 'lower'}", unlike, "state differs"
-    )
+def _by_mode(comparison: Comparison) -> dict[str, list[Row]]:
+    """Return the comparison's rows of single modes, by quantity."""
+    rows = (row for row in comparison.rows if row["mode"] is not None)
+    return {name: list(own) for name, own in groupby(rows, lambda row: row["quantity"])}
 
 
-def _conversion(row: Row) -> Cell:
-    if row["conversion_pct"] is None:
-        return Cell(UNKNOWN)
-    return Cell(*with_uncertainty(row["conversion_pct"], row["change_u95_pct"]))
-
-
-def _table(rows: list[Row], key: Field) -> Grid:
+def _table(rows: list[Row], first_column: Field) -> Grid:
+    """Return rows of a comparison as a table."""
     units = {row["unit"] for row in rows}
-    unit = next(iter(units)) if len(units) == 1 else ""
+    unit = units.pop() if len(units) == 1 else ""
+    spread = partial(figure, digits=2)
     return grid(
         rows,
         (
-            key,
-            *([] if unit else [words("Unit", "unit")]),
+            first_column,
+            *([] if unit else [words("Unit", "unit", style="whole")]),
             uncertain("A", unit, "a", "a_u95"),
+            number("Spread", "s of A", "a_sd", spread),
             uncertain("B", unit, "b", "b_u95"),
+            number("Spread", "s of B", "b_sd", spread),
             uncertain("B - A", unit, "difference", "difference_u95"),
-            uncertain("Change", "% of A", "change_pct", "change_u95_pct"),
-            Field("Conversion", "%", _conversion),
-            Field("Beyond the uncertainty", "", _outcome, is_text=True),
+            uncertain("Change", "% of A", "change_pct", "u95_pct"),
+            uncertain("Conversion", "%", "conversion_pct", "u95_pct"),
+            Field("Differs", "", _outcome_cell, is_text=True),
         ),
     )
 
 
-def _judgements(comparison: Comparison) -> list[Judgement]:
-    rows = comparison.cycle or comparison.rows
-    scope = "over the cycle" if comparison.cycle else "in some mode"
-    beyond = dict.fromkeys(name_of(row["species"]) for row in rows if row["significant"])
-    changes = (
-        f"{name_of(row['species'])} {signed(row['change_pct'])} %"
-        for row in comparison.cycle
-        if row["significant"] and row["change_pct"] is not None
+def _outcome_cell(row: Row) -> Cell:
+    """Return whether a row's difference is real, in words."""
+    aside = "" if row["comparable"] else "(not comparable)"
+    if row["difference"] is None:
+        return Cell(UNKNOWN)
+    if not row["differs"]:
+        return Cell("uncertainty unknown" if row["differs"] is None else "no", aside, "state none")
+    return Cell(
+        f"yes, B is {'higher' if row['difference'] > 0 else 'lower'}", aside, "state differs"
     )
-    judged = (name_of(row["species"]) for row in rows if row["significant"] is not None)
-    within = dict.fromkeys(name for name in judged if name not in beyond)
+
+
+def _charts(comparison: Comparison) -> list[Chart | None]:
+    """Return the leading quantities of A and B by mode, and their change."""
+    several = {name: rows for name, rows in _by_mode(comparison).items() if len(rows) > 1}
+    names = [name for name in several if name != "brake_efficiency"]
+    names = [*dict.fromkeys([*names[: _MOST_PANELS - 1], "bsfc", *names])]
+    values, changes, results, percentages = [], [], [], []
+    for name in [name for name in names if name in several][:_MOST_PANELS]:
+        units = [row["unit"] for row in several[name]]
+        unit = next((unit for unit in units if unit.endswith("kWh")), units[0])
+        results.append(Variable(name, comparison.label(name), unit, "u95"))
+        percentages.append(Variable(name, comparison.label(name), "% of A", "u95"))
+        for row in several[name]:
+            point = {
+                "mode": row["mode"],
+                "series": str(bool(row["differs"])),
+                "u95": row["u95_pct"],
+            }
+            changes.append(point | {name: row["change_pct"]})
+            for side in "ab" if row["unit"] == unit else "":
+                values.append(point | {"series": side, name: row[side], "u95": row[f"{side}_u95"]})
+    sides = {
+        "a": Key("●", BLUE, f"A: {comparison.name('A')}"),
+        "b": Key("■", ORANGE, f"B: {comparison.name('B')}"),
+    }
+    outcomes = {"True": Key("◆", BLUE, "differs"), "False": Key("●", GREY, "does not differ")}
+    zero = {name: {Key("―", GREY, ""): 0.0} for name in names}
+    return [
+        scatter_chart("Results by mode", values, MODE_AXIS, results, keys=sides, from_zero=True),
+        scatter_chart("Change by mode", changes, MODE_AXIS, percentages, keys=outcomes, lines=zero),
+    ]
+
+
+def _summary_boxes(comparison: Comparison) -> list[Judgement]:
+    """Return the boxes that say which quantities differ, and which do not."""
+    cycle = [row for row in comparison.rows if row["mode"] is None]
+    rows, label = cycle or comparison.rows, comparison.label
+    real = dict.fromkeys(label(row["quantity"]) for row in rows if row["differs"])
+    within = dict.fromkeys(label(row["quantity"]) for row in rows if row["differs"] is False)
+    changes = ", ".join(
+        f"{label(row['quantity'])} {signed(row['change_pct'])} %"
+        for row in cycle
+        if row["differs"] and row["change_pct"] is not None
+    )
+    limit = "the uncertainty" + " and the scatter" * (len(comparison.tests) > 2)
     return [
         Judgement(
-            "Differences beyond the uncertainty",
-            "differs" if beyond else "none",
-            ", ".join(beyond) or "None",
-            f"The readings tell these apart {scope}. {', '.join(changes)}".strip() * bool(beyond),
+            f"Beyond {limit}",
+            "differs" if real else "none",
+            listed(real, _MOST_NAMED) or "None",
+            (f"Over the cycle: {changes}." if changes else "In at least one mode." * (not cycle)),
         ),
         Judgement(
-            "Differences within the uncertainty",
+            f"Within {limit}",
             "none",
-            ", ".join(within) or "None",
-            "These readings cannot show a difference." if within else "",
+            listed((name for name in within if name not in real), _MOST_NAMED) or "None",
+            "These tests cannot show a difference." if within.keys() - real else "",
         ),
     ]
 
 
+def _dual_fuel_boxes(comparison: Comparison) -> list[Judgement]:
+    """Return a box each for substitution, methane slip and CO2e over the cycle."""
+    boxes = []
+    for row in comparison.rows if comparison.is_dual_fuel else ():
+        if row["mode"] is None and row["quantity"] in ("substitution", "methane_slip", "co2e"):
+            values = [figure(row[side], 3) for side in "ab" if row[side] is not None]
+            detail = f"Only {'B' if row['a'] is None else 'A'} has it."
+            if row["difference"] is not None:
+                detail = f"B - A: {in_words(row['difference'], row['difference_u95'], row['unit'])}"
+            if row["quantity"] == "co2e":
+                detail += f", or {in_words(row['change_pct'], row['u95_pct'], '%')}"
+            label, headline = (
+                comparison.label(row["quantity"]),
+                f"{' → '.join(values)} {row['unit']}",
+            )
+            boxes.append(
+                Judgement(label, "differs" if row["differs"] else "none", headline, detail)
+            )
+    return boxes
+
+
+def simulation_note(comparison: Comparison) -> str:
+    """Return the sentence that says which side is simulated, or "" if neither is."""
+    sides = [side for side, tests in comparison.sides.items() if any(t.is_simulated for t in tests)]
+    subject = "Both sides are" if len(sides) == 2 else f"{''.join(sides)} is"
+    return f"{subject} simulated, so this does not describe a real engine." if sides else ""
+
+
 def comparison_page(comparison: Comparison, site: Site | None = None) -> str:
-    sides = comparison.sides
+    """Return the comparison as HTML."""
     return render(
         "comparison.html",
         site,
-        sides=[(side, record, list(labels_of(record))) for side, record in sides.items()],
-        simulation=comparison.simulation,
-        judgements=_judgements(comparison),
-        cautions=list(comparison.cautions()),
-        tables=comparison.tables(),
-        has_cycle=bool(comparison.cycle),
-        charts=comparison_charts(comparison.by_species, *(side.test_id for side in sides.values())),
-        method_note=comparison.method,
+        comparison=comparison,
+        labels={side: [*labels_of(tests[0])] for side, tests in comparison.sides.items()},
+        simulation=simulation_note(comparison),
+        dual_fuel=_dual_fuel_boxes(comparison),
+        judgements=_summary_boxes(comparison),
+        tables=comparison_tables(comparison),
+        charts=_charts(comparison),
     )

@@ -13,14 +13,14 @@ from dynolake._lake.runs.summary import STALE_AFTER, RunSummary
 from dynolake._model.wording import counted
 from dynolake._report.addresses import report_address
 from dynolake._report.charts.control import control_chart
-from dynolake._report.charts.trends import cell_health, engine_trends
+from dynolake._report.charts.trends import cells_table, engine_trends
 from dynolake._report.destinations import report_path
 from dynolake._report.formatting import utc
 from dynolake._report.listing import CONCERNS, Search
 from dynolake._report.pages.catalogue import list_context
-from dynolake._report.pages.rendering import Site, is_saved, now, render, stamps
+from dynolake._report.pages.rendering import Site, is_saved, now, render, report_stamps
 from dynolake._report.records import Warehouse
-from dynolake._report.rows import Row, is_limited, told
+from dynolake._report.rows import Row, finding_text, is_limited
 from dynolake._report.summary import Judgement, engineers_words, what_moved
 from dynolake._report.tables.cycle import cycle_answer, verdict_reasons
 from dynolake._report.tables.tests import tests_table
@@ -41,7 +41,7 @@ _CAUSES = {
 """The table and rows that explain a concern, beside the test's findings."""
 
 # When the runs stop, nothing draws the page again, so the reader's own clock has to say so.
-_AGEING = (
+_STALE_PAGE_SCRIPT = (
     'const aged = document.getElementById("aged");'
     "if (Date.now() > Date.parse(aged.dataset.after)) {"
     'aged.hidden = false; document.querySelector(".box").className = "box none"; }'
@@ -50,22 +50,24 @@ _AGEING = (
 
 @dataclass(frozen=True)
 class Concern:
+    """One reason why tests need attention, with the number of those tests."""
+
     name: str
     label: str
     count: int
     tests: list[Row]
-    """The latest few, less those shown under a graver concern. Each has its `messages`."""
+    """The latest few, less those shown under a more serious concern. Each has its `messages`."""
 
 
 def overview_page(warehouse: Warehouse, path: Path) -> str:
-    """The overview as one file, with links that lead from `path` to the saved reports."""
+    """Return the overview as one HTML file, whose links lead from `path` to the saved reports."""
     lake, tests = warehouse.lake, Search(order="id").tests(warehouse)
     links = {
-        test_id: _link(report_path(lake, test_id), path)
-        for test_id, stamp in stamps(warehouse).items()
+        test_id: _relative_link(report_path(lake, test_id), path)
+        for test_id, stamp in report_stamps(warehouse).items()
         if is_saved(lake, test_id, stamp)
     }
-    state = _state(warehouse, _MOST_EXPLAINED)
+    state = _lab_state(warehouse, _MOST_EXPLAINED)
     ran_at, is_fresh = state["ran_at"], state["judgements"][0].state == "ok"
     recent = [test for test in tests if ran_at and test["published_at"] >= ran_at - _NIGHT]
     recent.sort(key=lambda t: (t["status"] != "held", t["verdict"] != "fail", t["status"] == "ok"))
@@ -75,11 +77,11 @@ def overview_page(warehouse: Warehouse, path: Path) -> str:
         "overview.html",
         None,
         **state,
-        **_trends(warehouse),
+        **_trend_charts(warehouse),
         link=links.get,
         stale_at=ran_at + STALE_AFTER if is_fresh else None,
-        script=_AGEING,
-        script_hash=base64.b64encode(hashlib.sha256(_AGEING.encode()).digest()).decode(),
+        script=_STALE_PAGE_SCRIPT,
+        script_hash=base64.b64encode(hashlib.sha256(_STALE_PAGE_SCRIPT.encode()).digest()).decode(),
         recent=tests_table(recent[:_MOST_RECENT], links.get),
         recent_count=len(recent),
         has_unlinked=any(test["test_id"] not in links for test in tests),
@@ -88,16 +90,19 @@ def overview_page(warehouse: Warehouse, path: Path) -> str:
 
 
 def first_page(warehouse: Warehouse, site: Site) -> str:
-    state = _state(warehouse, _MOST_EXPLAINED_ON_SITE)
+    """Return the site's first page: the last run, what needs attention, and the latest tests."""
+    state = _lab_state(warehouse, _MOST_EXPLAINED_ON_SITE)
     listed = list_context(warehouse, Search(), 1)
     return render("first.html", site, **state, **listed, link=report_address)
 
 
 def trends_page(warehouse: Warehouse, site: Site) -> str:
-    return render("trends.html", site, **_trends(warehouse), link=report_address)
+    """Return the site's page of control charts and engine trends."""
+    return render("trends.html", site, **_trend_charts(warehouse), link=report_address)
 
 
-def _trends(warehouse: Warehouse) -> Row:
+def _trend_charts(warehouse: Warehouse) -> Row:
+    """Return each engine's trend, and each cell's counts and control charts."""
     cells = warehouse.rows(
         """SELECT cell FROM tests WHERE cell IN (SELECT cell FROM control_charts)
         GROUP BY cell ORDER BY max(published_at) DESC, cell LIMIT ?""",
@@ -109,7 +114,7 @@ def _trends(warehouse: Warehouse) -> Row:
     )
     return {
         "trends": engine_trends(warehouse),
-        "cells": cell_health(warehouse),
+        "cells": cells_table(warehouse),
         "control": [
             (control_chart(warehouse, cell), [a for a in alerts if a["cell"] == cell])
             for cell in sorted(row["cell"] for row in cells)
@@ -117,8 +122,8 @@ def _trends(warehouse: Warehouse) -> Row:
     }
 
 
-def _state(warehouse: Warehouse, most: int) -> Row:
-    """The last run, and the tests that need attention."""
+def _lab_state(warehouse: Warehouse, most: int) -> Row:
+    """Return how the last run went, and at most `most` tests for each reason of attention."""
     summary = RunSummary.read(warehouse.lake)
     (lab,) = warehouse.rows(
         """SELECT count(*) AS tests, max(published_at) AS newest
@@ -136,7 +141,9 @@ def _state(warehouse: Warehouse, most: int) -> Row:
         new = [test for test in own if test["test_id"] not in shown][:most]
         shown |= {test["test_id"] for test in new}
         if new:
-            concerns.append(Concern(name, choice.label, len(own), _explained(warehouse, new, name)))
+            concerns.append(
+                Concern(name, choice.label, len(own), _with_messages(warehouse, new, name))
+            )
     return {
         "lake": warehouse.lake,
         "test_count": lab["tests"],
@@ -145,38 +152,49 @@ def _state(warehouse: Warehouse, most: int) -> Row:
         "concerns": concerns,
         "most_explained": _MOST_EXPLAINED,
         "judgements": [
-            _run_judgement(summary, ran_at),
-            _night_judgement(recent, lab["newest"]),
-            _attention_judgement(pending, summary),
+            _last_run_box(summary, ran_at, RunSummary.latest(warehouse.lake)),
+            _last_night_box(recent, lab["newest"]),
+            _attention_box(pending, summary),
         ],
     }
 
 
-def _link(target: Path, page: Path) -> str:
+def _relative_link(target: Path, page: Path) -> str:
+    """Return the link that leads from a saved page to another file."""
     try:
         return quote(Path(os.path.relpath(target, page.parent)).as_posix())
     except ValueError:  # on another drive
         return target.as_uri()
 
 
-def _run_judgement(summary: RunSummary | None, ran_at: datetime | None) -> Judgement:
-    if summary is None or ran_at is None:
-        detail = "No run is on record, so the warehouse may be stale."
+def _last_run_box(
+    whole: RunSummary | None, ran_at: datetime | None, latest: RunSummary | None
+) -> Judgement:
+    """Return the box on the last run. A run of chosen tests does not hide a failed night."""
+    if latest is None:
+        detail = "No run is on record, so the warehouse may be out of date."
         return Judgement("Last run", "warning", "Unknown", detail)
-    if summary.failure:
-        detail = f"At {utc(ran_at)}. The warehouse may be stale: it holds what earlier runs gave."
-        return Judgement("Last run", "failed", "Failed", detail)
+    outcome = "it failed" if latest.failure else f"{counted(len(latest.computed), 'test')} computed"
+    detail = f"At {utc(datetime.fromisoformat(latest.finished_at))}: {outcome}."
+    if whole is None or ran_at is None:
+        detail += " It ran chosen tests only. No run over the whole inbox is on record."
+        return Judgement("Last run", "warning", "Chosen tests only", detail)
+    if whole.finished_at != latest.finished_at:
+        detail += f" It ran chosen tests only. The whole inbox was last run at {utc(ran_at)}"
+        detail += ", and that failed." if whole.failure else "."
+    if whole.failure or latest.failure:
+        return Judgement("Last run", "failed", "Failed", f"{detail} The warehouse may be stale.")
     if now() - ran_at > STALE_AFTER:
-        detail = f"Nothing has run since {utc(ran_at)}. Check that the nightly schedule is on."
+        detail += " Check that the nightly schedule is on."
         return Judgement("Last run", "warning", "The warehouse is stale", detail)
-    detail = f"At {utc(ran_at)}, with {counted(len(summary.computed), 'test')} computed."
-    if faults := [name for name in summary.faults if name in summary.waiting]:
+    if faults := [name for name in whole.faults if name in whole.waiting]:
         detail += f" {len(faults):,} left waiting by a drive, a permission or the installation."
         return Judgement("Last run", "warning", "Not complete", detail)
     return Judgement("Last run", "ok", "Finished", detail)
 
 
-def _night_judgement(recent: list[Row], newest: datetime | None) -> Judgement:
+def _last_night_box(recent: list[Row], newest: datetime | None) -> Judgement:
+    """Return the box that counts the tests of the last 24 hours by their status."""
     if not recent:
         detail = f"The newest test was published {utc(newest)}." if newest else "The lake is empty."
         return Judgement("Last night", "none", "Nothing new", detail)
@@ -188,7 +206,8 @@ def _night_judgement(recent: list[Row], newest: datetime | None) -> Judgement:
     return Judgement("Last night", tone, counted(len(recent), "test"), detail)
 
 
-def _attention_judgement(pending: list[Row], summary: RunSummary | None) -> Judgement:
+def _attention_box(pending: list[Row], summary: RunSummary | None) -> Judgement:
+    """Return the box that counts the tests that need attention, by their most serious reason."""
     waiting = len(summary.waiting) if summary else 0
     details = [f"{counted(waiting, 'test')} waiting for the next run."] if waiting else []
     if not pending:
@@ -203,8 +222,8 @@ def _attention_judgement(pending: list[Row], summary: RunSummary | None) -> Judg
     return Judgement("Needs attention", tone, counted(len(pending), "test"), detail)
 
 
-def _explained(warehouse: Warehouse, tests: list[Row], concern: str) -> list[Row]:
-    """The tests, each with the `messages` that say why it is of this concern."""
+def _with_messages(warehouse: Warehouse, tests: list[Row], concern: str) -> list[Row]:
+    """Return the tests, each with the `messages` that say why it has this concern."""
 
     def rows(table: str, condition: str = "true") -> dict[str, list[Row]]:
         query = f"FROM {table} WHERE {condition} AND list_contains(?, test_id) ORDER BY rowid"
@@ -217,7 +236,7 @@ def _explained(warehouse: Warehouse, tests: list[Row], concern: str) -> list[Row
     causes = rows(*_CAUSES[concern]) if concern in _CAUSES else {}
 
     def messages(test_id: str) -> list[str]:
-        own, found = causes.get(test_id, []), [told(row) for row in findings[test_id]]
+        own, found = causes.get(test_id, []), [finding_text(row) for row in findings[test_id]]
         match concern:
             case "alert":
                 return [row["message"] for row in own] + found

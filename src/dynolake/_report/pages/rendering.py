@@ -16,11 +16,12 @@ from dynolake._report.addresses import address, report_address, rerun_url
 from dynolake._report.destinations import report_path
 from dynolake._report.drifts import CELL_ALERTS
 from dynolake._report.records import Warehouse
+from dynolake._report.summary import check_name
 from dynolake._version import release
 
 _HEAD_BYTES = 400
 
-_STATES = f"""
+_REPORT_STATES = f"""
     SELECT test_id, revision, concat_ws(' ', published_at, status, signed, alerted) AS state
     FROM tests
     LEFT JOIN (
@@ -47,47 +48,55 @@ class Site:
 
 
 @cache
-def _environment() -> Environment:
+def _template_environment() -> Environment:
+    """Return the Jinja environment. It escapes all text, and refuses an unknown name."""
     environment = Environment(
         loader=PackageLoader("dynolake._report.pages"),
         autoescape=True,
         undefined=StrictUndefined,
     )
-    for show in (counted, formatting.moment, formatting.short, formatting.utc):
+    for show in (check_name, counted, formatting.moment, formatting.short, formatting.utc):
         environment.filters[show.__name__] = show
-    environment.filters["headings"] = _headings
+    environment.filters["headings"] = _section_headings
     environment.globals.update(address=address, report_address=report_address, rerun_url=rerun_url)
     return environment
 
 
-def _headings(html: str) -> list[tuple[str, str]]:
-    """The id and title of each section."""
+def _section_headings(html: str) -> list[tuple[str, str]]:
+    """Return the id and title of each section of a page."""
     return re.findall(r'<section id="(\w+)"[^>]*>\s*<h2>([^<]+)', html)
 
 
 def render(template: str, site: Site | None, **context: object) -> str:
-    page = _environment().get_template(template)
+    """Fill in a template, and return the page. Without `site` it is a page to be saved."""
+    page = _template_environment().get_template(template)
     return page.render(site=site, release=release(), drawn_at=now(), **context)
 
 
 def now() -> datetime:
+    """Return the present time in UTC."""
     return datetime.fromisoformat(utc_now())
 
 
-def stamps(warehouse: Warehouse, test_id: str | None = None) -> dict[str, str]:
-    """Each report's mark, the latest first. It changes when the test is published anew, signed or
-    concerned by an alert, and when dynolake is upgraded."""
+def report_stamps(warehouse: Warehouse, test_id: str | None = None) -> dict[str, str]:
+    """Return by test, the latest first, a stamp that changes whenever its report would change.
+
+    That is when the test is published again, signed or concerned by an alert, or after an upgrade.
+    """
     return {
         row["test_id"]: f"{row['revision']} {hashlib.sha256(state.encode()).hexdigest()[:12]}"
-        for row in warehouse.rows(_STATES, test_id)
+        for row in warehouse.rows(_REPORT_STATES, test_id)
         for state in [f"{row['state']} {release()}"]
     }
 
 
 def is_saved(lake: Lake, test_id: str, stamp: str) -> bool:
-    """Whether the lake's reports folder has the test's report with this mark."""
+    """Whether the lake's reports folder has the test's report with this stamp."""
     try:
         with report_path(lake, test_id).open("rb") as page:
             return stamp.encode() in page.read(_HEAD_BYTES)
     except OSError:
         return False
+
+
+stamps = report_stamps

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from dynolake._lake.storage.layout import Lake
 from dynolake._report.destinations import overview_path, report_path, write_page
 from dynolake._report.pages.overview import overview_page
-from dynolake._report.pages.rendering import is_saved, stamps
+from dynolake._report.pages.rendering import is_saved, report_stamps
 from dynolake._report.pages.report import report_page
 from dynolake._report.records import open_warehouse
 
@@ -18,6 +18,8 @@ _REPORTS_A_MESSAGE = 25
 
 @dataclass
 class Drawing:
+    """Which reports were drawn, needed no drawing, or failed."""
+
     drawn: list[str] = field(default_factory=list)
     current: int = 0
     """Reports that needed no drawing."""
@@ -38,7 +40,7 @@ def draw_reports(
         chosen = set(warehouse.select(globs))
         due = [
             test_id
-            for test_id, stamp in stamps(warehouse).items()
+            for test_id, stamp in report_stamps(warehouse).items()
             if test_id in chosen and (force or not is_saved(lake, test_id, stamp))
         ]
     drawing.current = len(chosen) - len(due)

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from dynolake._model.frames import column_values
-from dynolake._report.formatting import UNKNOWN, alike, figure, short, tenths, with_uncertainty
+from dynolake._model.wording import UNKNOWN, figure
+from dynolake._report.formatting import alike, short, tenths, with_uncertainty
 from dynolake._report.records import Record
-from dynolake._report.rows import Row
+from dynolake._report.rows import Row, without_idle_results
 from dynolake._report.species import emitted, species_rank
 from dynolake._report.tables.grids import (
     MODE,
@@ -25,6 +26,7 @@ from dynolake._report.tables.grids import (
 from dynolake.schemas.species import ALL_SPECIES, WET_GASES
 
 _RESULTS_A_TABLE = 5
+_BRIEF_RESULTS = 4
 _GASES_A_TABLE = 9
 _NUMBERS_A_TABLE = 13
 _MOST_MODES_ACROSS = 26
@@ -40,7 +42,8 @@ _CONDITIONS = {
 }
 
 
-def _flow(modes: Sequence[Row], title: str, key: str) -> Field:
+def _flow_column(modes: Sequence[Row], title: str, key: str) -> Field:
+    """Return the column of the gas or air flow, with a star on each value that was solved."""
     plain = aligned(modes, title, "kg/h", f"{key}_kg_h")
 
     def cell(row: Row) -> Cell:
@@ -54,26 +57,57 @@ def _flow(modes: Sequence[Row], title: str, key: str) -> Field:
     return Field(title, "kg/h", cell)
 
 
-def mode_tables(modes: Sequence[Row]) -> dict[str, list[Grid]]:
-    """Each table by its title, in as many widths as it needs. Speed and torque lead them all."""
-    plain = partial(aligned, modes)
-    point = (
-        MODE,
-        number("Speed", "rpm", "speed_rpm", "{:z.0f}".format),
-        plain("Torque", "N m", "torque_nm"),
+def _result_columns(modes: Sequence[Row], per: str) -> list[Field]:
+    """Return a column for each species' result. One from the test bed's mass rate says so."""
+    logged = {name for row in modes for name in (row.get("logged_species") or "").split(", ")}
+    return [
+        uncertain(e.label, e.unit + ", logged" * (e.species in logged), e.column, e.u95_column)
+        for e in emitted(modes, per)
+    ]
+
+
+def _operating_point_columns(modes: Sequence[Row]) -> tuple[Field, ...]:
+    """Return the columns of the mode's number, speed and torque."""
+    speed = number("Speed", "rpm", "speed_rpm", "{:z.0f}".format)
+    return MODE, speed, aligned(modes, "Torque", "N m", "torque_nm")
+
+
+def brief_table(record: Record, most_modes: int) -> Grid:
+    """Return one table of the first modes, with their weights, load, BSFC and main results."""
+    weights = {row["mode"]: row["weight"] for row in record.table("cycle_modes")}
+    modes = [row | {"weight": weights.get(row["mode"])} for row in record.modes[:most_modes]]
+    modes = without_idle_results(modes)
+    results = next(
+        filter(None, (_result_columns(modes, per) for per in ("kwh", "h", "kg_fuel"))), []
     )
+    return grid(
+        modes,
+        (
+            *_operating_point_columns(modes),
+            aligned(modes, "Power", "kW", "power_kw"),
+            number("Weight", "", "weight", partial(short, digits=4)),
+            *([] if "gas" in record.settings else [aligned(modes, "BSFC", "g/kWh", "bsfc_g_kwh")]),
+            *results[:_BRIEF_RESULTS],
+        ),
+    )
+
+
+def mode_tables(modes: Sequence[Row]) -> dict[str, list[Grid]]:
+    """Return the tables by mode under their titles. A wide one is split into several."""
+    plain = partial(aligned, modes)
+    point = _operating_point_columns(modes)
     power = plain("Power", "kW", "power_kw")
     operating = (
         number("Weight", "", "weight", short),
         power,
         plain("BMEP", "kPa", "bmep_kpa"),
         plain("Fuel", "kg/h", "fuel_kg_h"),
-        _flow(modes, "Gas", "gas"),
-        _flow(modes, "Air", "air"),
+        _flow_column(modes, "Gas", "gas"),
+        _flow_column(modes, "Air", "air"),
         plain("Exhaust", "kg/h", "exhaust_kg_h"),
         plain("Tunnel", "kg/h", "dilute_exhaust_kg_h"),
         number("Air ratio", "λ", "excess_air_ratio", "{:.2f}".format),
-        number("Gas share", "% energy", "substitution_pct", tenths),
+        number("Substitution", "% energy", "substitution_pct", tenths),
         plain("BSFC", "g/kWh", "bsfc_g_kwh"),
         number("Efficiency", "%", "brake_efficiency_pct", tenths),
     )
@@ -90,8 +124,7 @@ def mode_tables(modes: Sequence[Row]) -> dict[str, list[Grid]]:
     )
 
     def results(per: str) -> list[Grid]:
-        fields = [uncertain(e.label, e.unit, e.column, e.u95_column) for e in emitted(modes, per)]
-        return in_widths(modes, (*point, power), fields, _RESULTS_A_TABLE)
+        return in_widths(modes, (*point, power), _result_columns(modes, per), _RESULTS_A_TABLE)
 
     tables = {
         "Operating points": in_widths(modes, point, operating, len(operating)),
@@ -104,7 +137,7 @@ def mode_tables(modes: Sequence[Row]) -> dict[str, list[Grid]]:
 
 
 def _range_table(rows: list[Row], title: str) -> Grid:
-    """Of rows with a name, a unit, and the `values` that each took."""
+    """Return the lowest, mean and highest of each row's `values`, with its name and unit."""
 
     def cell(at: int, row: Row) -> Cell:
         return Cell(alike(row["range"])(row["range"][at]))
@@ -121,7 +154,7 @@ def _range_table(rows: list[Row], title: str) -> Grid:
 
 
 def conditions_table(record: Record) -> Grid:
-    """The air that the engine breathed, over the modes or the samples."""
+    """Return the range of the intake air's conditions over the modes or samples."""
     frame = record.points
     rows = [
         {
@@ -136,7 +169,7 @@ def conditions_table(record: Record) -> Grid:
 
 
 def own_channel_tables(record: Record) -> list[Grid]:
-    """The lab's own channels: by mode where a page has room for that, else their ranges."""
+    """Return the lab's own channels: by mode if a page has room for that, else their ranges."""
     rows = record.table("other_modes")
     modes = sorted({row["mode"] for row in rows})
     if not rows or len(modes) > _MOST_MODES_ACROSS:

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from dynolake._model.wording import listed
-from dynolake._report.formatting import UNKNOWN, short, utc, with_uncertainty
+from dynolake._model.wording import UNKNOWN, listed
+from dynolake._report.formatting import short, utc, with_uncertainty
 from dynolake._report.records import Record
 from dynolake._report.rows import Row
 from dynolake._report.species import name_of, species_rank
@@ -15,17 +15,18 @@ from dynolake._report.tables.grids import Cell, Field, Grid, grid, number, words
 _MOST_COLUMNS_NAMED = 60
 
 
-def _header(column: Row) -> str:
+def _column_header(column: Row) -> str:
+    """Return a log column's header, or its position if it has none."""
     return str(column["header"] or f"column {column['position']}")
 
 
-def files_of(record: Record) -> list[Row]:
-    """Each file with the columns `read`, named once though several sheets hold them."""
+def files_with_columns(record: Record) -> list[Row]:
+    """Return the test's files, each with a list `read` of how its columns were read."""
     read: dict[str, dict[str, None]] = {}
     for column in record.columns_read:
         if "unused" not in column:
             meaning = " ".join(filter(None, (column.get("unit"), column.get("basis"))))
-            source = _header(column)
+            source = _column_header(column)
             target = f"{column['channel']} [{meaning}]" if meaning else column["channel"]
             said = source if source == target else f"{source} → {target}"
             read.setdefault(column["file"], {})[said] = None
@@ -33,12 +34,12 @@ def files_of(record: Record) -> list[Row]:
 
 
 def unread_table(record: Record) -> Grid:
-    """The columns that no result rests on, by file and reason."""
+    """Return a table of the log columns that no result uses, by file and reason."""
     headers: dict[tuple[str, str, bool], list[str]] = {}
     for column in record.columns_read:
         if "unused" in column:
             key = column["file"].rpartition("/")[2], column["unused"], "other" in column
-            headers.setdefault(key, []).append(_header(column))
+            headers.setdefault(key, []).append(_column_header(column))
     rows = [
         {
             "file": file,
@@ -56,7 +57,8 @@ def unread_table(record: Record) -> Grid:
     )
 
 
-def signatures_of(record: Record) -> list[Row]:
+def signature_details(record: Record) -> list[Row]:
+    """Return the test's signatures, each with its `warnings` and what has `moved` since."""
     return [
         row | {"warnings": json.loads(row["warnings"] or "[]"), "moved": what_moved(row)}
         for row in record.signatures
@@ -64,6 +66,7 @@ def signatures_of(record: Record) -> list[Row]:
 
 
 def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each setting as its dotted key and its value in JSON."""
     for key, value in settings.items():
         if isinstance(value, dict) and value:
             yield from flat_settings(value, f"{prefix}{key}.")
@@ -72,6 +75,7 @@ def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tup
 
 
 def history_table(record: Record) -> Grid:
+    """Return a table of the test's earlier revisions, with their cycle results."""
     rows = record.warehouse.rows(
         """SELECT replaced_at, revision, reason, count(*) AS kept,
             list([species, quantity]) FILTER (table_name = 'cycle_results') AS names,

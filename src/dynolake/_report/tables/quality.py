@@ -3,7 +3,8 @@
 from functools import partial
 
 from dynolake._calculation.procedures import balance_summary
-from dynolake._report.formatting import UNKNOWN, coverage, figure, in_ranges, short, signed, tenths
+from dynolake._model.wording import UNKNOWN, figure, number_ranges
+from dynolake._report.formatting import coverage, short, signed, tenths
 from dynolake._report.records import Record
 from dynolake._report.rows import Row
 from dynolake._report.species import column_title, name_of
@@ -26,7 +27,7 @@ _CHANNELS_A_TABLE = 12
 
 
 def checks_tables(record: Record) -> dict[str, Grid]:
-    """The checks that stand against the test, those that passed, and those not possible."""
+    """Return a table each of the checks that failed, that passed, and that were not possible."""
     checks = record.table("checks")
 
     def table(outcomes: tuple[str, ...], *fields: Field) -> Grid:
@@ -46,8 +47,8 @@ def checks_tables(record: Record) -> dict[str, Grid]:
     }
 
 
-def declared_table(record: Record, table: Table) -> Grid:
-    """Any table of the warehouse, with the headings and units of its declaration."""
+def warehouse_table(record: Record, table: Table) -> Grid:
+    """Return a test's rows of a warehouse table, with that table's own headings and units."""
 
     def field(column: Column) -> Field:
         title = column_title(column)
@@ -59,6 +60,8 @@ def declared_table(record: Record, table: Table) -> Grid:
 
 
 def plausibility_table(checks: list[Row]) -> Grid:
+    """Return a table of the expectations that Great Expectations judged."""
+
     def tally(row: Row) -> Cell:
         return Cell(f"{row['failed']} of {row['checked']}" if row["checked"] else UNKNOWN)
 
@@ -66,7 +69,8 @@ def plausibility_table(checks: list[Row]) -> Grid:
     return grid(checks, (*fields, Field("Values failed", "", tally)))
 
 
-def transient_closure(record: Record) -> Grid | None:
+def transient_balance_table(record: Record) -> Grid | None:
+    """Return a transient's carbon and oxygen balance errors and its efficiency, as one row."""
     if record.modes or record.samples is None or record.why_no_steps:
         return None
     assert record.calculated
@@ -82,7 +86,7 @@ def transient_closure(record: Record) -> Grid | None:
 
 
 def quarantine_table(record: Record) -> tuple[Grid, int]:
-    """A row per column and rule, and the number of readings in all."""
+    """Return a table of the rejected readings by column and rule, and their number in all."""
     rows = record.warehouse.rows(
         """SELECT file, concat_ws(', sheet ', file, sheet) AS place, "column", rule,
             count(*) AS readings, min(line) AS line, arg_min(text, line) AS text,
@@ -96,13 +100,14 @@ def quarantine_table(record: Record) -> tuple[Grid, int]:
         words("Rule", "rule"),
         number("Readings", "", "readings", "{:,}".format),
         number("First line", "", "line", str),
-        words("As it stood", "text", style="code"),
-        words("Modes", "modes", in_ranges),
+        words("As logged", "text", style="code"),
+        words("Modes", "modes", number_ranges),
     )
     return grid(rows[:_MOST_QUARANTINE_ROWS], fields), sum(row["readings"] for row in rows)
 
 
 def alignment_table(record: Record) -> Grid:
+    """Return a table of each channel's delay, interpolated gaps and covered time."""
     fields = (
         words("Channel", "channel", name_of),
         number("Delay", "s", "delay_s", "{:z.2f}".format),
@@ -115,6 +120,7 @@ def alignment_table(record: Record) -> Grid:
 
 
 def stability_tables(record: Record) -> list[Grid]:
+    """Return tables of each channel's standard deviation in each mode's averaging window."""
     found = {(row["mode"], row["channel"]): row for row in record.table("mode_stability")}
     units = {
         row["channel"]: row["unit"]

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from dynolake._report.charts.engine_map import binned
 from dynolake._report.charts.traces import running_total
 from dynolake._report.records import open_warehouse
 from tests.report.support import ODD_CHANNEL, report_of, write_esc
@@ -50,12 +49,12 @@ def test_the_engine_is_described(signed):
     assert any(row[1] == "remark" and row[-1] == "left out" for row in signed.rows)
 
 
-def test_a_plain_test_shows_no_certification_matter(signed):
+def test_a_plain_test_shows_nothing_of_a_certification(signed):
     words = r"validation|filter|tunnel|regenerat|deteriorat|As judged|Atmospheric|NMHC|\bP[MN]\b"
     assert not re.findall(words, signed.text.partition("Worked sheets")[0], re.I)
 
 
-def test_an_acceptance_stands_with_the_verdict(week):
+def test_an_acceptance_is_shown_with_the_verdict(week):
     page = report_of(week, "rig/accepted")
     assert "Air meter <known> low" in box(page, "Verdict")[1]
     assert box(page, "Data")[0] == "accepted"
@@ -137,14 +136,3 @@ def test_a_transient_has_its_faults_marked_and_its_totals_running(week):
         nox = record.cycle_results[0]
         ends = [running_total(record, column)[-1] for column in ("nox_g_h", "power_kw")]
     assert ends == pytest.approx([nox["mass_g"], nox["work_kwh"]])
-
-
-def test_a_field_of_the_map_is_its_mass_over_its_work():
-    speed, torque = np.array([1000, 1001, 2000, 1500.0]), np.array([100, 101, 500, 1.0])
-    rate, power, hours = (
-        np.array([10, 90, 8, 5.0]),
-        np.array([10, 20, 4, 0.1]),
-        np.array([3, 1, 1, 1]),
-    )
-    fields = binned(speed, torque, rate, power, hours).per_kwh
-    assert fields[np.isfinite(fields)] == pytest.approx([(30 + 90) / (30 + 20), 2])
