@@ -45,10 +45,10 @@ def editor_of(lake: Lake, inbox: Path | None) -> "Editor":
         cause = f"{inbox} is not a folder" if inbox else "this lake has had none yet"
         raise LakeError(f"--edit needs an inbox, and {cause}. Name the folder with the logs.")
     say(f"Editing is on, without a login: any user of this machine can change {inbox} and sign.")
-    return Editor(lake.create(), inbox, Reruns(partial(run_in_process, lake, inbox)))
+    return Editor(lake.create(), inbox, Reruns(partial(run_in_subprocess, lake, inbox)))
 
 
-def run_in_process(
+def run_in_subprocess(
     lake: Lake, inbox: Path, test_ids: Sequence[str], on_progress: Callable[[str], object]
 ) -> None:
     """Run the job in a new process, and pass on each line that it prints.

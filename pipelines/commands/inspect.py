@@ -35,7 +35,9 @@ def _inspect(_: Lake, arguments: Namespace) -> int:
     path = Path(arguments.path)
     trial = Trial.run(find_one_test(path))
     questions = open_questions(trial.test.readings, trial.test.settings, trial.findings)
-    blocks = [describe(trial.test.readings), _describe_outcome(trial), as_toml(questions)]
+    blocks = [describe(trial.test.readings), _describe_outcome(trial)]
+    if questions or not trial.is_held:
+        blocks.append(as_toml(questions))
     if arguments.write and questions:
         blocks.append(_write_questions(path if path.is_dir() else path.parent, questions))
     print("\n".join(map(printable, "\n\n".join(blocks).splitlines())))

@@ -9,7 +9,7 @@ import pytest
 from dynolake._lake.storage.layout import LakeError
 from dynolake._report.addresses import report_address
 from dynolake._report.site.server import serving
-from dynolake.pipelines.editing import run_in_process
+from dynolake.pipelines.editing import run_in_subprocess
 from tests.editing.support import EXPORT, SETTINGS, add_genset, editing, form_of, visit
 from tests.report.support import ODD_ID, ODD_LABEL
 from tests.support.lab import forbidden
@@ -173,7 +173,7 @@ def test_the_real_job_says_that_the_lake_is_busy_and_why_it_failed(lab):
             busy.__exit__(None, None, None)
 
     with pytest.raises(LakeError, match=r"The run failed\. No test matches .-gone"):
-        run_in_process(lab.lake, lab.inbox, ["-gone"], on_progress)
+        run_in_subprocess(lab.lake, lab.inbox, ["-gone"], on_progress)
     assert any("Another run is using the lake" in line for line in lines)
 
 

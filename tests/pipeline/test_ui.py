@@ -52,7 +52,7 @@ def test_a_rerun_in_the_browser_with_its_checks_reports_and_notices(
     keep = f"import sys; open({str(notice)!r}, 'w').write(sys.stdin.read())"
     monkeypatch.setenv("DYNOLAKE_NOTIFY_COMMAND", shlex.join([sys.executable, "-c", keep]))
 
-    with serving(lab, lab.inbox) as url:
+    with serving(lab, lab.inbox, "--edit") as url:
         eventually(lambda: sensors_are_watching(url))
         page = chromium.new_page(viewport={"width": 1500, "height": 900})
         page.set_default_timeout(180_000)
@@ -65,7 +65,7 @@ def test_a_rerun_in_the_browser_with_its_checks_reports_and_notices(
         page.goto(f"{url}/assets/warehouse")
         link = page.get_by_role("link", name=re.compile(r"^http:.*:\d+$")).first
         with urllib.request.urlopen(f"{link.get_attribute('href')}/report?test=chosen") as report:
-            assert "chosen" in report.read().decode()
+            assert "/edit?test=chosen" in report.read().decode()
         reviews = (
             '{runsOrError(filter:{pipelineName:"review_checks"}){...on Runs{results{status}}}}'
         )

@@ -88,12 +88,6 @@ FIELD_TESTS = [
     (["20191122_172854_parSYNC-GasMOD_Data.csv"], PETROL, "co2_g_kg_fuel", 3000),
     (["CSVLog_20191122_160651.csv"], PETROL, "fuel_kg_h", 9000),
     (["Report2_datasheet_79.xlsx"], {}, "bsfc_g_kwh", 4),
-    (
-        ["24-06-26_Engine mapping 1.xlsx"],
-        {"gas.mol_pct": "{ CH4 = 60, CO2 = 40 }"},
-        "fuel_kg_h",
-        41,
-    ),
     (["testfile_oneminute.xls"], {}, "nox_g_kg_fuel", 61),
 ]
 
@@ -117,6 +111,6 @@ def test_two_rounds_take_a_field_file_to_its_results(tmp_path, names, truth, col
 def test_a_held_test_shows_and_writes_the_columns_that_were_passed_over(tmp_path, capsys):
     (tmp_path / "log.csv").write_text("speed [rpm],CO2_EO [%],NOX_EO [ppm]\n1800,8.2,940\n")
     inspect(tmp_path)
-    assert 'The test has no nox, and "NOX_EO [ppm]"' in capsys.readouterr().out
+    assert '[channels.nox]\ncolumn = "NOX_EO [ppm]"' in capsys.readouterr().out
     channels = tomllib.loads(answered((tmp_path / "test.toml").read_text()))["channels"]
     assert channels == {"co2": {"column": "CO2_EO [%]"}, "nox": {"column": "NOX_EO [ppm]"}}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from dynolake.pipelines.run_log import open_instance
 from tests.report.support import Page
 
 PAGE = (Path(__file__).parents[2] / "docs" / "walkthrough.md").read_text(encoding="utf-8")
@@ -55,7 +56,10 @@ def test_clicks_alone_take_the_raw_export_to_a_signed_report(lab, chromium):
     assert complaints == []
     signed = lab.rows("SELECT signed_by, verdict, is_current FROM signatures")
     assert signed == [("Your Name", "pass", True)]
-    assert lab.asset_checks()  # The run was Dagster's job.
+    with open_instance(lab.lake) as dagster:
+        assert [(run.job_name, run.is_success) for run in dagster.get_runs()] == [
+            ("emissions", True)
+        ]
 
 
 def follow_the_browser_steps(page):

@@ -81,6 +81,7 @@ class Draft:
             drafts = {test.prefix: {test.file.path.name: Path(folder, "draft")}}
             scan = scan_inbox(test.inbox, Scan(toward=test.whole_id, drafts=drafts))
         found = scan.tests.get(test.whole_id)
+        self._file.values  # noqa: B018 - a syntax error is the better explanation
         if found and value_at(merge_settings(found.settings_files), self._table) is not None:
             return found
         message = f"With these settings there is no test {test.test_id}. Undo the last change."

@@ -98,8 +98,7 @@ class InboxTest:
 
 
 def waiting_tests(inbox: Path, ledger: Ledger) -> tuple[dict[str, str], list[str]]:
-    """The tests that are new or changed since their last run, each with the reason, and the
-    remarks about files and folders that belong to no test."""
+    """Why each new or changed test needs a run, and the remarks on what belongs to no test."""
     scan = scan_inbox(inbox)
     reasons = {
         test_id: _reason_to_run(test, ledger.latest.get(test_id), test_id in ledger.publications)
@@ -113,7 +112,7 @@ def _reason_to_run(test: FoundTest, known: Arrival | None, is_published: bool) -
     """How a test differs from what the lake knows. Logs are compared by name and size."""
     try:
         if known is None or not is_published:
-            return "new" if any(map(_is_log, test.logs.items())) else ""
+            return "new" if any(_is_log(*file) for file in test.logs.items()) else ""
         sizes = {name: path.stat().st_size for name, path in test.logs.items()}
     except OSError:
         return "a log cannot be read"
@@ -125,6 +124,6 @@ def _reason_to_run(test: FoundTest, known: Arrival | None, is_published: bool) -
     return "" if is_same or known.withdrawal else "settings changed"
 
 
-def _is_log(file: tuple[str, Path]) -> bool:
-    """Whether a file, given by name and path, contains readings and not only notes."""
-    return is_named_as_log(file[0]) or read_file(Source(*file), Settings()).is_data
+def _is_log(name: str, path: Path) -> bool:
+    """Whether a file contains readings, and not only notes."""
+    return is_named_as_log(name) or read_file(Source(name, path), Settings()).is_data

@@ -3,6 +3,7 @@
 import codecs
 import os
 import shutil
+import threading
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ _ENCODING_OF_BOM = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     b"": "utf-8",
 }
+_REPLACING = threading.Lock()
+"""Of two pages that save at the same moment, the second must see the first one's change."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,10 @@ class OwnFile:
             sync_file(temporary)
             if self.path.exists():
                 _copy_permissions(self.path, temporary)
-            if _content(self.path) != self.content:
-                raise OSError(0, "somebody else has just changed it")
-            move_into_place(temporary, self.path)
+            with _REPLACING:
+                if _content(self.path) != self.content:
+                    raise OSError(0, "somebody else has just changed it")
+                move_into_place(temporary, self.path)
         except OSError as error:
             with suppress(OSError):
                 temporary.unlink()

@@ -126,7 +126,7 @@ def _respond(request: Request, site: Site, draw: Callable[[], str | Response]) -
     """The page that `draw` gives, or else a page that says why it could not be drawn."""
     try:
         page = draw()
-    except (LakeError, InputError) as error:
+    except (LakeError, InputError, PermissionError) as error:
         status = 404 if isinstance(error, NoSuchTestError) else 400
         return _refusal(request, site, status, str(error))
     except Exception as error:

@@ -134,7 +134,9 @@ def _start_run(editor: Editor, _: Site, inputs: QueryParams) -> Response:
 def _progress_page(editor: Editor, site: Site, query: QueryParams) -> str | Response:
     """How far a run has got, or why it failed. After a success it leads on to the results."""
     if not (rerun := editor.reruns.by_number.get(query.get("run", ""))):
-        raise LakeError("That run was started before the server was. The list of tests is current.")
+        raise LakeError(
+            "The server was restarted since that run. Look for its results under Tests."
+        )
     if rerun.is_finished and not rerun.failure:
         return _redirect(report_address(rerun.test_ids[0]) if rerun.test_ids else "/")
     seconds = round(time.monotonic() - rerun.started_at)
