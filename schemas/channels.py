@@ -1,4 +1,4 @@
-"""The quantities a log can hold, each with the one unit it is converted to on the way in."""
+"""The quantities a log can contain, each with the one unit it is converted to on the way in."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +14,7 @@ Family = Literal["engine", "flow", "gas", "ambient", "signal", "sampling"]
 
 @dataclass(frozen=True)
 class Channel:
-    """`low` and `high` bound what is physically possible, with room for noise around zero."""
+    """A quantity that a log can contain. `low` and `high` bound its possible readings."""
 
     name: str
     column: str
@@ -24,12 +24,13 @@ class Channel:
     high: float
     description: str
     form_of: str | None = None
-    """The channel that stands for this one in settings; the unit or basis tells them apart."""
+    """The channel under whose name this one is set. The unit or the basis decides the form."""
     optional: bool = False
-    """Few tests need it, so a column that leaves a question open is left out, and holds none."""
+    """Few tests need it, so a column that leaves a question open is just left out."""
 
     @property
     def declaration(self) -> Column:
+        """The channel's column, as the warehouse's tables declare it."""
         return number(self.column, self.unit, self.description)
 
 
@@ -120,7 +121,7 @@ DRY_EXHAUST_CHANNELS = ("dry_exhaust_flow", "dry_exhaust_molar_flow")
 EXHAUST_CHANNELS = ("exhaust_flow", "exhaust_molar_flow", *DRY_EXHAUST_CHANNELS)
 """The forms of the exhaust's flow. A test has at most one of them."""
 BULK_FLOWS = (*AIR_CHANNELS, *EXHAUST_CHANNELS)
-"""The flows of which any one tells how much raw exhaust there is."""
+"""The flows of which any one gives the amount of raw exhaust."""
 RATE_CHANNELS = {name: CHANNELS[f"{name}_rate"] for name in MOLAR_MASS_G_MOL}
 """By species, the channel of the mass rate that a test bed logged."""
 RATES = tuple(channel.name for channel in RATE_CHANNELS.values())

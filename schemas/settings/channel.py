@@ -27,13 +27,13 @@ class ChannelSettings(Section):
     column: str | int | None = None
     """The column's name in the log, or its position counted from 1."""
     file: str | None = None
-    """Pattern of the file that holds the channel, where several could."""
+    """Pattern of the file that contains the channel, where several could."""
     unit: str | None = None
     """Unit of the readings."""
     basis: Basis | None = None
     """Whether a gas or the air flow is read dry or wet."""
     ignore: bool = False
-    """Leave the channel out, whatever the logs hold."""
+    """Leave the channel out, whatever the logs contain."""
     reference: str | None = None
     """Temperature and pressure that a volume or a reading in mg/m3 refers to, such as
     `"20 degC, 101.325 kPa"`; or the torque that is 100 %, such as `"850 Nm"`."""

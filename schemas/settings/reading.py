@@ -18,9 +18,9 @@ class ReadSettings(Section):
     decimal: Literal[".", ","] | None = None
     """Decimal mark; the other one is then a thousands mark."""
     header_line: int | None = None
-    """Line or row that holds the column names; 0 when there is none."""
+    """Line or row that contains the column names; 0 when there is none."""
     lines: list[PositiveInt] | None = Field(default=None, min_length=2, max_length=2)
-    """First and last line or row of the readings, where a sheet holds several blocks."""
+    """First and last line or row of the readings, where a sheet contains several blocks."""
     columns: list[str] | None = None
     """Column names by position, such as `["", "co [% dry]"]`; `""` skips one."""
     sheet: str | list[str] | None = None
@@ -51,7 +51,7 @@ class ReadingKeys(Section):
     """Number of cylinders. With `strokes`, it turns a fuel quantity per stroke into a flow."""
 
     constants: dict[str, str] = {}
-    """Channels that no log holds, each with its unit: `humidity = "7.81 g/kg"`."""
+    """Channels that no log contains, each with its unit: `humidity = "7.81 g/kg"`."""
     channels: dict[str, ChannelSettings] = {}
     """Settings by channel."""
     read: ReadSettings = Field(default_factory=ReadSettings)
@@ -60,4 +60,5 @@ class ReadingKeys(Section):
     """The keys of `[read]`, for the files that match a pattern."""
 
     def channel(self, name: str) -> ChannelSettings:
+        """The settings of one channel; the defaults if it has none."""
         return self.channels.get(name) or _unset_channel()

@@ -23,7 +23,7 @@ from dynolake.schemas.channels import (
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
 
-# A constant yields to a log that gives the same quantity in another form.
+# A constant is not used if a log gives the same quantity in another form.
 _SAME_QUANTITY = (
     {"humidity", "relative_humidity", "dew_point"},
     {"fuel_flow", "fuel_per_stroke"},
@@ -36,36 +36,44 @@ _SAME_READING = 0.005
 
 
 def channels_of(log: Log) -> list[str]:
+    """The names of the channels that a log has a column for."""
     return [CHANNEL_OF_COLUMN[name].name for name in log.frame.columns if name in CHANNEL_OF_COLUMN]
 
 
 def is_ambient(channel: str) -> bool:
+    """Whether a channel is an ambient condition, such as the humidity."""
     return CHANNELS[channel].family == "ambient"
 
 
 def only_ambient(log: Log) -> bool:
+    """Whether a log contains nothing but ambient conditions."""
     return all(map(is_ambient, channels_of(log)))
 
 
 def only_follows(log: Log) -> bool:
-    """Whether it holds only the weather or optional channels, and so sets no test's span."""
+    """Whether a log has only ambient or optional channels, and so sets no test's span."""
     return all(is_ambient(name) or CHANNELS[name].optional for name in channels_of(log))
 
 
 def duration_setting(key: str, text: str) -> float:
+    """The seconds in a setting such as "3 s". An error in it names the setting."""
     with in_setting(key):
         return seconds(text)
 
 
 def usable_logs(readings: Sequence[Reading], settings: Settings) -> list[Log]:
-    """The logs that hold anything, without the channels that the settings take from elsewhere."""
+    """The logs with readings, without the channels that the settings take from elsewhere."""
     chosen = [
-        _chosen_columns(log, settings)
+        _without_excluded_channels(log, settings)
         for reading in readings
         for log in reading.logs
         if log.headers
     ]
-    logs = [log for log in chosen if log.frame.height and (channels_of(log) or _times_modes(log))]
+    logs = [
+        log
+        for log in chosen
+        if log.frame.height and (channels_of(log) or _is_series_with_modes(log))
+    ]
     if not any(map(channels_of, logs)):
         raise _no_logs_error(readings, settings)
     _require_named_columns(logs, readings, settings)
@@ -74,21 +82,24 @@ def usable_logs(readings: Sequence[Reading], settings: Settings) -> list[Log]:
     return logs
 
 
-def _times_modes(log: Log) -> bool:
+def _is_series_with_modes(log: Log) -> bool:
+    """Whether a log is a time series with a mode column."""
     return log.kind == "series" and "mode" in log.frame
 
 
-def _supplies(file: str, channel: str, settings: Settings) -> bool:
+def _may_supply(file: str, channel: str, settings: Settings) -> bool:
+    """Whether the settings allow a channel to be taken from this file."""
     wanted = settings.channel(setting_name(channel))
     return not wanted.ignore and (wanted.file is None or matches_file(file, wanted.file))
 
 
-def _chosen_columns(log: Log, settings: Settings) -> Log:
+def _without_excluded_channels(log: Log, settings: Settings) -> Log:
+    """The log without the channels that the settings ignore or take from another file."""
     columns = {name: CHANNELS[name].column for name in channels_of(log)}
-    if _times_modes(log):
+    if _is_series_with_modes(log):
         columns["mode"] = "mode"
     unwanted = [
-        column for name, column in columns.items() if not _supplies(log.file, name, settings)
+        column for name, column in columns.items() if not _may_supply(log.file, name, settings)
     ]
     return replace(log, frame=log.frame.drop(unwanted)) if unwanted else log
 
@@ -109,21 +120,22 @@ def _no_logs_error(readings: Sequence[Reading], settings: Settings) -> InputErro
 def _require_named_columns(
     logs: list[Log], readings: Sequence[Reading], settings: Settings
 ) -> None:
-    held = {setting_name(name) for log in logs for name in channels_of(log)}
-    held |= {
+    """Raise `InputError` for each channel whose `column` or `file` setting matches nothing."""
+    present = {setting_name(name) for log in logs for name in channels_of(log)}
+    present |= {
         setting_name(name)
         for reading in readings
         for name in reading.constants
-        if _supplies(reading.file, name, settings)
+        if _may_supply(reading.file, name, settings)
     }
     if any("mode" in log.frame for log in logs):
-        held.add("mode")
+        present.add("mode")
     if any("time_s" in log.frame or log.kind == "modes" for log in logs):
-        held |= {"time", "date"}
+        present |= {"time", "date"}
     problems = []
     for name, wanted in settings.channels.items():
         key, value = ("file", wanted.file) if wanted.column is None else ("column", wanted.column)
-        if name not in held and not wanted.ignore and value is not None:
+        if name not in present and not wanted.ignore and value is not None:
             message = (
                 f"[channels.{name}] {key} = {value!r} matches no {name} column in "
                 f"{listed(log.file for log in logs)}. Correct the setting or add the missing log; "
@@ -152,14 +164,15 @@ def _require_one_form(logs: list[Log], forms: Iterable[str]) -> None:
 def constants_for(
     logged: Iterable[str], readings: Sequence[Reading], settings: Settings, findings: list[Finding]
 ) -> dict[str, float]:
-    """Values of the channels that no log holds: from the settings, else from a preamble."""
-    holders = dict.fromkeys(logged, "a log's column")
+    """The values of channels that no log contains: from the settings, else from a preamble."""
+    sources = dict.fromkeys(logged, "a log's column")
 
     def is_free(channel: str, origin: str, file: str | None = None) -> bool:
+        """Whether nothing else gives this channel. If something does, a note says so."""
         forms = next((forms for forms in _SAME_QUANTITY if channel in forms), {channel})
-        taken = sorted(forms & holders.keys())
+        taken = sorted(forms & sources.keys())
         if taken:
-            message = f"{channel} in {origin} is not used: {holders[taken[0]]} gives {taken[0]}."
+            message = f"{channel} in {origin} is not used: {sources[taken[0]]} gives {taken[0]}."
             findings.append(Finding("info", "constant_overridden", message, file))
         return not taken
 
@@ -169,20 +182,20 @@ def constants_for(
     )
     stated = {channel.name: value for channel, value in readings_set}
     values = {name: value for name, value in stated.items() if is_free(name, "[constants]")}
-    holders |= dict.fromkeys(values, "[constants]")
+    sources |= dict.fromkeys(values, "[constants]")
 
     preambles: dict[str, dict[str, float]] = {}
     for reading in readings:
         for name, value in reading.constants.items():
-            if _supplies(reading.file, name, settings):
+            if _may_supply(reading.file, name, settings):
                 preambles.setdefault(name, {})[reading.file] = value
     for name, by_file in preambles.items():
         if is_free(name, "the preamble", next(iter(by_file))):
-            values[name] = _agreed(name, by_file, findings)
+            values[name] = _mean_of_preambles(name, by_file, findings)
     return values
 
 
-def _agreed(name: str, by_file: dict[str, float], findings: list[Finding]) -> float:
+def _mean_of_preambles(name: str, by_file: dict[str, float], findings: list[Finding]) -> float:
     """The mean of several preambles' values. Raises `InputError` unless they nearly agree."""
     low, high = min(by_file.values()), max(by_file.values())
     if low == high:
@@ -200,6 +213,7 @@ def _agreed(name: str, by_file: dict[str, float], findings: list[Finding]) -> fl
 
 
 def with_constants(frame: pl.DataFrame, constants: dict[str, float]) -> pl.DataFrame:
+    """The frame with a column for each constant channel."""
     if not constants:
         return frame
     return frame.with_columns(
@@ -230,6 +244,7 @@ def with_fuel_flow(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 
 def bases(logs: list[Log], constants: Iterable[str], settings: Settings) -> dict[str, Basis]:
+    """Whether each gas is read dry or wet. Raises `InputError` if that is unknown or mixed."""
     found: dict[str, Log] = {}
     for log in logs:
         for gas in channels_of(log):

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dynolake._alignment.arrays import SAME_TIME_S, Floats, Mask
 from dynolake._alignment.clocks.grid import Grid
 from dynolake._alignment.clocks.timeline import Timeline
 from dynolake._alignment.traces import Trace
 from dynolake._model.wording import listed, percent, sentence, species_name
+from dynolake._signals.arrays import SAME_TIME_S, Floats, Mask
 from dynolake._signals.runs import true_runs
 from dynolake.schemas.channels import AIR_CHANNELS, EXHAUST_CHANNELS
 from dynolake.schemas.findings import Finding, refusal
@@ -89,6 +89,7 @@ def _shares_of_test(traces: dict[str, Trace], grid: Grid, span: Span) -> str:
     """What a span contains, such as "2.5 % of the log's time, 3.1 % of its work"."""
 
     def read(*channels: str) -> Floats:
+        """The first of these channels that the test has, at the times of its samples."""
         trace = next((traces[name] for name in channels if name in traces), None)
         return trace.at(grid.time) if trace else np.full(len(grid.time), np.nan)
 

@@ -37,6 +37,7 @@ def yielding_optional(
     if check_inputs and optional and firm:
 
         def align_and_check(readings: Sequence[Reading], settings: Settings) -> Outcome:
+            """Align the test, and raise what its calculation would raise."""
             outcome = align(readings, settings)
             check_inputs(outcome.data)
             return outcome

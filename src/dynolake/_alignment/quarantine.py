@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from dynolake._alignment.arrays import Floats, Mask, floats, nullable
 from dynolake._alignment.modes.visits import mode_at
 from dynolake._alignment.time_series import Series
 from dynolake._model.frames import schema_of
 from dynolake._model.logs import Log
 from dynolake._model.units import setting_name
 from dynolake._reading.rejections import quarantine_findings
+from dynolake._signals.arrays import Floats, Mask, floats, nullable
 from dynolake.schemas.findings import Finding
 from dynolake.schemas.tables.provenance import QUARANTINE
 

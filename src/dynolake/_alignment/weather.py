@@ -1,11 +1,11 @@
 """Ambient readings that a test keeps apart from its other logs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from dynolake._alignment.arrays import nullable
 from dynolake._alignment.channels import channels_of, only_ambient
 from dynolake._alignment.clocks.stamps import in_time_order, times
 from dynolake._alignment.clocks.timeline import on_one_clock
@@ -13,34 +13,49 @@ from dynolake._alignment.traces import gather
 from dynolake._alignment.wording import title
 from dynolake._model.logs import Log, Reading
 from dynolake._model.wording import listed
+from dynolake._signals.arrays import nullable
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
 
 
 def without_notes(logs: list[Log]) -> tuple[list[Log], list[Reading]]:
-    """A single unnumbered row of ambient readings holds for the whole test, as a preamble does."""
-    others = [log for log in logs if not _is_note(log)]
+    """Split off each single unnumbered row of ambient readings. It applies to the whole test."""
+    others = [log for log in logs if not _is_single_ambient_row(log)]
     if not any(map(channels_of, others)):
         return logs, []
-    return others, [_as_preamble(log) for log in logs if _is_note(log)]
+    return others, [_as_constants(log) for log in logs if _is_single_ambient_row(log)]
 
 
-def _is_note(log: Log) -> bool:
+def _is_single_ambient_row(log: Log) -> bool:
+    """Whether a log is one row of ambient readings without a mode number."""
     single = log.kind == "modes" and log.frame.height == 1 and "mode" not in log.frame
     return single and only_ambient(log)
 
 
-def _as_preamble(note: Log) -> Reading:
+def _as_constants(note: Log) -> Reading:
+    """A single row of ambient readings, as the constants of its file."""
     values = {channel: note.frame[CHANNELS[channel].column][0] for channel in channels_of(note)}
     return Reading(note.file, constants={k: v for k, v in values.items() if v is not None})
+
+
+def stamped_tables(tables: Sequence[Log]) -> list[Log]:
+    """The mode tables that have time stamps."""
+    return [log for log in tables if "time_s" in log.frame and log.frame["time_s"].count()]
+
+
+def mode_stamps(stamped: list[Log]) -> pl.DataFrame:
+    """The line, time and mode of each stamped mode, in time order, on the first table's clock."""
+    alike = (log.frame for log in stamped if log.clock == stamped[0].clock)
+    rows = pl.concat(frame.select("line", "time_s", "mode") for frame in alike)
+    return rows.drop_nulls().unique("mode", keep="last").sort("time_s", "mode")
 
 
 def weather_by_mode(
     weather: list[Log], tables: list[Log], settings: Settings, findings: list[Finding]
 ) -> Log:
-    """A mode table of the ambient series, read at the times that the modes are stamped with."""
-    stamped = [log for log in tables if "time_s" in log.frame and log.frame["time_s"].count()]
+    """A mode table of the ambient readings at the time stamp of each mode."""
+    stamped = stamped_tables(tables)
     if not stamped:
         raise refusal(
             "table_beside_transient",
@@ -49,13 +64,8 @@ def weather_by_mode(
             "and state it under [constants].",
             file=weather[0].file,
         )
-    rows = pl.concat(
-        log.frame.select("line", "time_s", "mode")
-        for log in stamped
-        if log.clock == stamped[0].clock
-    )
-    rows = rows.drop_nulls().unique("mode", keep="last").sort("time_s", "mode")
-    # The table's channels tell that it, and not the weather, is the test.
+    rows = mode_stamps(stamped)
+    # The table's channels show that it, and not the weather, is the test.
     channels = {CHANNELS[name].column: pl.lit(None) for name in channels_of(stamped[0])}
     parts = [part for log in weather for part in in_time_order(log, findings)]
     table = replace(stamped[0], frame=rows.with_columns(**channels))

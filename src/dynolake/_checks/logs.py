@@ -11,7 +11,7 @@ LOG_CHECKS: tuple[Check[EngineTest], ...] = (
     ),
     Check(
         name="logs_whole",
-        expects="Every log is read to its end, and every row of it holds readings",
+        expects="Every log is read to its end, and every row of it contains readings",
         codes=(
             *("cut_off_line", "maybe_cut_off", "ragged_rows", "summary_row"),
             *("no_readings", "no_channels", "clock_change", "several_tables", "time_axis"),

@@ -26,7 +26,7 @@ REJECTED = pl.Schema(
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is the path below the inbox; `path` holds the bytes and has no telling suffix."""
+    """A file to read. `name` is its path below the inbox, and `path` is where its bytes are."""
 
     name: str
     path: Path
@@ -36,7 +36,7 @@ class Source:
 class Log:
     """One table of one file, on one time base.
 
-    `frame` holds, in file order, `line`, the `Channel.column` of each channel found (null where
+    `frame` has, in file order, `line`, the `Channel.column` of each channel found (null where
     there is no usable reading), and `mode` (integer) and `time_s` where the file has them.
     `time_s` counts, by `clock`: the logger's own seconds; seconds from the first midnight (past
     86400 on the next day); or seconds from 1970 on the lab's wall clock or in UTC.
@@ -48,11 +48,11 @@ class Log:
     clock: Clock | None
     frame: pl.DataFrame
     headers: dict[str, str]
-    """The file's name for each channel in `frame`. Empty if it holds only the lab's own."""
+    """The file's name for each channel in `frame`. Empty if it has only the lab's own."""
     basis: dict[str, Basis]
     rejected: pl.DataFrame = field(default_factory=REJECTED.to_frame)
     optional: dict[str, str] = field(default_factory=dict)
-    """The channels that give way rather than hold the test, each with its column's bare name."""
+    """The optional channels, each with its column's bare name."""
     others: pl.DataFrame = field(default_factory=pl.DataFrame)
     """The lab's own channels, with a `line` that ties them to the rows of `frame`."""
     other_names: dict[str, tuple[str, str | None]] = field(default_factory=dict)

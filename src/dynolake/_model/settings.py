@@ -269,7 +269,7 @@ def _unknown_channels(values: Mapping[str, Any]) -> Iterator[tuple[KeyPath, str]
 
 
 def _written_path(values: Any, location: tuple[int | str, ...]) -> KeyPath:
-    """Drop list positions and union members from one of pydantic's locations."""
+    """The keys that a user wrote, out of the location of one of pydantic's errors."""
     path = []
     for part in location:
         if isinstance(values, Mapping) and part in values:

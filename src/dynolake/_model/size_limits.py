@@ -9,7 +9,7 @@ MAX_ROWS = 10_000_000
 MAX_VALUES = 100_000_000
 """Rows x columns of the channels that are read from one file."""
 MAX_OTHER_VALUES = 30_000_000
-"""Rows x columns of the lab's own channels. Columns beyond it are left out, and hold no test."""
+"""Rows x columns of the lab's own channels. Columns beyond it are left out, with a warning."""
 MAX_SHEET_CELLS = 10_000_000
 """Cells from A1 to a sheet's last used row and column, empty ones included."""
 MAX_SHEETS = 1_000
@@ -22,6 +22,7 @@ _SPLIT = "Split the log over several files, or export fewer channels."
 
 
 def require_within(count: int, limit: int, what: str, remedy: str = _SPLIT) -> None:
+    """Raise `InputError` if a count is above its limit."""
     if count > limit:
         message = f"It has at least {count:,} {what}; the limit is {limit:,}. {remedy}"
         raise refusal("too_large", message)

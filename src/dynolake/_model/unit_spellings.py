@@ -64,7 +64,7 @@ class Unit:
     """A dry standard volume, as in dscfm. US EPA methods define it at 20 degC and 101.325 kPa."""
 
 
-# Spellings are lower case, without the marks that `_keys` removes.
+# Spellings are lower case, without the marks that `_lookup_keys` removes.
 # fmt: off
 _SECONDS = {"s sec secs second seconds sek": 1.0, "min mins minute minutes mn": 60.0,
             "h hr hrs hour hours": 3600.0}
@@ -141,19 +141,21 @@ _PINT_LOCK = threading.Lock()
 
 @lru_cache(maxsize=4096)
 def listed_unit(text: str) -> Unit | None:
+    """The unit that a text spells, if it is one of the listed spellings."""
     if re.fullmatch(r"cm\^?[-−⁻][3³]", text.strip()):
         text = "1/cm3"
-    return next((unit for key in _keys(text) if (unit := _listed().get(key))), None)
+    return next((unit for key in _lookup_keys(text) if (unit := _listed_units().get(key))), None)
 
 
 def parse_unit(text: str) -> Unit | None:
+    """The unit that a text spells: a listed one, a multiple of one, or one that pint knows."""
     if text == NO_UNIT:
         return Unit("ratio")
-    return listed_unit(text) or _multiple(text) or _by_pint(text.strip())
+    return listed_unit(text) or _parse_multiple(text) or _parse_with_pint(text.strip())
 
 
-def _multiple(text: str) -> Unit | None:
-    """A unit after a factor, as in "x10-3 kg/s". A bare "1000 ppm" is as likely a range."""
+def _parse_multiple(text: str) -> Unit | None:
+    """The unit in a text with a factor, as in "x10-3 kg/s". A bare "1000 ppm" may be a range."""
     text = re.sub("[⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text.strip("() "), count=1).replace("−", "-")
     match = _MULTIPLE.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-"))
     if match is None or (unit := listed_unit(match["unit"])) is None or unit.offset:
@@ -162,37 +164,42 @@ def _multiple(text: str) -> Unit | None:
     return replace(unit, scale=unit.scale * factor) if 0 < factor < 1e15 else None
 
 
-def _keys(text: str) -> tuple[str, str]:
+def _lookup_keys(text: str) -> tuple[str, str]:
+    """The two forms of a spelling to look up: with an underscore as a slash, and without it."""
     text = text.replace("Â", "").replace("º", "°")  # Â° is UTF-8 that was taken for cp1252
     plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u")
     plain = re.sub(r"[\s.·⋅•∙*^°˚�()−-]", "", plain)
     return plain.replace("_", "/"), plain.replace("_", "")
 
 
-def _each(spellings: dict[str, Any]) -> list[tuple[str, Any]]:
+def _split_spellings(spellings: dict[str, Any]) -> list[tuple[str, Any]]:
+    """A pair of spelling and value for each space-separated spelling in the keys."""
     return [(name, value) for names, value in spellings.items() for name in names.split()]
 
 
 @cache
-def _listed() -> dict[str, Unit]:
+def _listed_units() -> dict[str, Unit]:
+    """Every listed unit, by its spelling."""
     units = {
         name: Unit(dimension, scale)
         for dimension, spellings in _PLAIN.items()
-        for name, scale in _each(spellings)
+        for name, scale in _split_spellings(spellings)
     }
     units |= dict.fromkeys(_PERCENT.split(), Unit("fraction", 1e4, is_percent=True))
     for name in ("c", "degc", "celsius", "oc", "gradc", "degreesc"):
         units[name] = Unit("temperature", 1.0, 273.15)
     for name in ("f", "degf", "fahrenheit", "degreesf"):
         units[name] = Unit("temperature", 5 / 9, 459.67 * 5 / 9)
-    for molecule, carbons in _each(_CARBON_NUMBERS):
+    for molecule, carbons in _split_spellings(_CARBON_NUMBERS):
         for name in ("ppm", "ppmv", "ppmvol", "%", "vol%"):
             unit = Unit("fraction", units[name].scale, carbon_number=carbons)
             units[name + molecule] = units[f"{name}as{molecule}"] = unit
-    for name, scale in _each({"mg/nm3 mg/m3n": 1.0, "g/nm3": 1e3}):
+    for name, scale in _split_spellings({"mg/nm3 mg/m3n": 1.0, "g/nm3": 1e3}):
         units[name] = Unit("mass_per_volume", scale, gas_volume="normal")
     for (mass, kg), (power, kw), hour in product(
-        _each(_AMOUNTS["mass_flow"]), _each(_PLAIN["power"]), ("h", "hr", "/h", "/hr")
+        _split_spellings(_AMOUNTS["mass_flow"]),
+        _split_spellings(_PLAIN["power"]),
+        ("h", "hr", "/h", "/hr"),
     ):
         units[f"{mass}/{power}{hour}"] = Unit("consumption", 1e3 * kg / kw)
     for stroke in _STROKES.split():
@@ -201,24 +208,25 @@ def _listed() -> dict[str, Unit]:
         units[f"mm3/{stroke}"] = Unit("volume_per_stroke")
     units["mg/sm3"] = Unit("mass_per_volume", gas_volume="standard")
     units["nm3"] = Unit("volume", gas_volume="normal")
-    return _flows() | units
+    return _flow_units() | units
 
 
-def _flows() -> dict[str, Unit]:
+def _flow_units() -> dict[str, Unit]:
+    """Every unit of flow, by its spelling: each amount per each length of time."""
     amounts = [
         (name, Unit(dimension, scale))
         for dimension, spellings in _AMOUNTS.items()
-        for name, scale in _each(spellings)
+        for name, scale in _split_spellings(spellings)
     ]
-    for name, scale in _each({"nm3 m3n": 1.0, "nl ln": 1e-3}):
+    for name, scale in _split_spellings({"nm3 m3n": 1.0, "nl ln": 1e-3}):
         amounts.append((name, Unit("volume_flow", scale, gas_volume="normal")))
-    for name, scale in _each({"sm3": 1.0, "sl ls": 1e-3, "scf": _FOOT_M**3}):
+    for name, scale in _split_spellings({"sm3": 1.0, "sl ls": 1e-3, "scf": _FOOT_M**3}):
         amounts.append((name, Unit("volume_flow", scale, gas_volume="standard")))
-    for name, scale in _each({"dscm dsm3": 1.0, "dscf": _FOOT_M**3}):
+    for name, scale in _split_spellings({"dscm dsm3": 1.0, "dscf": _FOOT_M**3}):
         amounts.append((name, Unit("volume_flow", scale, gas_volume="standard", is_dry=True)))
     flows: dict[str, Unit] = {}
     for name, amount in amounts:
-        for period, length in _each(_SECONDS):
+        for period, length in _split_spellings(_SECONDS):
             unit = replace(amount, scale=amount.scale * 3600 / length)
             forms = [f"{name}/{period}", f"{name}{period}1", f"{name}per{period}"]
             if length > 1:  # "lbs" and "kgs" are plurals
@@ -228,22 +236,24 @@ def _flows() -> dict[str, Unit]:
     short |= {"ccps": "cc/s", "kgps": "kg/s"}
     short |= {"scfm": "scf/min", "scfh": "scf/h", "slpm slm": "sl/min", "nlpm": "nl/min"}
     short |= {"dscfm": "dscf/min", "dscmm": "dscm/min"}
-    return flows | {name: flows[meaning] for name, meaning in _each(short)}
+    return flows | {name: flows[meaning] for name, meaning in _split_spellings(short)}
 
 
 @cache
-def _registry() -> Any:
+def _pint_registry() -> Any:
+    """pint's unit registry, which is loaded on first use because that is slow."""
     import pint
 
     return pint.UnitRegistry()
 
 
-def _by_pint(text: str) -> Unit | None:
+def _parse_with_pint(text: str) -> Unit | None:
+    """The unit that pint makes of a text, if the text uses only unambiguous unit names."""
     # pint evaluates arithmetic, and a tower of powers would never end.
     if not re.fullmatch(r"(?=.{3,40}$)[A-Za-z_]+(\^-?\d)?([ */]+[A-Za-z_]+(\^-?\d)?)*", text):
         return None
     with _PINT_LOCK:
-        registry = _registry()
+        registry = _pint_registry()
         try:
             for word in re.findall("[A-Za-z_]+", text):
                 prefix, name, _ = registry.parse_unit_name(word)[0]

@@ -93,7 +93,7 @@ _QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d\
 
 
 class Conversion(NamedTuple):
-    """reading x scale + offset is in the unit of `channel`."""
+    """How to convert a reading: times `scale` plus `offset` is in the unit of `channel`."""
 
     channel: str
     scale: float
@@ -106,6 +106,7 @@ def setting_name(channel: str) -> str:
 
 
 def suits(channel: str, unit: Unit) -> bool:
+    """Whether a unit has a dimension that the channel can be logged in."""
     return unit.dimension in _DIMENSIONS.get(channel, ())
 
 
@@ -123,10 +124,12 @@ def usual_units(channel: str) -> tuple[str, ...]:
 def conversion(
     channel: str, unit_text: str, settings: Settings, is_dry: bool = False
 ) -> Conversion:
-    """The conversion to the channel, or to the form of it that the unit implies."""
+    """The conversion of a unit to the channel, or to the form of it that the unit implies."""
     unit = parse_unit(unit_text)
     if unit and suits_by_reference(channel, unit):
-        return Conversion(channel, unit.scale * _referred(channel, unit, unit_text, settings))
+        return Conversion(
+            channel, unit.scale * _scale_by_reference(channel, unit, unit_text, settings)
+        )
     if unit is None or not suits(channel, unit):
         raise refusal(
             "unknown_unit",
@@ -141,6 +144,7 @@ def conversion(
 def _conversion_by_dimension(
     channel: str, unit: Unit, unit_text: str, settings: Settings, is_dry: bool
 ) -> Conversion:
+    """The conversion of a unit that suits the channel, before dry and wet are distinguished."""
     if channel in RATES:
         return Conversion(channel, unit.scale * 1000)
     if unit.dimension in PER_STROKE:
@@ -148,7 +152,7 @@ def _conversion_by_dimension(
     form = _FORMS.get(channel, {}).get(_AS_MOLES.get(unit.dimension, unit.dimension), channel)
     if unit.dimension == "fraction":
         per_unit = 1e4 if CHANNELS[form].unit == "%" else 1.0
-        return Conversion(form, unit.scale * _carbons(channel, unit, unit_text) / per_unit)
+        return Conversion(form, unit.scale * _carbon_atoms(channel, unit, unit_text) / per_unit)
     if form != channel and unit.dimension in _AS_MOLES:
         return Conversion(form, unit.scale * _kmol_per_unit(channel, unit, unit_text, settings))
     if (channel, unit.dimension) == ("air_flow", "molar_flow") and not is_dry:
@@ -185,7 +189,7 @@ def channel_value(channel_name: str, text: str, settings: Settings) -> float:
 
 
 def seconds(text: str) -> float:
-    """A duration such as `"3.3 s"` or `"-2 min"`."""
+    """The seconds in a duration such as `"3.3 s"` or `"-2 min"`."""
     value, unit_text = split_quantity(text, "3.3 s")
     unit = parse_unit(unit_text)
     if unit is None or unit.dimension != "time":
@@ -202,6 +206,7 @@ def sample_period_s(text: str) -> float:
 
 
 def split_quantity(text: str, example: str) -> tuple[float, str]:
+    """The number and the unit in a text such as "3.3 s". An error shows the example."""
     match = _QUANTITY.fullmatch(text)
     if match is None or abs(float(match[1])) > 1e30:
         raise refusal(
@@ -210,7 +215,8 @@ def split_quantity(text: str, example: str) -> tuple[float, str]:
     return float(match[1]), match[2]
 
 
-def _carbons(channel: str, unit: Unit, unit_text: str) -> int:
+def _carbon_atoms(channel: str, unit: Unit, unit_text: str) -> int:
+    """The carbon atoms per molecule that a gas's unit counts. For HC, the unit must say so."""
     if channel == "hc" and unit.carbon_number is None:
         raise refusal(
             "missing_carbon_number",
@@ -264,11 +270,12 @@ def _flow_conversion(channel: str, unit: Unit, unit_text: str, settings: Setting
 
 
 def _kmol_per_unit(channel: str, unit: Unit, unit_text: str, settings: Settings) -> float:
-    """kmol in a kmol, or in a m3 at the conditions that the channel refers to."""
+    """The kmol of gas in one base unit: a kmol, or a m3 at the channel's reference conditions."""
     if unit.dimension == "molar_flow":
         return 1.0
     if (reference := settings.channel(channel).reference) is not None:
-        return _molar_density(reference, channel)
+        kelvin, kpa = reference_state(reference, channel)
+        return kpa / (_GAS_CONSTANT * kelvin)
     if unit.gas_volume == "normal":
         return _NORMAL_KMOL_M3
     if unit.is_dry:
@@ -281,7 +288,7 @@ def _kmol_per_unit(channel: str, unit: Unit, unit_text: str, settings: Settings)
     )
 
 
-def _referred(channel: str, unit: Unit, unit_text: str, settings: Settings) -> float:
+def _scale_by_reference(channel: str, unit: Unit, unit_text: str, settings: Settings) -> float:
     """The channel's value for one ppm of the reference torque, or for one mg/m3 of a gas."""
     if channel in GASES:
         ppm = 1 / (_MOLAR_MASS_G_MOL[channel] * _kmol_per_unit(channel, unit, unit_text, settings))
@@ -300,6 +307,7 @@ def _referred(channel: str, unit: Unit, unit_text: str, settings: Settings) -> f
 
 
 def _molar_mass(section: str | None, settings: Settings) -> float:
+    """The molar mass in g/mol of `[fuel]` or `[gas]`, or of dry air if no section is given."""
     if section is None:
         return _DRY_AIR_G_MOL
     from dynolake._model.fuels import resolve_fuel
@@ -315,14 +323,8 @@ def _molar_mass(section: str | None, settings: Settings) -> float:
     return float(molar_mass)
 
 
-def _molar_density(reference: str, channel: str) -> float:
-    """kmol/m3 of an ideal gas at a reference state."""
-    kelvin, kpa = reference_state(reference, channel)
-    return kpa / (_GAS_CONSTANT * kelvin)
-
-
 def reference_state(reference: str, channel: str) -> tuple[float, float]:
-    """K and kPa of conditions such as `"20 degC, 101.325 kPa"`."""
+    """The temperature in K and the pressure in kPa in a text like `"20 degC, 101.325 kPa"`."""
     state: dict[str, float] = {}
     parts = re.split(r"[,;]|\band\b", reference)
     for match in map(_QUANTITY.fullmatch, parts):

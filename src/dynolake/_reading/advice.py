@@ -98,6 +98,7 @@ def _matches(message: str) -> list[tuple[str, re.Match[str]]]:
 
 
 def _choices(match: re.Match[str]) -> tuple[Any, ...]:
+    """The proposed value of a matched setting, followed by its alternatives."""
     both = _parsed(f"key = [{match['value']}, {match['others'] or ''}]")
     values = (both or _parsed(f"key = [{match['value']}]"))["key"]
     return tuple(value for value in values if value != NO_PROPOSAL)

@@ -1,4 +1,4 @@
-"""Telling trouble with the machine, which may pass, from trouble with a file, which is a fact."""
+"""Separating temporary faults of the machine from faults in a file."""
 
 import errno
 
@@ -7,7 +7,7 @@ _CAUSED_BY_CONTENT = (None, errno.EINVAL, errno.EOVERFLOW, errno.EISDIR, errno.E
 
 
 def raise_if_temporary(error: BaseException) -> None:
-    """Raise the fault of a drive, the memory or the installation that lies behind an error."""
+    """Raise the fault of a drive, the memory or the installation, if one caused the error."""
     chain: list[BaseException] = []
     cause: BaseException | None = error
     while cause is not None and cause not in chain:

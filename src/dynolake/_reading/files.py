@@ -88,7 +88,7 @@ class _TableResult:
     table: Table
     log: Log | None
     channels: frozenset[str]
-    """Those that can hold the test, whether or not a question about them is open."""
+    """The channels that are not optional, whether or not a question about them is open."""
     constants: dict[str, float]
     has_errors: bool
 

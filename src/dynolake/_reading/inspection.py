@@ -14,11 +14,12 @@ _FIRST_VALUES = 3
 
 
 def describe(readings: Sequence[Reading]) -> str:
-    """How each file was understood."""
+    """A text that says how each file was understood."""
     return "\n\n".join("\n".join(_file_lines(reading)) for reading in readings)
 
 
 def _file_lines(reading: Reading) -> Iterator[str]:
+    """The lines that describe one file: its format, tables, columns and findings."""
     if not reading.is_data:
         yield f"{reading.file}: not a log; left alone"
         return
@@ -42,6 +43,7 @@ def _file_lines(reading: Reading) -> Iterator[str]:
 
 
 def _table_line(table: dict[str, Any], log: Log | None) -> str:
+    """One line on a table: where it is, its kind, its size, and its modes or time span."""
     parts = [f"sheet {quoted(table['sheet'])}"] if table["sheet"] else []
     if table.get("transposed"):
         parts.append("modes across the columns")
@@ -56,13 +58,14 @@ def _table_line(table: dict[str, Any], log: Log | None) -> str:
         parts.append(f"mode {low!s}" if low == high else f"modes {low!s} to {high!s}")
     if log and "time_s" in log.frame.columns and log.frame["time_s"].count():
         times = log.frame["time_s"].drop_nulls().sort()
-        parts.append(f"from {_moment(times[0], log)} to {_moment(times[-1], log)}")
+        parts.append(f"from {_format_time(times[0], log)} to {_format_time(times[-1], log)}")
         if log.kind == "series" and len(times) > 1:
             parts.append(f"every {times.diff().median():.4g} s")  # type: ignore[str-bytes-safe]
     return ", ".join(parts)
 
 
-def _moment(seconds: float, log: Log) -> str:
+def _format_time(seconds: float, log: Log) -> str:
+    """A time of a log as text, in the form that suits its clock."""
     if log.clock == "elapsed" or abs(seconds) > 1e10:
         return f"{seconds:g} s"
     moment = datetime(1970, 1, 1) + timedelta(seconds=round(seconds))
@@ -72,6 +75,7 @@ def _moment(seconds: float, log: Log) -> str:
 
 
 def _column_lines(columns: list[dict[str, Any]], log: Log | None) -> Iterator[str]:
+    """A line for each column, with what it is read as and its first values."""
     width = min(max((len(column["header"]) for column in columns), default=0), 40)
     for column in columns:
         start = f"  {column['position']:>4}  {column['header']:<{width}}  "

@@ -5,28 +5,31 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from dynolake._alignment.arrays import Floats, Mask, floats, quantile, ranks, runs
 from dynolake._alignment.channels import only_ambient
-from dynolake._alignment.wording import lasting
 from dynolake._model.logs import Log
 from dynolake._model.size_limits import MAX_SPAN_S
-from dynolake._model.wording import counted
+from dynolake._model.wording import counted, duration
+from dynolake._signals.arrays import Floats, Mask, floats
+from dynolake._signals.runs import equal_runs, positions_in_groups
+from dynolake._signals.statistics import quantile
 from dynolake.schemas.findings import Finding, InputError, refusal
 
 _JITTER_S = 1.0
 
 
 def times(log: Log) -> Floats:
+    """The time of each row of a log, in seconds."""
     return floats(log.frame["time_s"])
 
 
 def with_times(log: Log, time: Floats) -> Log:
+    """The log with its times replaced."""
     return replace(log, frame=log.frame.with_columns(pl.Series("time_s", time)))
 
 
 def in_time_order(log: Log, findings: list[Finding]) -> list[Log]:
-    """One log, or one for each mode if its elapsed clock restarts with every mode."""
-    log = _stamped_rows(log, findings)
+    """The log sorted by time. If its clock restarts with each mode, one log for each mode."""
+    log = _rows_with_time(log, findings)
     time = times(log)
     steps = np.diff(time)
     if time.max() - time.min() > MAX_SPAN_S and not only_ambient(log):
@@ -48,14 +51,15 @@ def in_time_order(log: Log, findings: list[Finding]) -> list[Log]:
     elif (steps < 0).any():
         if parts := _parts_by_mode(log, steps):
             return [ordered for part in parts for ordered in in_time_order(part, findings)]
-        log = _sorted(log, findings)
-    return [_without_repeats(log, findings)]
+        log = _sorted_by_time(log, findings)
+    return [_with_distinct_times(log, findings)]
 
 
 def too_long(log: Log, row: int, span_s: float) -> InputError:
+    """The error for a time stamp that makes the test longer than the limit."""
     return refusal(
         "too_long",
-        f"This stamp makes the test span {lasting(span_s)}; the limit is {lasting(MAX_SPAN_S)}. "
+        f"This stamp makes the test span {duration(span_s)}; the limit is {duration(MAX_SPAN_S)}. "
         "Correct or delete it, check [read] date_order and [channels.time] unit, or move logs of "
         "other tests to their own folders.",
         file=log.file,
@@ -63,7 +67,8 @@ def too_long(log: Log, row: int, span_s: float) -> InputError:
     )
 
 
-def _stamped_rows(log: Log, findings: list[Finding]) -> Log:
+def _rows_with_time(log: Log, findings: list[Finding]) -> Log:
+    """The log without rows that lack a time. Raises `InputError` if no row has one."""
     if "time_s" not in log.frame or log.frame["time_s"].null_count() == log.frame.height:
         raise refusal(
             "no_time",
@@ -80,16 +85,17 @@ def _stamped_rows(log: Log, findings: list[Finding]) -> Log:
 
 
 def _parts_by_mode(log: Log, steps: Floats) -> list[Log]:
+    """A log for each mode, if the elapsed time restarts at every change of mode; else none."""
     if log.clock != "elapsed" or "mode" not in log.frame or log.frame["mode"].has_nulls():
         return []
     modes = floats(log.frame["mode"])
     if not np.array_equal(steps < 0, np.diff(modes) != 0):
         return []
-    return [replace(log, frame=log.frame[a:b]) for a, b in zip(*runs(modes), strict=True)]
+    return [replace(log, frame=log.frame[a:b]) for a, b in zip(*equal_runs(modes), strict=True)]
 
 
-def _sorted(log: Log, findings: list[Finding]) -> Log:
-    """Rows written twice and stamps a moment out of order are mended; nothing else is."""
+def _sorted_by_time(log: Log, findings: list[Finding]) -> Log:
+    """Fix repeated rows and stamps slightly out of order. Any other step back is an error."""
     written_once = log.frame.select(pl.struct(pl.exclude("line")).is_first_distinct()).to_series()
     time = times(log)
     behind = np.maximum.accumulate(time) - time
@@ -105,7 +111,7 @@ def _sorted(log: Log, findings: list[Finding]) -> Log:
         )
         raise refusal(
             "time_runs_backwards",
-            f"Time goes back by {lasting(behind[row])}. {remedy}",
+            f"Time goes back by {duration(behind[row])}. {remedy}",
             file=log.file,
             line=log.frame["line"][row],
         )
@@ -117,9 +123,9 @@ def _sorted(log: Log, findings: list[Finding]) -> Log:
     return replace(log, frame=kept.sort("time_s", maintain_order=True))
 
 
-def _without_repeats(log: Log, findings: list[Finding]) -> Log:
-    """Rows that share a stamp are one reading if they agree, else a clock with too few digits."""
-    starts, stops = runs(times(log))
+def _with_distinct_times(log: Log, findings: list[Finding]) -> Log:
+    """The log with rows of equal time merged if they agree, or else spread out in time."""
+    starts, stops = equal_runs(times(log))
     counts = stops - starts
     if counts.max() == 1:
         return log
@@ -128,25 +134,27 @@ def _without_repeats(log: Log, findings: list[Finding]) -> Log:
     differ = (np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)).any(axis=1)
     coarse_clock = differ.any() and (counts > 1).mean() > 0.2
     if not coarse_clock:
-        log = _merged(log, np.repeat(~differ, counts))
+        log = _merge_equal_times(log, np.repeat(~differ, counts))
     if differ.any():
-        log = with_times(log, _spread(times(log)))
+        log = with_times(log, _spread_equal_times(times(log)))
     action = "spread evenly up to the next stamp" if differ.any() else "merged, as they agree"
     message = f"{counted(int((counts - 1).sum()), 'row')} with a repeated stamp: {action}."
     findings.append(Finding("info", "repeated_stamps", message, log.file, line))
     return log
 
 
-def _merged(log: Log, mergeable: Mask) -> Log:
+def _merge_equal_times(log: Log, mergeable: Mask) -> Log:
+    """The log with the `mergeable` rows of each time stamp merged into one."""
     opens_group = (np.diff(times(log), prepend=-np.inf) > 0) | ~mergeable
     groups = log.frame.with_columns(pl.Series("group", np.cumsum(opens_group)))
     merged = groups.group_by("group", maintain_order=True).agg(pl.all().drop_nulls().first())
     return replace(log, frame=merged.drop("group"))
 
 
-def _spread(time: Floats) -> Floats:
-    """A stamp names the start of its tick; a log that starts within a tick fills only its end."""
-    starts, stops = runs(time)
+def _spread_equal_times(time: Floats) -> Floats:
+    """Spread the rows of each repeated stamp evenly over one tick of the logger's clock."""
+    # A stamp names the start of its tick. A log that starts within a tick fills only its end.
+    starts, stops = equal_runs(time)
     counts, intervals = stops - starts, np.diff(time[starts])
     tick = quantile(intervals)
     resumes = np.append(True, intervals > 1.5 * tick)
@@ -155,5 +163,7 @@ def _spread(time: Floats) -> Floats:
     slots = np.where(partial, np.maximum(counts, usual), counts)
     spacing = np.minimum(np.append(intervals, tick), tick) / slots
     skipped = np.where(resumes, slots - counts, 0)
-    offsets: Floats = (ranks(counts) + np.repeat(skipped, counts)) * np.repeat(spacing, counts)
+    offsets: Floats = (positions_in_groups(counts) + np.repeat(skipped, counts)) * np.repeat(
+        spacing, counts
+    )
     return time + offsets

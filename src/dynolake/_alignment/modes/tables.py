@@ -17,7 +17,7 @@ from dynolake.schemas.settings import Settings
 
 
 def numbered(tables: list[Log], other_modes: list[int], findings: list[Finding]) -> list[Log]:
-    """Give each table a `mode` column, counting rows only where that cannot pair the wrong ones."""
+    """The tables, each with a `mode` column. Rows are counted only where they pair safely."""
     for log in tables:
         if log.frame.height > MAX_MODES:
             message = (
@@ -57,6 +57,7 @@ def numbered(tables: list[Log], other_modes: list[int], findings: list[Finding])
 
 
 def _report_skipped_lines(plain: list[Log], findings: list[Finding]) -> None:
+    """Report lines without readings in tables whose modes are counted by row."""
     skips = []
     for log in plain:
         steps = np.diff(log.frame["line"].to_numpy())
@@ -66,7 +67,7 @@ def _report_skipped_lines(plain: list[Log], findings: list[Finding]) -> None:
     for log, rows in skips:
         line = log.frame["line"][rows[0]] + 1
         message = (
-            f"Line {line} holds no operating point, so the next row counts as mode {rows[0] + 2}. "
+            f"Line {line} contains no operating point, so the next row counts as mode {rows[0] + 2}. "
             "If a point is missing there, add a mode column."
         )
         findings.append(
@@ -77,14 +78,14 @@ def _report_skipped_lines(plain: list[Log], findings: list[Finding]) -> None:
 
 
 def join_tables(tables: list[Log], settings: Settings, findings: list[Finding]) -> pl.DataFrame:
-    """A row per mode that any table has, in mode order."""
+    """Join the mode tables into one frame, with a row for each mode in rising order."""
     tables = _without_invalid_rows(tables, findings)
     tables = [replace(log, frame=_row_per_mode(log, settings, findings)) for log in tables]
     readings: dict[str, dict[int, float | None]] = {}
     for channel in CHANNELS:
-        holders = [log for log in tables if CHANNELS[channel].column in log.frame]
-        if holders:
-            readings[channel] = _gather(channel, holders)
+        sources = [log for log in tables if CHANNELS[channel].column in log.frame]
+        if sources:
+            readings[channel] = _values_by_mode(channel, sources)
     modes = sorted({mode for log in tables for mode in log.frame["mode"]})
     if not modes:
         raise refusal(
@@ -93,7 +94,7 @@ def join_tables(tables: list[Log], settings: Settings, findings: list[Finding]) 
             "to count rows from 1.",
             file=tables[0].file,
         )
-    _report_missing(modes, readings, tables, findings)
+    _report_missing_modes(modes, readings, tables, findings)
     return pl.DataFrame(
         [pl.Series("mode", modes, pl.Int64)]
         + [
@@ -121,6 +122,7 @@ def _without_invalid_rows(tables: list[Log], findings: list[Finding]) -> list[Lo
 
 
 def _row_per_mode(log: Log, settings: Settings, findings: list[Finding]) -> pl.DataFrame:
+    """A table's frame with one row for each mode. `repeated_modes` decides between several."""
     frame = log.frame
     columns = [CHANNELS[channel].column for channel in channels_of(log)]
     if frame["mode"].has_nulls():
@@ -147,17 +149,18 @@ def _row_per_mode(log: Log, settings: Settings, findings: list[Finding]) -> pl.D
         )
     repeated = listed(frame.filter(pl.col("mode").is_duplicated())["mode"])
     taken = f"their {choice} is used" if choice else "they are equal"
-    message = f"Several rows stand for mode {repeated}; {taken}."
+    message = f"Several rows have mode {repeated}; {taken}."
     findings.append(Finding("info", "repeated_mode", message, log.file))
     if choice == "average":
         return frame.group_by("mode", maintain_order=True).agg(pl.col(columns).mean())
     return frame.unique("mode", keep=choice or "first", maintain_order=True)
 
 
-def _gather(channel: str, holders: list[Log]) -> dict[int, float | None]:
+def _values_by_mode(channel: str, sources: list[Log]) -> dict[int, float | None]:
+    """One channel's value in each mode. Raises `InputError` if two tables disagree."""
     values: dict[int, float | None] = {}
     origin: dict[int, Log] = {}
-    for log in holders:
+    for log in sources:
         for mode, value in log.frame.select("mode", CHANNELS[channel].column).iter_rows():
             if values.get(mode) is None:
                 values[mode], origin[mode] = value, log
@@ -173,22 +176,24 @@ def _gather(channel: str, holders: list[Log]) -> dict[int, float | None]:
     return values
 
 
-def _report_missing(
+def _report_missing_modes(
     modes: list[int],
     readings: dict[str, dict[int, float | None]],
     tables: list[Log],
     findings: list[Finding],
 ) -> None:
+    """Warn of the modes for which a channel's table has no row."""
     lacking: dict[tuple[int, ...], list[str]] = {}
     for channel, values in readings.items():
         if absent := tuple(mode for mode in modes if mode not in values):
             lacking.setdefault(absent, []).append(channel)
     for absent, channels in lacking.items():
-        holder = next(log for log in tables if channels[0] in channels_of(log))
-        findings.append(missing_modes(list(absent), channels, holder.file))
+        source = next(log for log in tables if channels[0] in channels_of(log))
+        findings.append(missing_modes(list(absent), channels, source.file))
 
 
 def missing_modes(modes: list[int], channels: list[str], file: str) -> Finding:
+    """The warning that no row gives these channels for these modes."""
     message = (
         f"No row gives {listed(channels)} for mode {listed(modes)}, so the results that need "
         "them are null there. Add the rows, or check the mode numbers."

@@ -56,6 +56,7 @@ class CellReader:
         self.values = numbers.read_numbers(frame, positions, self.table, self.context)
 
     def _cells(self, position: int) -> pl.Series:
+        """The cells of one column, as they were loaded."""
         return self.body.frame.get_column(cell_column(position))
 
     def choose_column(self, channel: str) -> int | None:

@@ -104,6 +104,7 @@ def _prefer_plain_names(table: Table, found: Candidates, channel: str) -> None:
     """Leave out a channel's optional and fallback columns if it has a better one."""
 
     def rank(at: int) -> tuple[bool, bool]:
+        """A sort key that is lowest for a plain name of the channel."""
         return table.headers[at].channel is None, table.headers[at].fallback
 
     positions = [*found.positions.get(channel, ()), *found.optional.get(channel, ())]

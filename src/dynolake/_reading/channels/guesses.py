@@ -53,7 +53,7 @@ def accept_pressure_column(read: Readings, position: int, reader: CellReader) ->
     is_used = not is_given and (is_steady or (is_possible and is_needed))
     message = (
         f'"{header.text}" is {"taken for" if is_used else "not taken for"} the barometer; it reads '
-        f"{values.min():.4g} to {values.max():.4g} kPa. If it is the barometer, set "
+        f"{values.min():.4g} to {values.max():.4g} kPa. If it is, set "
         f"[channels.pressure] column = {quoted(header.text)}."
     ) + ' Else give that, as in [constants] pressure = "99.5 kPa".' * (not is_given)
     if is_used:

@@ -68,10 +68,12 @@ class Quantity:
 
     @property
     def _table(self) -> str:
+        """The TOML table with this channel's settings."""
         return f"channels.{self.channel}"
 
     @property
     def _heading_unit(self) -> Unit | None:
+        """The unit in the heading, if it is a known one."""
         return parse_unit(self.header.unit) if self.header.unit else None
 
     @property
@@ -205,6 +207,7 @@ class Quantity:
         return choices
 
     def _fitting_units(self) -> list[str]:
+        """The units that fit the column's heading and values."""
         return fitting_units(self.channel, self.header, self.values, self.context.settings)
 
     def _fits_better(self, unit: str, stated: str) -> bool:

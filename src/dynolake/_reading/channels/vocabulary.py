@@ -24,6 +24,7 @@ class Meaning(NamedTuple):
 
 @cache
 def _entries() -> dict[str, Any]:
+    """The content of vocabulary.toml."""
     return tomllib.loads((files(__package__) / "vocabulary.toml").read_text(encoding="utf-8"))
 
 
@@ -80,11 +81,13 @@ def proposed_channels(name_key: str) -> list[str]:
 
 
 def _without_vowels(name_key: str) -> str:
+    """A long name without its vowels; a short name as it is."""
     return re.sub("[aeiou]", "", name_key) if len(name_key) >= _LONG_NAME else name_key
 
 
 @cache
 def _optional_names() -> dict[str, str]:
+    """The channel of each logger's name, with and without its vowels."""
     return {
         form: channel
         for channel, entry in _entries()["channels"].items()

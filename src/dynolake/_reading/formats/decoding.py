@@ -32,13 +32,14 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def is_text(head: bytes) -> bool:
+    """Whether a file's first bytes look like text."""
     head = head[:4096].rstrip(b"\0")
     controls = len(head) - len(head.translate(None, _CONTROL))
     return marked_encoding(head) is not None or 50 * controls <= len(head)
 
 
 def to_utf8(data: bytes, context: Context) -> bytes:
-    """UTF-8 with line feeds."""
+    """The text of a file as UTF-8, with line feeds as line ends."""
     encoding = marked_encoding(data[:2000]) or context.options.encoding
     if encoding or not data.isascii():
         text, encoding = _decode(data, encoding)
@@ -51,6 +52,7 @@ def to_utf8(data: bytes, context: Context) -> bytes:
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text of the bytes, and the encoding that was used for it."""
     encoding = encoding or _likeliest_encoding(data[:_HEAD_BYTES])
     try:
         "".encode(encoding)  # refuses codecs that are not text encodings, such as zlib

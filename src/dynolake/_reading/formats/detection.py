@@ -14,7 +14,7 @@ from dynolake._reading.context import Context
 from dynolake._reading.formats import decoding, labview, matlab, recordings
 from dynolake._reading.formats.text_files import text_tables
 from dynolake._reading.formats.workbooks import workbook_tables
-from dynolake._reading.tables.long_logs import spread
+from dynolake._reading.tables.long_logs import pivot_long_log
 from dynolake._reading.tables.table import Table
 
 Format = Literal[
@@ -50,18 +50,21 @@ _LOG_SUFFIXES = frozenset({
 
 
 def is_named_as_log(name: str) -> bool:
+    """Whether a file's suffix is one that only logs have."""
     return name.lower().rpartition(".")[2] in _LOG_SUFFIXES
 
 
 @dataclass(frozen=True)
 class Content:
+    """A file's format and its bytes."""
+
     format: Format
     data: bytes
-    """Empty for a format that holds no log."""
+    """Empty for a format that contains no log."""
 
 
 def content_of(source: Source, context: Context) -> Content:
-    """The only access to the drive: the parsers get bytes, and cannot hide a failed read."""
+    """Read a file's bytes and detect its format. Parsers get only bytes, and never the drive."""
     with source.path.open("rb") as file:
         found = context.facts["format"] = _format_of(file, source.name)
         if found in ("other", "markup"):
@@ -72,6 +75,7 @@ def content_of(source: Source, context: Context) -> Content:
 
 
 def _format_of(file: BinaryIO, name: str) -> Format:
+    """A file's format, by its first and last bytes."""
     head = file.read(_END_BYTES)
     for signature, found in _SIGNATURES.items():
         if not head.startswith(signature):
@@ -94,10 +98,11 @@ def tables_in(content: Content, context: Context) -> Iterable[Table]:
     """The tables in a file. A log with a row per reading is turned into columns."""
     if content.format in _READERS:
         for table in _READERS[content.format](content.data, context):
-            yield from spread(_within_lines(table, context), context)
+            yield from pivot_long_log(_within_lines(table, context), context)
 
 
 def _within_lines(table: Table, context: Context) -> Table:
+    """The table limited to the rows that the setting `lines` names."""
     if context.options.lines is None:
         return table
     wanted = pl.col("line").is_between(min(context.options.lines), max(context.options.lines))
@@ -105,6 +110,7 @@ def _within_lines(table: Table, context: Context) -> Table:
 
 
 def _tables_in_text(data: bytes, context: Context) -> Iterable[Table]:
+    """The tables in a text file, which may be one of LabVIEW's."""
     data = decoding.to_utf8(data, context)
     if not data.startswith(labview.SIGNATURE):
         return text_tables(data, context)

@@ -33,6 +33,7 @@ def time_heading(unit: str | None, context: Context) -> str:
 
 
 def seconds_per_unit(heading: str) -> float:
+    """The seconds in one unit of a time axis with this heading."""
     unit = listed_unit(parse_header(heading).unit or "s")
     return unit.scale if unit else 1.0
 
@@ -44,7 +45,7 @@ def tables_of(
     load: Callable[[Layout, Sequence[int]], pl.DataFrame],
     context: Context,
 ) -> list[Table]:
-    """The main table in these rows, and then those at its side."""
+    """The main table in these rows, followed by the tables at its side."""
     return [
         Table(
             sheet,
@@ -61,12 +62,13 @@ def tables_of(
     ]
 
 
-def turned_table(
+def transposed_tables(
     sheet: str | None, turned: list[Row], context: Context, *, decimal: str | None
 ) -> list[Table]:
-    """The table in a transposed sheet, whose "lines" are its columns."""
+    """The tables in a sheet that was transposed. Their line numbers are the sheet's columns."""
 
     def load(layout: Layout, positions: Sequence[int]) -> pl.DataFrame:
+        """The cells at these positions, for the rows below the header."""
         rows = [row for row in turned if row[0] >= layout.first_line]
         columns = [
             pl.Series(cell_column(at), [c[at] if at < len(c) else None for _, c in rows], pl.String)

@@ -21,24 +21,32 @@ _HEADER_LINE = r"^\s*(\*\*\*|X0\b|[A-Za-z][\w/]{3,})"
 
 @dataclass
 class _Segment:
+    """One segment of the file: its column names, the fields of its header, and its rows."""
+
     names: list[str]
     fields: dict[str, list[str]]
     body: pl.DataFrame
 
     def field(self, name: str, position: int) -> str:
+        """The entry of a header field, such as X0, for one column."""
         cells = self.fields.get(name, [])
         return cells[position].strip() if position < len(cells) else ""
 
     def start(self, position: int) -> float | None:
+        """The time stamp of a column's first sample, in seconds from 1970, if it has one."""
         date = re.fullmatch(r"(\d{4})/(\d\d)/(\d\d)", self.field("Date", position))
         time = re.fullmatch(r"(\d\d):(\d\d):([\d.,]+)", self.field("Time", position))
         if not date or not time:
             return None
         day = datetime(int(date[1]), int(date[2]), int(date[3])) - datetime(1970, 1, 1)
-        return day.total_seconds() + 3600 * int(time[1]) + 60 * int(time[2]) + _number(time[3])
+        return (
+            day.total_seconds() + 3600 * int(time[1]) + 60 * int(time[2]) + _parse_number(time[3])
+        )
 
 
 class _Axis(NamedTuple):
+    """The time axis of one or more channels."""
+
     heading: str
     column: int | None
     """The X column; without one, the time counts from `first` by `step`."""
@@ -49,11 +57,13 @@ class _Axis(NamedTuple):
     """The wall clock at the first row."""
 
 
-def _number(text: str) -> float:
+def _parse_number(text: str) -> float:
+    """A number that is written with a decimal point or a decimal comma."""
     return float(text.replace(",", "."))
 
 
 def labview_tables(data: bytes, context: Context) -> Iterator[Table]:
+    """The tables in a LabVIEW measurement file: one for each time axis."""
     require_within(data.count(b"\n"), MAX_ROWS, "rows")
     delimiter = "," if data[len(SIGNATURE) :].startswith(b",") else "\t"
     stated = re.search(rb"\nSeparator.(Comma|Tab)", data[:2000])
@@ -72,7 +82,7 @@ def labview_tables(data: bytes, context: Context) -> Iterator[Table]:
         for texts, frame, start in _time_bases(segment, context):
             by_base.setdefault(texts, []).append((frame, start))
     for texts, parts in by_base.items():
-        frame, start = _joined(parts, seconds_per_unit(texts[0]))
+        frame, start = _join_segments(parts, seconds_per_unit(texts[0]))
         yield Table(
             texts[1] if len(by_base) > 1 else None,
             [parse_header(text) for text in texts],
@@ -84,6 +94,7 @@ def labview_tables(data: bytes, context: Context) -> Iterator[Table]:
 
 
 def _segments(text: str, delimiter: str) -> Iterator[_Segment]:
+    """Split the file's text into its segments."""
     lines = pl.Series("text", [text]).str.split("\n").explode().to_frame()
     lines = lines.with_columns(line=pl.int_range(1, pl.len() + 1, dtype=pl.Int64))
     heads = lines.filter(
@@ -112,6 +123,7 @@ def _time_bases(
     """For each time base: its headings, its rows, and the stamp of its first row."""
 
     def cell(position: int) -> pl.Expr:
+        """The cell of each row at this position."""
         return pl.col("cells").list.get(position, null_on_oob=True)
 
     bases: dict[_Axis, list[int]] = {}
@@ -149,8 +161,8 @@ def _axes(segment: _Segment, context: Context) -> Iterator[tuple[int, _Axis]]:
             continue
         heading = time_heading(segment.field("X_Unit_Label", position), context)
         unit_s = seconds_per_unit(heading)
-        x0, stamp = _number(segment.field("X0", position) or "0"), segment.start(position)
-        step = _number(segment.field("Delta_X", position) or "0")
+        x0, stamp = _parse_number(segment.field("X0", position) or "0"), segment.start(position)
+        step = _parse_number(segment.field("Delta_X", position) or "0")
         leader = leader or (x0 * unit_s, stamp, step, column)
         by_x0 = x0 * unit_s - leader[0]
         by_stamp = stamp - leader[1] if stamp and leader[1] and min(stamp, leader[1]) > 0 else 0.0
@@ -171,10 +183,10 @@ def _axes(segment: _Segment, context: Context) -> Iterator[tuple[int, _Axis]]:
         yield position, axis._replace(stamp=None if leader[1] is None else leader[1] + lag)
 
 
-def _joined(
+def _join_segments(
     parts: list[tuple[pl.DataFrame, float | None]], unit_s: float
 ) -> tuple[pl.DataFrame, float | None]:
-    """Join segments, placing by its stamp each whose times start anew. Gives the origin too."""
+    """The rows of all segments on one time axis, and the time stamp at which that axis is zero."""
     frames, origin, last = [], None, float("-inf")
     for frame, start in parts:
         times = frame[cell_column(0)].drop_nulls()

@@ -24,7 +24,8 @@ Column = tuple[str, Callable[[], pl.Series]]
 """A header, and how to fetch the values below it."""
 
 
-def _extra(module: str, extra: str) -> ModuleType:
+def _import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional library. If it is missing, the error says how to install it."""
     try:
         return import_module(module)
     except ModuleNotFoundError as error:
@@ -36,6 +37,7 @@ def _extra(module: str, extra: str) -> ModuleType:
 
 
 def _heading(name: str, unit: object) -> str:
+    """A column's heading, from its name and its unit."""
     return f"{name} [{unit}]" if unit else name
 
 
@@ -46,12 +48,16 @@ def table_of_columns(
     context: Context,
     start: tuple[Clock, float] | None = None,
 ) -> Table:
+    """A table of columns that are fetched only when they are needed."""
     require_within(len(columns), MAX_COLUMNS, "columns")
 
     def load(wanted: Sequence[int]) -> pl.DataFrame:
+        """Fetch the columns at these positions, and number their rows from 1."""
         require_within(rows, MAX_ROWS, "rows")
         require_within(rows * len(wanted), MAX_VALUES, "values")
-        frame = pl.DataFrame({cell_column(at): _plain(columns[at][1]()) for at in wanted})
+        frame = pl.DataFrame(
+            {cell_column(at): _as_supported_type(columns[at][1]()) for at in wanted}
+        )
         return frame.with_columns(line=pl.int_range(1, pl.len() + 1, dtype=pl.Int64))
 
     texts = [text for text, _ in columns]
@@ -60,8 +66,8 @@ def table_of_columns(
     return Table(group, [parse_header(text) for text in texts], load, start=start)
 
 
-def _plain(values: pl.Series) -> pl.Series:
-    """Numbers as Float64, moments as they are, and anything else as text."""
+def _as_supported_type(values: pl.Series) -> pl.Series:
+    """A column with numbers as Float64, dates and times as they are, and the rest as text."""
     if values.dtype == pl.Float32:  # by its shortest digits, so that 0.1 stays 0.1
         return values.cast(pl.String).cast(pl.Float64)
     if values.dtype.is_numeric():
@@ -74,11 +80,13 @@ def _plain(values: pl.Series) -> pl.Series:
 
 
 def parquet_tables(data: bytes, context: Context) -> Iterator[Table]:
+    """The table in a Parquet file. A column's unit may be in its metadata."""
     import pyarrow.parquet
 
     with pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data)) as file:
 
         def column(name: str, metadata: dict[bytes, bytes]) -> Column:
+            """The heading of one channel, and a function that fetches its values."""
             unit = (metadata.get(b"unit") or metadata.get(b"units") or b"").decode(errors="replace")
             heading = _heading("time" if name == "__index_level_0__" and stamped else name, unit)
             return heading, lambda: pl.DataFrame(file.read([name])).to_series()
@@ -93,7 +101,8 @@ def parquet_tables(data: bytes, context: Context) -> Iterator[Table]:
 
 
 def tdms_tables(data: bytes, context: Context) -> Iterator[Table]:
-    with _extra("nptdms", "tdms").TdmsFile.open(BytesIO(data)) as file:
+    """The tables in a TDMS file: one for each time axis in each group."""
+    with _import_extra("nptdms", "tdms").TdmsFile.open(BytesIO(data)) as file:
         if file.file_status.incomplete_final_segment:
             message = "Its last segment is cut off. Check that the log is whole."
             context.report("warning", "cut_off_line", message)
@@ -120,8 +129,13 @@ def _tdms_table(
     started: Any,
     x_unit: str | None,
 ) -> Table:
+    """The table of TDMS channels that share a time axis, with a time column added."""
+
     def column(channel: Any) -> Column:
+        """The heading of one channel, and a function that fetches its values."""
+
         def fetch() -> pl.Series:
+            """The channel's values."""
             values = channel[:]
             if values.dtype.kind == "M":  # TDMS stamps are UTC
                 return pl.Series(values.astype("datetime64[us]")).dt.replace_time_zone("UTC")
@@ -143,7 +157,8 @@ def _tdms_table(
 
 
 def mdf_tables(data: bytes, context: Context) -> Iterator[Table]:
-    with closing(_extra("asammdf", "mdf").MDF(BytesIO(data))) as file:
+    """The tables in an ASAM MDF file: one for each group that has samples."""
+    with closing(_import_extra("asammdf", "mdf").MDF(BytesIO(data))) as file:
         if data.startswith(b"UnFinMF"):
             message = "Its logger did not close it. It is read as far as it goes."
             context.report("info", "unfinalized", message)
@@ -155,8 +170,13 @@ def mdf_tables(data: bytes, context: Context) -> Iterator[Table]:
 
 
 def _mdf_table(file: Any, group: int, name: str, context: Context) -> Table:
+    """The table of one MDF group. It has no columns if its master channel is not a time."""
+
     def column(index: int, channel: Any) -> Column:
+        """The heading of one channel, and a function that fetches its values."""
+
         def fetch() -> pl.Series:
+            """The channel's values."""
             samples, invalid = file.get(
                 group=group, index=index, samples_only=True, ignore_invalidation_bits=True
             )
@@ -181,6 +201,7 @@ def _mdf_table(file: Any, group: int, name: str, context: Context) -> Table:
 
 
 def _mdf_start(file: Any) -> tuple[Clock, float] | None:
+    """The clock and the time at which an MDF recording starts, if the file states it."""
     header = file.header
     if file.version < "4" and not getattr(header, "abs_time", 0):
         # The lab's wall clock, as text. asammdf takes it for this machine's, or else for now.

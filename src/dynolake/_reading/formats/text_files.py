@@ -12,7 +12,7 @@ import polars as pl
 
 from dynolake._model.size_limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUES, require_within
 from dynolake._reading.context import Context
-from dynolake._reading.formats.grids import tables_of, turned_table
+from dynolake._reading.formats.grids import tables_of, transposed_tables
 from dynolake._reading.tables.cell_kinds import is_value
 from dynolake._reading.tables.layout import HEAD_ROWS, Layout, find_layout
 from dynolake._reading.tables.shapes import transposed
@@ -39,20 +39,23 @@ _SPACED_CELLS = (
 
 @dataclass(frozen=True)
 class _Dialect:
+    """One way to split lines into cells."""
+
     delimiter: str
     cell: str | None = None
     """Between spaces, the pattern of one cell."""
 
     def rows(self, lines: list[str]) -> list[Row]:
+        """The line number and the cells of each line."""
         if self.cell:
             found = (re.findall(self.cell, line.lstrip("#")[:20_000]) for line in lines)
             split: Iterable[Row] = enumerate(([c.strip('"') for c in row] for row in found), 1)
         else:
-            split = _records(lines, self.delimiter, 1)
-        return [(line, self._whole_cells(cells)) for line, cells in split]
+            split = _split_records(lines, self.delimiter, 1)
+        return [(line, self._join_bracketed_cells(cells)) for line, cells in split]
 
-    def _whole_cells(self, cells: list[str]) -> list[str]:
-        """A delimiter inside brackets, as in an unquoted `co2 [%, dry]`, ends no cell."""
+    def _join_bracketed_cells(self, cells: list[str]) -> list[str]:
+        """Join cells that were split at a delimiter inside brackets, as in `co2 [%, dry]`."""
         whole: list[str] = []
         for cell in cells:
             if whole and _OPEN.search(whole[-1][-60:]) and _CLOSED.match(cell):
@@ -75,7 +78,7 @@ class _Rank(NamedTuple):
 
 
 def text_tables(data: bytes, context: Context) -> list[Table]:
-    """`data` is UTF-8 with line feeds."""
+    """The tables in delimited text. `data` is UTF-8 with line feeds."""
     found = _plain_table(data, context) or _best_table(data, context)
     if found is None:
         return []
@@ -85,16 +88,17 @@ def text_tables(data: bytes, context: Context) -> list[Table]:
     if not dialect.cell and (turned := transposed(rows, layout, context)):
         if data.count(b"\n") > len(rows) + HEAD_ROWS or len(data) > _HEAD_BYTES:
             return []
-        return turned_table(None, turned, context, decimal=decimal)
+        return transposed_tables(None, turned, context, decimal=decimal)
     if layout is None:
         return []
-    tables = tables_of(None, rows, layout, partial(_line_by_line, data, dialect), context)
+    tables = tables_of(None, rows, layout, partial(_load_as_text, data, dialect), context)
     if not dialect.cell and context.options.decimal != ",":
-        tables[0].load_typed = partial(_typed, data, dialect.delimiter, layout)
+        tables[0].load_typed = partial(_load_typed, data, dialect.delimiter, layout)
     return [replace(table, decimal=decimal) for table in tables]
 
 
 def _dialects(lines: list[str], context: Context) -> list[_Dialect]:
+    """The ways to split these lines that are worth trying, or the one that is set."""
     stated = context.options.delimiter
     stated = {"tab": "\t", "space": " "}.get(stated or "", stated)
     if stated is not None and (len(stated.encode()) != 1 or stated in '"\r\n'):
@@ -106,6 +110,7 @@ def _dialects(lines: list[str], context: Context) -> list[_Dialect]:
 
 
 def _head_lines(data: bytes, count: int, size: int) -> list[str]:
+    """The file's first whole lines, up to a count and a size in bytes."""
     lines = data[:size].split(b"\n", count)
     if len(lines) > count or (len(data) > size and len(lines) > 1):
         lines.pop()
@@ -135,7 +140,7 @@ def _best_table(data: bytes, context: Context) -> _Found | None:
         if dialect.cell and any(len(cells) > MAX_COLUMNS for _, cells in rows):
             continue
         layout = find_layout(rows, context)
-        if dialect.cell and layout and not _fits(layout):  # names with spaces in them
+        if dialect.cell and layout and not _has_even_rows(layout):  # names with spaces in them
             layout = find_layout(rows, context, headed=False)
         turned = None if dialect.cell else transposed(rows, layout, context)
         rank = _rank(find_layout(turned, context) if turned else layout, dialect)
@@ -146,6 +151,7 @@ def _best_table(data: bytes, context: Context) -> _Found | None:
 
 
 def _is_plain(layout: Layout) -> bool:
+    """Whether a table starts the file, names several channels and has rows of numbers."""
     return (
         layout.named > 1
         and not layout.preamble
@@ -156,23 +162,25 @@ def _is_plain(layout: Layout) -> bool:
 
 
 def _rank(layout: Layout | None, dialect: _Dialect) -> _Rank | None:
+    """How well a delimiter suits the table that it gives; None if it gives none."""
     if layout is None:
         return None
     filled = [cell for _, cells in layout.data for cell in cells if cell]
     numbers = sum(is_value(cell) and cell.count(",") < 2 for cell in filled) / len(filled)
-    if dialect.cell and not (_fits(layout) and numbers >= 0.5):
+    if dialect.cell and not (_has_even_rows(layout) and numbers >= 0.5):
         return None
-    return _Rank(layout.named, _fits(layout), round(numbers, 1))
+    return _Rank(layout.named, _has_even_rows(layout), round(numbers, 1))
 
 
-def _fits(layout: Layout) -> bool:
+def _has_even_rows(layout: Layout) -> bool:
+    """Whether the table has several columns, and most rows are as wide as its header."""
     width = len((layout.header or layout.data[0])[1])
     as_wide = sum(len(cells) == width for _, cells in layout.data)
     return width > 1 and 2 * as_wide >= len(layout.data)
 
 
-def _records(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
-    """Split lines into cells. A quoted cell may span lines; a stray quote swallows no rows."""
+def _split_records(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
+    """Split lines into cells. A quoted cell may span lines, but a stray quote joins none."""
     records, index = [], 0
     while index < len(lines):
         line, span = lines[index], 1
@@ -199,7 +207,8 @@ def _records(lines: list[str], delimiter: str, first_line: int) -> list[Row]:
     return records
 
 
-def _body(data: bytes, layout: Layout, columns: int) -> bytes:
+def _bytes_below_header(data: bytes, layout: Layout, columns: int) -> bytes:
+    """The bytes from the first data row on. Raises `InputError` if the table is too large."""
     start = 0
     for _ in range(layout.first_line - 1):
         start = data.find(b"\n", start) + 1
@@ -210,16 +219,16 @@ def _body(data: bytes, layout: Layout, columns: int) -> bytes:
     return data[start:]
 
 
-def _typed(
+def _load_typed(
     data: bytes, delimiter: str, layout: Layout, wanted: Mapping[int, type[pl.DataType]]
 ) -> pl.DataFrame | None:
-    """Read with polars; None unless all lines are equally wide and every number is plain."""
+    """Load columns with polars. Returns None unless all lines are regular and all numbers plain."""
     width, cells = len(layout.headers), layout.data[0][1]
     if delimiter != "," and not any(_SURE_POINT.fullmatch(cell) for cell in cells):
         return None  # 1.500 may be fifteen hundred
     if not data.endswith(b"\n") or len(cells) != width:
         return None
-    body = _body(data, layout, len(wanted))
+    body = _bytes_below_header(data, layout, len(wanted))
     try:
         frame = pl.read_csv(
             body,
@@ -238,10 +247,11 @@ def _typed(
     return frame.hstack([pl.Series("line", np.arange(frame.height) + layout.first_line, pl.Int64)])
 
 
-def _line_by_line(
+def _load_as_text(
     data: bytes, dialect: _Dialect, layout: Layout, positions: Sequence[int]
 ) -> pl.DataFrame:
-    body = _body(data, layout, len(positions))
+    """Load columns as text, with each line's width and any cells beyond the header."""
+    body = _bytes_below_header(data, layout, len(positions))
     width = len(layout.headers)
     parts, line, start = [], layout.first_line, 0
     while start < len(body):
@@ -251,7 +261,7 @@ def _line_by_line(
         cells = pl.col("cells")
         surplus = cells.list.slice(width).list.join(" ").str.strip_chars()
         parts.append(
-            _split(lines, dialect, line).select(
+            _split_lines(lines, dialect, line).select(
                 "line",
                 *(cells.list.get(at, null_on_oob=True).alias(cell_column(at)) for at in positions),
                 width=cells.list.len().cast(pl.Int64),
@@ -264,12 +274,13 @@ def _line_by_line(
     return frame.with_columns(unfinished=unfinished)
 
 
-def _split(lines: list[str], dialect: _Dialect, first_line: int) -> pl.DataFrame:
+def _split_lines(lines: list[str], dialect: _Dialect, first_line: int) -> pl.DataFrame:
+    """A frame of each line's number and the list of its cells."""
     text = pl.Series("cells", lines, pl.String)
     if dialect.cell:
         cells = text.str.extract_all(dialect.cell).list.eval(pl.element().str.strip_chars('"'))
     elif text.str.contains('"', literal=True).any():
-        numbers, records = zip(*_records(lines, dialect.delimiter, first_line), strict=True)
+        numbers, records = zip(*_split_records(lines, dialect.delimiter, first_line), strict=True)
         joined = pl.Series(["\x1f".join(record) for record in records], dtype=pl.String)
         return pl.DataFrame({"line": numbers, "cells": joined.str.split("\x1f")})
     else:

@@ -1,7 +1,7 @@
-"""A look into a workbook before it is opened.
+"""Scanning a workbook's size and percent cells before it is opened.
 
-The spreadsheet library lays each sheet out in full, so one far-away cell would fill the memory;
-and it does not tell that a cell which shows 5 % holds 0.05.
+The spreadsheet library lays each sheet out in full, so one far-away cell would fill the memory.
+It also does not say that a cell which contains 0.05 is shown as 5 %.
 """
 
 import posixpath
@@ -29,12 +29,15 @@ _REFERENCE = re.compile(r"([A-Za-z]{1,7})(\d{1,10})")
 
 @dataclass
 class Extent:
+    """The used range of a sheet, and the cells in it that are shown as percentages."""
+
     rows: int = 0
     columns: int = 0
     percent_cells: list[tuple[int, int]] = field(default_factory=list)
     """Row and column, from 0, of each cell that is shown as a percentage."""
 
     def add(self, row: int, column: int, is_percent: bool) -> None:
+        """Extend the range to include a cell."""
         if row >= self.rows:
             self.rows = row + 1
         if column >= self.columns:
@@ -44,11 +47,12 @@ class Extent:
 
 
 def shows_percent(number_format: str) -> bool:
+    """Whether a number format shows its value as a percentage."""
     return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
 
 
 class _Archive:
-    """A zipped workbook, whose `index` member tells its kind."""
+    """A zipped workbook. It must contain the member `index`, and must not be too large."""
 
     def __init__(self, data: bytes, index: str) -> None:
         self._archive = zipfile.ZipFile(BytesIO(data))
@@ -61,22 +65,23 @@ class _Archive:
             self._require_true_size(member)
 
     def _require_true_size(self, member: zipfile.ZipInfo) -> None:
-        """zipfile stops at the declared size and then fails its checksum, if that size is a lie."""
+        """Unpack a member, so that zipfile raises an error if its declared size is wrong."""
         with self._archive.open(member) as stream:
             while stream.read(1 << 20):
                 pass
 
-    def _parts(self, index: str, ids: list[str]) -> list[str]:
-        """The members that the workbook's relationships give for these ids."""
+    def _sheet_members(self, index: str, ids: list[str]) -> list[str]:
+        """The names of the archive's members that contain the sheets with these ids."""
         require_within(len(ids), MAX_SHEETS, "sheets")
         targets = {
             attributes["Id"]: attributes["Target"]
-            for tag, attributes in self._tags(f"xl/_rels/{index}.rels")
+            for tag, attributes in self._xml_tags(f"xl/_rels/{index}.rels")
             if tag == "Relationship"
         }
         return [posixpath.normpath(posixpath.join("/xl", targets[one]))[1:].lower() for one in ids]
 
-    def _tags(self, member: str) -> Iterator[tuple[str, dict[str, str]]]:
+    def _xml_tags(self, member: str) -> Iterator[tuple[str, dict[str, str]]]:
+        """The name and attributes of each opening tag in an XML member, read as a stream."""
         if member not in self._members:
             return
         found: list[tuple[str, dict[str, str]]] = []
@@ -92,22 +97,25 @@ class _Archive:
 
 
 class XlsxScan(_Archive):
+    """The used ranges of an xlsx workbook."""
+
     def __init__(self, data: bytes) -> None:
         super().__init__(data, "xl/workbook.xml")
         ids = [
             value
-            for tag, attributes in self._tags("xl/workbook.xml")
+            for tag, attributes in self._xml_tags("xl/workbook.xml")
             for name, value in attributes.items()
             if tag == "sheet" and name.endswith(":id")
         ]
-        self._sheets = self._parts("workbook.xml", ids)
-        _, strings = next(self._tags("xl/sharedstrings.xml"), ("", {"uniqueCount": "0"}))
+        self._sheets = self._sheet_members("workbook.xml", ids)
+        _, strings = next(self._xml_tags("xl/sharedstrings.xml"), ("", {"uniqueCount": "0"}))
         require_within(int(strings.get("uniqueCount", 0)), _MAX_STRINGS, "texts")
         self._percent_styles = self._read_percent_styles()
 
     def extent(self, index: int) -> Extent:
+        """The used range of the sheet with this index."""
         extent, row, column, style = Extent(), -1, -1, ""
-        for tag, attributes in self._tags(self._sheets[index]):
+        for tag, attributes in self._xml_tags(self._sheets[index]):
             if tag == "c":
                 column, style = column + 1, attributes.get("s", "0")
                 if place := _REFERENCE.fullmatch(attributes.get("r", "")):
@@ -119,8 +127,9 @@ class XlsxScan(_Archive):
         return extent
 
     def _read_percent_styles(self) -> set[str]:
+        """The indices of the cell styles that show a percentage."""
         formats, styles, inside = set(BUILT_IN_PERCENT), [], False
-        for tag, attributes in self._tags("xl/styles.xml"):
+        for tag, attributes in self._xml_tags("xl/styles.xml"):
             if tag == "numFmt" and not inside and shows_percent(attributes.get("formatCode", "")):
                 formats.add(int(attributes["numFmtId"]))
             inside = inside or tag == "cellXfs"
@@ -130,6 +139,7 @@ class XlsxScan(_Archive):
 
 
 def _column_index(letters: str) -> int:
+    """The index, from 0, of a column such as "AB"."""
     index = 0
     for letter in letters.upper():
         index = 26 * index + ord(letter) - 64
@@ -137,6 +147,8 @@ def _column_index(letters: str) -> int:
 
 
 class XlsbScan(_Archive):
+    """The used ranges of an xlsb workbook."""
+
     _ROW, _FORMAT, _STYLE, _SHEET, _TEXTS, _CELL_STYLES = 0, 44, 47, 156, 159, 617
     _CELLS = frozenset({*range(2, 12), 62})
     _SHORT_CELLS = range(13, 19)
@@ -146,7 +158,7 @@ class XlsbScan(_Archive):
         super().__init__(data, "xl/workbook.bin")
         book = self._records("xl/workbook.bin")
         ids = [_wide_text(record, 8) for kind, record in book if kind == self._SHEET]
-        self._sheets = self._parts("workbook.bin", ids)
+        self._sheets = self._sheet_members("workbook.bin", ids)
         kind, record = next(self._records("xl/sharedstrings.bin"), (None, b""))
         if kind == self._TEXTS:
             require_within(struct.unpack_from("<I", record, 4)[0], _MAX_STRINGS, "texts")
@@ -159,6 +171,7 @@ class XlsbScan(_Archive):
                 self._percent_styles.append(struct.unpack_from("<H", record, 2)[0] in formats)
 
     def extent(self, index: int) -> Extent:
+        """The used range of the sheet with this index."""
         extent, row = Extent(), 0
         for kind, record in self._records(self._sheets[index]):
             if kind == self._ROW:
@@ -173,6 +186,7 @@ class XlsbScan(_Archive):
         return extent
 
     def _records(self, member: str) -> Iterator[tuple[int, bytes]]:
+        """The type and the bytes of each record in a binary member."""
         data = self._archive.read(self._members[member]) if member in self._members else b""
         at = 0
         while at < len(data):
@@ -185,7 +199,7 @@ class XlsbScan(_Archive):
 
 
 def _seven_bit_number(data: bytes, at: int) -> tuple[int, int]:
-    """A number of up to four bytes, whose top bits say that another follows; and its end."""
+    """The variable-length integer at a position, and the position after it."""
     number = 0
     for count, byte in enumerate(data[at : at + 4]):
         number |= (byte & 0x7F) << 7 * count
@@ -195,16 +209,19 @@ def _seven_bit_number(data: bytes, at: int) -> tuple[int, int]:
 
 
 def _wide_text(record: bytes, at: int) -> str:
+    """The UTF-16 text at a position in a record, where its length comes first."""
     length = struct.unpack_from("<I", record, at)[0]
     return record[at + 4 : at + 4 + 2 * length].decode("utf-16-le")
 
 
 class OdsScan(_Archive):
+    """The used ranges of an ods workbook."""
+
     def __init__(self, data: bytes) -> None:
         super().__init__(data, "content.xml")
         self.extents: list[Extent] = []
         row = column = rows = cells = 0
-        for tag, attributes in self._tags("content.xml"):
+        for tag, attributes in self._xml_tags("content.xml"):
             if tag == "table":
                 self.extents.append(Extent())
                 row = rows = 0
@@ -225,4 +242,5 @@ class OdsScan(_Archive):
         require_within(len(self.extents), MAX_SHEETS, "sheets")
 
     def extent(self, index: int) -> Extent:
+        """The used range of the sheet with this index."""
         return self.extents[index]

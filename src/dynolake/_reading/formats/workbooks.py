@@ -10,7 +10,7 @@ import polars as pl
 from dynolake._model.file_names import matches
 from dynolake._model.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS, require_within
 from dynolake._reading.context import Context, Question
-from dynolake._reading.formats.grids import tables_of, turned_table
+from dynolake._reading.formats.grids import tables_of, transposed_tables
 from dynolake._reading.formats.workbook_scan import Extent, OdsScan, XlsbScan, XlsxScan
 from dynolake._reading.formats.xls_scan import XlsScan
 from dynolake._reading.tables.layout import HEAD_ROWS, Layout, find_layout
@@ -43,6 +43,7 @@ def chosen_sheets(names: list[str], context: Context) -> list[str] | None:
 
 
 def workbook_tables(data: bytes, context: Context) -> Iterator[Table]:
+    """The tables in the chosen sheets of a workbook, or else in all its visible sheets."""
     import fastexcel
 
     scan = _SCANS[context.facts["format"]](data)
@@ -66,11 +67,12 @@ def workbook_tables(data: bytes, context: Context) -> Iterator[Table]:
 
 
 def _sheet_tables(book: Any, sheet: Any, extent: Extent, context: Context) -> list[Table]:
+    """The tables in one sheet. A sheet with its modes across the columns is transposed."""
     positions = [column.absolute_index for column in sheet.available_columns()]
-    texts = _texts(sheet, positions)
-    head = _rows(texts.head(HEAD_ROWS + (context.options.header_line or 0)))
+    texts = _cells_as_text(sheet, positions)
+    head = _numbered_rows(texts.head(HEAD_ROWS + (context.options.header_line or 0)))
     layout = find_layout(head, context)
-    with_numbers = cache(partial(_with_numbers, book, sheet.name, positions, texts, extent))
+    with_numbers = cache(partial(_with_exact_numbers, book, sheet.name, positions, texts, extent))
     if turned := transposed(head, layout, context):
         grid = with_numbers()
         # Written with an exponent, a true number cannot be mistaken for thousands.
@@ -84,12 +86,13 @@ def _sheet_tables(book: Any, sheet: Any, extent: Extent, context: Context) -> li
             for at in range(texts.width)
             for exact in [pl.col(exact_column(at))]
         )
-        turned = transposed(_rows(shown), layout, context) or turned
-        return turned_table(sheet.name, turned, context, decimal=None)
+        turned = transposed(_numbered_rows(shown), layout, context) or turned
+        return transposed_tables(sheet.name, turned, context, decimal=None)
     if layout is None:
         return []
 
     def load(layout: Layout, wanted: Sequence[int]) -> pl.DataFrame:
+        """The text and the exact number of each cell at these positions, below the header."""
         grid = with_numbers()
         names = [
             name(at) for at in wanted for name in (cell_column, exact_column) if at < texts.width
@@ -103,41 +106,43 @@ def _sheet_tables(book: Any, sheet: Any, extent: Extent, context: Context) -> li
     return tables_of(sheet.name, head, layout, load, context)
 
 
-def _rows(texts: pl.DataFrame) -> list[Row]:
+def _numbered_rows(texts: pl.DataFrame) -> list[Row]:
+    """The number and the stripped cells of each row."""
     return [
         (line, [(cell or "").strip() for cell in cells])
         for line, cells in enumerate(texts.iter_rows(), 1)
     ]
 
 
-def _texts(sheet: Any, positions: list[int]) -> pl.DataFrame:
-    """Every cell from A1 as text, formula errors included."""
+def _cells_as_text(sheet: Any, positions: list[int]) -> pl.DataFrame:
+    """Every cell of a sheet from A1 on as text, including formula errors."""
     batch, errors = sheet.to_arrow_with_errors()
     found = dict(zip(positions, pl.DataFrame(batch).get_columns(), strict=True))
     marks: dict[int, dict[int, str]] = {}
     for error in errors.errors if errors else []:
         row, column = error.offset_position
-        marks.setdefault(positions[column], {})[row] = _shown(error.detail)
+        marks.setdefault(positions[column], {})[row] = _text_of_error(error.detail)
     for position, by_row in marks.items():
         found[position] = found[position].scatter(list(by_row), list(by_row.values()))
     empty = pl.Series([None] * batch.num_rows, dtype=pl.String)
     return pl.DataFrame({cell_column(at): found.get(at, empty) for at in range(max(positions) + 1)})
 
 
-def _shown(detail: str) -> str:
-    """What a cell shows that the library gives no text for: a formula error, or an ods time."""
+def _text_of_error(detail: str) -> str:
+    """The text of a cell that the library cannot read: a formula error, or a time in ods."""
     if time := re.search(r'"PT(\d+)H(\d+)M([\d.]+)S"', detail):
         return ":".join(time.groups())
     kind = "".join(re.findall(r"Error\((\w+)\)", detail)) or "Value"
     return _ERRORS.get(kind, f"#{kind.upper()}!")
 
 
-def _with_numbers(
+def _with_exact_numbers(
     book: Any, name: str, positions: list[int], texts: pl.DataFrame, extent: Extent
 ) -> pl.DataFrame:
-    """Adds the exact value of each cell that is stored as a number."""
+    """The texts, with the exact value of each cell that is stored as a number."""
 
     def load(kind: str) -> dict[int, pl.Series]:
+        """The text and the exact number of each cell at these positions, below the header."""
         frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
         return dict(zip(positions, frame.get_columns(), strict=True))
 

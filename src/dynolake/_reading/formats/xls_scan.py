@@ -1,4 +1,4 @@
-"""The look into a workbook of the old binary format, xls."""
+"""Scanning the size and percent cells of a workbook in the old binary format, xls."""
 
 import struct
 from collections.abc import Iterator
@@ -9,6 +9,8 @@ from dynolake.schemas.findings import refusal
 
 
 class XlsScan:
+    """The used ranges of an xls workbook."""
+
     _SHEET, _FORMAT, _STYLE, _END, _SIZE, _RUN_OF_NUMBERS = 0x85, 0x41E, 0xE0, 0x0A, 0x200, 0xBD
     _TEXTS = 0xFC
     _CELLS = frozenset({0x203, 0x27E, 0xFD, 0x204, 0x205, 0x06, 0xD6})
@@ -31,9 +33,11 @@ class XlsScan:
         self.extents = [self._read_extent(offset) for offset in offsets]
 
     def extent(self, index: int) -> Extent:
+        """The used range of the sheet with this index."""
         return self.extents[index]
 
     def _read_extent(self, offset: int) -> Extent:
+        """The used range of the sheet whose records start at this offset."""
         extent = Extent()
         for kind, record in self._records(offset):
             if kind in self._CELLS:
@@ -52,6 +56,7 @@ class XlsScan:
         return extent
 
     def _records(self, offset: int) -> Iterator[tuple[int, bytes]]:
+        """The type and the bytes of each record from an offset to the end of its section."""
         while True:
             kind, size = struct.unpack_from("<HH", self._stream, offset)
             if kind == self._END:
@@ -61,7 +66,7 @@ class XlsScan:
 
 
 def _workbook_stream(data: bytes) -> bytes:
-    """The "Workbook" stream of a compound file."""
+    """The bytes of the "Workbook" stream in a Microsoft compound file."""
     size = 1 << min(struct.unpack_from("<H", data, 30)[0], 12)
     table_count, directory_at, _, cutoff, small_at, small_count, more_at, more_count = (
         struct.unpack_from("<8I", data, 44)
@@ -70,9 +75,11 @@ def _workbook_stream(data: bytes) -> bytes:
         raise ValueError("its allocation table is larger than the file")
 
     def numbers(raw: bytes) -> tuple[int, ...]:
+        """The 32-bit integers in these bytes."""
         return struct.unpack(f"<{len(raw) // 4}I", raw)
 
     def chain(at: int, links: tuple[int, ...], store: bytes, length: int) -> bytes:
+        """The bytes of a linked list of sectors that starts at sector `at`."""
         pieces: dict[int, bytes] = {}
         while at < 0xFFFFFFFA:
             if at in pieces:

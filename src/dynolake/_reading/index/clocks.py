@@ -16,7 +16,7 @@ from dynolake.schemas.findings import refusal
 
 _HOUR_S = 3600.0
 _LONGEST_STEP_S = 120.0
-"""In a slower log, a change of the clocks cannot be told from a pause."""
+"""In a slower log, a change of the clocks looks the same as a pause."""
 _PAUSE_S = 600.0
 """A 12-hour clock is still known if the log pauses so long around one o'clock."""
 _NIGHT_S = 4 * _HOUR_S
@@ -24,24 +24,25 @@ _NIGHT_S = 4 * _HOUR_S
 
 
 def on_test_clock(times: Times, table: Table, lines: pl.Series, context: Context) -> Times:
-    """Apply the recording's start, and the settings `timezone` and `clock_offset`."""
+    """The times after applying the recording's start, `timezone` and `clock_offset`."""
     if times.clock == "elapsed" and table.start:
         times = replace(times, seconds=times.seconds + table.start[1], clock=table.start[0])
     on_wall = times.clock in ("time_of_day", "local")
     steps = np.abs(np.diff(times.seconds.to_numpy())) if on_wall else np.zeros(0)
     jumps = bool((steps > _HOUR_S - _LONGEST_STEP_S).any())
     if jumps:
-        _refuse_half_days(times.seconds, lines, context)
+        _refuse_12_hour_clock(times.seconds, lines, context)
     if times.clock == "local" and context.options.timezone:
         times = replace(times, seconds=_to_utc(times.seconds, lines, context), clock="utc")
     elif times.clock == "local" and jumps:
-        _look_for_clock_change(times.seconds, lines, context)
+        _ask_about_clock_change(times.seconds, lines, context)
     if offset := context.options.clock_offset:
         times = replace(times, seconds=times.seconds + seconds(offset))
     return times
 
 
-def _refuse_half_days(wall: pl.Series, lines: pl.Series, context: Context) -> None:
+def _refuse_12_hour_clock(wall: pl.Series, lines: pl.Series, context: Context) -> None:
+    """Report an error if the time goes from 12:59 to 1:00."""
     steps = wall.diff()
     wrapped = steps.is_between(-DAY_S / 2, _PAUSE_S - DAY_S / 2) & (
         wall % DAY_S < _HOUR_S + _PAUSE_S
@@ -54,7 +55,8 @@ def _refuse_half_days(wall: pl.Series, lines: pl.Series, context: Context) -> No
         context.report("error", "ambiguous_time", message, lines.filter(wrapped)[0])
 
 
-def _look_for_clock_change(wall: pl.Series, lines: pl.Series, context: Context) -> None:
+def _ask_about_clock_change(wall: pl.Series, lines: pl.Series, context: Context) -> None:
+    """Ask for the time zone if the stamps jump by an hour at night."""
     steps = wall.diff()
     usual = usual_step(wall)
     at_night = wall % DAY_S <= _NIGHT_S + _LONGEST_STEP_S
@@ -73,7 +75,7 @@ def _look_for_clock_change(wall: pl.Series, lines: pl.Series, context: Context) 
 
 
 def _to_utc(wall: pl.Series, lines: pl.Series, context: Context) -> pl.Series:
-    """UTC seconds; null for a time that the zone skips. Row order places the repeated hour."""
+    """Convert local times to UTC. The order of the rows decides in the hour that repeats."""
     zone = context.options.timezone or ""
     # Zones change on the quarter hour, so that few distinct moments need looking up.
     quarter = (wall // 900).cast(pl.Int64, strict=False)

@@ -23,6 +23,8 @@ _NUMBER = re.compile(r"'?[-+−]?(?:\d+|\d{1,3}(?:[.,'’\s]\d{3})+)?(?:[.,]\d*)
 
 @dataclass(frozen=True)
 class Index:
+    """The time and the mode of a table's rows, and whether the rows are modes or samples."""
+
     kind: modes.Kind
     mode: pl.Series | None
     times: Times | None
@@ -31,6 +33,7 @@ class Index:
 
 
 def is_mostly_numbers(cells: pl.Series) -> bool:
+    """Whether most of a column's first cells are numbers."""
     if cells.dtype != pl.String:
         return cells.dtype == pl.Float64
     head = (cells.drop_nulls() if cells.has_nulls() else cells)[:30].to_list()
@@ -38,6 +41,7 @@ def is_mostly_numbers(cells: pl.Series) -> bool:
 
 
 def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> Index:
+    """Read the time and the mode of a table's rows, and decide what kind of log it is."""
     frame, context = cells.frame, cells.context
     time_at, date_at = (
         [at for at in found.positions.get(name, []) if frame[cell_column(at)].count()]
@@ -49,7 +53,7 @@ def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> In
     except Question as question:
         doubt = question
     used: dict[int, dict[str, Any]] = {}
-    if mode_at is not None and _numbers_modes(cells, mode_at, times, bool(time_at)):
+    if mode_at is not None and _is_mode_column(cells, mode_at, times, bool(time_at)):
         used[mode_at] = {"channel": "mode"}
         column = frame[cell_column(mode_at)]
         mode = modes.mode_numbers(column, cells.numbers.get(mode_at), frame["line"], context)
@@ -63,7 +67,7 @@ def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> In
                 Times(seconds, "elapsed", -1), cells.table, frame["line"], context
             )
             return Index("series", mode, times, used)
-    kind = _kind(cells, found, times, mode, doubt)
+    kind = _kind_of_log(cells, found, times, mode, doubt)
     reason = "its time is unclear" if doubt else "is not needed for the time"
     found.unused |= dict.fromkeys([*time_at, *date_at], reason)
     if times:
@@ -74,29 +78,29 @@ def read_index(cells: TimeColumns, found: Candidates, mode_at: int | None) -> In
     return Index(kind, mode, times, used)
 
 
-def _kind(
+def _kind_of_log(
     cells: TimeColumns,
     found: Candidates,
     times: Times | None,
     mode: pl.Series | None,
     doubt: Question | None,
 ) -> modes.Kind:
-    """Asks about a time in doubt, unless the rows are modes, which can do without."""
+    """Whether the rows are modes or samples. For samples, an unclear time is asked about."""
     context, rows = cells.context, cells.frame.height
     stated = context.settings.kind
     if doubt and (stated == "series" or not (stated or rows == 1 or modes.is_row_per_mode(mode))):
         context.ask(doubt)
         return "series"
     if times is None:
-        modes.doubt_missing_time(cells.table, rows, mode, context)
+        modes.report_missing_time(cells.table, rows, mode, context)
         return "modes"
     if not stated and mode is None and rows > 1 and (cells.table.is_series or found.is_weather):
         return "series"
     return modes.decide_kind(rows, times.seconds, mode, context)
 
 
-def _numbers_modes(cells: TimeColumns, position: int, times: Times | None, timed: bool) -> bool:
-    """Whether the column numbers modes. A vague "No." may count samples or name the test."""
+def _is_mode_column(cells: TimeColumns, position: int, times: Times | None, timed: bool) -> bool:
+    """Whether a column contains mode numbers. A vague "No." may count samples instead."""
     is_vague = cells.table.headers[position].fallback
     if not is_vague or channel_settings("mode", cells.context).column is not None:
         return True
@@ -111,6 +115,6 @@ def _numbers_modes(cells: TimeColumns, position: int, times: Times | None, timed
     if cells.table.headers[position].text == "No" and position in cells.numbers:  # or a gas
         return not counts_samples and cells.numbers[position].min() in (0, 1)
     is_numbered = position in cells.numbers or all(
-        modes.number_in(text) is not None for text in column.drop_nulls().head(30)
+        modes.mode_number_in(text) is not None for text in column.drop_nulls().head(30)
     )
     return is_numbered and not counts_samples and not distinct == 1 < len(column)

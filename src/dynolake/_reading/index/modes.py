@@ -41,7 +41,7 @@ def mode_numbers(
     if cells.dtype == pl.Float64:
         texts = texts.str.strip_suffix(".0")
     labels = texts.drop_nulls().unique(maintain_order=True).to_list()
-    known = _numbers_of(labels[:_MOST_LABELS], stated)
+    known = _modes_of_labels(labels[:_MOST_LABELS], stated)
     if unknown := [text for text in labels if text not in known]:
         used = {*known.values(), *stated.values()}
         free = (mode for mode in range(1, 2 * _MOST_LABELS + len(used)) if mode not in used)
@@ -55,12 +55,12 @@ def mode_numbers(
     return texts.replace_strict(known, default=None, return_dtype=pl.Int64)
 
 
-def _numbers_of(labels: list[str], stated: dict[str, int]) -> dict[str, int | None]:
-    """The mode of each label that has one; None for a label between modes."""
+def _modes_of_labels(labels: list[str], stated: dict[str, int]) -> dict[str, int | None]:
+    """The mode number of each label that has one; None for a label between modes."""
     known: dict[str, int | None] = {}
     prefixes: dict[int, str] = {}  # "M1" and "P1" are not one mode
     for text in labels:
-        number, lower = number_in(text), text.casefold()
+        number, lower = mode_number_in(text), text.casefold()
         prefix = next(filter(str.isalpha, lower), "")
         if lower in stated:
             known[text] = stated[lower]
@@ -73,20 +73,22 @@ def _numbers_of(labels: list[str], stated: dict[str, int]) -> dict[str, int | No
     return known
 
 
-def number_in(text: str) -> int | None:
+def mode_number_in(text: str) -> int | None:
+    """The mode number in a text such as "3", "#3" or "Mode 3"."""
     digits = text.lstrip("#'").removesuffix(".").removesuffix(".0").removesuffix(",0")
     return int(digits) if digits.isdecimal() and len(digits) < 10 else mode_in_label(text)
 
 
 def is_row_per_mode(modes: pl.Series | None) -> bool:
+    """Whether there is a mode column, and no mode has more than one row."""
     return (
         modes is not None
         and 0 < modes.count() == modes.drop_nulls().n_unique() > modes.null_count()
     )
 
 
-def doubt_missing_time(table: Table, rows: int, modes: pl.Series | None, context: Context) -> None:
-    """Ask for the time of a table without one, if its rows are more likely samples than modes."""
+def report_missing_time(table: Table, rows: int, modes: pl.Series | None, context: Context) -> None:
+    """Ask for the time of a table that has none, if its rows are likelier samples than modes."""
     stated = context.settings.kind
     if stated != "series" and (stated or modes is not None or rows <= _MOST_MODES_IN_A_CYCLE):
         return
@@ -111,7 +113,7 @@ def doubt_missing_time(table: Table, rows: int, modes: pl.Series | None, context
 
 
 def _may_be_time(table: Table, position: int) -> bool:
-    """Whether a column is named or measured as a time is, and its first numbers only rise."""
+    """Whether a column has the name or the unit of a time, and its first numbers only rise."""
     header = table.headers[position]
     words = vocabulary.camel_words(header.name)
     if vocabulary.keys("time_words").isdisjoint(words) and header.unit not in ("s", "ms"):
@@ -138,10 +140,12 @@ def decide_kind(rows: int, seconds: pl.Series, modes: pl.Series | None, context:
     return "series"
 
 
-def numbered_by_sheet(logs: list[Log], held: list[frozenset[str]], context: Context) -> list[Log]:
-    """Give a mode each to sheets that hold the same channels, in `held`, and no mode column."""
+def numbered_by_sheet(
+    logs: list[Log], channel_sets: list[frozenset[str]], context: Context
+) -> list[Log]:
+    """Number as modes the sheets that have the same channels and no mode column."""
     groups: dict[frozenset[str], list[int]] = {}
-    for index, (log, channels) in enumerate(zip(logs, held, strict=True)):
+    for index, (log, channels) in enumerate(zip(logs, channel_sets, strict=True)):
         if channels and "mode" not in log.frame.columns:
             alike = next((key for key in groups if key & channels), channels)
             groups.setdefault(alike, []).append(index)
@@ -155,9 +159,10 @@ def numbered_by_sheet(logs: list[Log], held: list[frozenset[str]], context: Cont
 
 
 def _sheet_numbers(logs: list[Log], context: Context) -> list[int]:
+    """The mode number of each sheet, from its name or its place; none if they are no modes."""
     names = [log.sheet or "" for log in logs]
     stated = {name.casefold(): mode for name, mode in context.options.mode_numbers.items()}
-    numbers = [stated.get(name.casefold(), number_in(name)) for name in names]
+    numbers = [stated.get(name.casefold(), mode_number_in(name)) for name in names]
     known = [number for number in numbers if number is not None]
     if len(logs) == 1:
         is_mode = names[0].casefold().startswith("mode") or names[0].casefold() in stated
@@ -166,7 +171,7 @@ def _sheet_numbers(logs: list[Log], context: Context) -> list[int]:
         return known
     if known or any(log.kind == "modes" and log.frame.height > 1 for log in logs):
         cause = (
-            f"Several sheets hold the same channels: {', '.join(map(quoted, names[:12]))}. "
+            f"Several sheets contain the same channels: {', '.join(map(quoted, names[:12]))}. "
             "If each is a mode, number them all with mode_numbers; else choose one."
         )
         context.ask(Question("ambiguous_sheet", cause, {"sheet": names[:12]}))

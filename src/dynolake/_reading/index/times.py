@@ -1,4 +1,4 @@
-"""A table's time, from whichever columns tell it."""
+"""A table's time, from whichever columns give it."""
 
 import re
 from dataclasses import dataclass
@@ -37,6 +37,8 @@ _COUNTS_UP = re.compile(r"elapsed|rel|run|test", re.I)
 
 @dataclass(frozen=True)
 class Times:
+    """The time of each row in seconds, its kind of clock, and the position of its column."""
+
     seconds: pl.Series
     """Null where a row's time cannot be read."""
     clock: Clock
@@ -45,33 +47,35 @@ class Times:
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """Reads the time of a table's rows from its time and date columns."""
+
     table: Table
     frame: pl.DataFrame
     numbers: dict[int, pl.Series]
-    """The columns that hold numbers, by position."""
+    """The columns that contain numbers, by position."""
     context: Context
 
     def read(self, times: list[int], dates: list[int]) -> Times | None:
-        """Raises `Question` where the time is in doubt."""
+        """The rows' times, from the columns at these positions. Raises `Question` if unclear."""
         if not times:
             stamped = [self._stamps_in_date_column(position) for position in dates]
             return next((found for found in stamped if found), None)
         readings, questions = [], []
         for position in times:
             try:
-                readings.append(self._with_date(self._column(position, bool(dates)), dates))
+                readings.append(self._with_date(self._read_column(position, bool(dates)), dates))
             except Question as question:
                 questions.append(question)
         if questions and not any(found.clock != "elapsed" for found in readings):
             raise questions[0]
-        return self._best(readings)
+        return self._most_complete(readings)
 
-    def _best(self, readings: list[Times]) -> Times:
-        """The most telling of several time columns. Raises `Question` unless they agree."""
+    def _most_complete(self, readings: list[Times]) -> Times:
+        """The most complete of several time columns. Raises `Question` unless they agree."""
         best, *others = sorted(readings, key=lambda found: MOST_TELLING_FIRST.index(found.clock))
         for other in others:
             apart = (best.seconds - other.seconds).drop_nulls().to_numpy()
-            drifts = not len(apart) or np.ptp(apart) > max(_AGREEMENT_S, _resolution(best))
+            drifts = not len(apart) or np.ptp(apart) > max(_AGREEMENT_S, _rounding_s(best))
             if drifts or (other.clock == best.clock and np.abs(apart).max() > _SAME_S):
                 positions = [found.position for found in readings]
                 raise which_column(self.table, "time", positions, self.context)
@@ -80,15 +84,16 @@ class TimeColumns:
                 best = Times(other.seconds + origin, best.clock, best.position)
         return best
 
-    def _column(self, position: int, beside_date: bool = False) -> Times:
+    def _read_column(self, position: int, beside_date: bool = False) -> Times:
+        """The times in one column of numbers, texts or stamps."""
         cells = self.frame[cell_column(position)]
         if position in self.numbers:
-            return self._from_numbers(position)
+            return self._read_numbers(position)
         if cells.dtype == pl.Duration:
             return Times(cells.dt.total_microseconds() / 1e6, "elapsed", position)
         moments = cells if cells.dtype == pl.Datetime else stamps.iso_stamps(cells)
         if moments is None:
-            found = self._from_text(cells, position, beside_date)
+            found = self._read_texts(cells, position, beside_date)
         else:
             aware = moments.dtype.time_zone is not None  # type: ignore[attr-defined]
             per_second = _PER_SECOND[moments.dtype.time_unit]  # type: ignore[attr-defined]
@@ -103,15 +108,17 @@ class TimeColumns:
                 "Write times like 2024-03-01 14:05:00 or as seconds, or leave the column out."
             )
             raise Question("unreadable_time", cause, {"ignore": [True]}, "channels.time", line)
-        return self._in_header_zone(found)
+        return self._to_utc_by_heading(found)
 
-    def _in_header_zone(self, found: Times) -> Times:
+    def _to_utc_by_heading(self, found: Times) -> Times:
+        """The times in UTC if the heading names their zone, as in "Time (UTC+1)"."""
         header = self.table.headers[found.position].text
         zone = re.search(r"(?<![a-z])(?:utc|gmt)(?:\s?[+-][\d:]+)?(?![a-z])", header, re.I)
         offset = stamps.zone_offset(zone[0]) if zone and found.clock == "local" else None
         return found if offset is None else Times(found.seconds - offset, "utc", found.position)
 
-    def _from_numbers(self, position: int) -> Times:
+    def _read_numbers(self, position: int) -> Times:
+        """The times in a column of numbers: elapsed, or counted from a calendar's origin."""
         values, header = self.numbers[position], self.table.headers[position]
         usable = np.abs(values.to_numpy()) < 1e20
         if not usable.all():
@@ -124,18 +131,18 @@ class TimeColumns:
             r"(?i)hhmmss(\.s+)?", text
         ):
             digits = values.floor().cast(pl.Int64, strict=False).cast(pl.String).str.zfill(6)
-            found = self._from_text(
+            found = self._read_texts(
                 digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3"), position, True
             )
             return Times(found.seconds + values % 1, found.clock, position)
-        if dated := _on_calendar(values, first, text, scale):
+        if dated := _as_calendar_time(values, first, text, scale):
             return Times(*dated, position)
         if scale is None:
-            raise self._which_unit(position, values)
+            raise self._unit_question(position, values)
         return Times(values if scale == 1 else values * scale, "elapsed", position)
 
-    def _which_unit(self, position: int, values: pl.Series) -> Question:
-        """Ask for the unit of a time, first those in which the step is a logger's."""
+    def _unit_question(self, position: int, values: pl.Series) -> Question:
+        """The question about a time's unit. Units that give a usual logging step come first."""
         step, header = usual_step(values), self.table.headers[position]
         low, high = _LOGGER_STEPS_S
         units = sorted(_UNITS_S, key=lambda unit: not low <= step * _UNITS_S[unit] <= high)
@@ -147,12 +154,13 @@ class TimeColumns:
         line = self.table.header_line
         return Question("missing_unit", cause, choices, "channels.time", line)
 
-    def _from_text(self, cells: pl.Series, position: int, beside_date: bool) -> Times:
+    def _read_texts(self, cells: pl.Series, position: int, beside_date: bool) -> Times:
+        """The times in a column of texts, which may include a date and a zone."""
         parts = stamps.split_stamps(cells, dotted_times=True)
         midnight = self._midnights(parts["date"], position)
         in_excel = stamps.excel_days(midnight)
         dated = 2 * (midnight.count() - in_excel.count()) > cells.count()
-        minutes_first = not dated and self._minutes_first(parts, position, beside_date)
+        minutes_first = not dated and self._is_minutes_and_seconds(parts, position, beside_date)
         seconds = stamps.time_of_day(parts, minutes_first=minutes_first)
         if not dated:
             seconds = seconds.set(parts["date"].is_not_null() & in_excel.is_null(), None)
@@ -171,8 +179,10 @@ class TimeColumns:
         offsets = parts["zone"].replace_strict(zones, default=None, return_dtype=pl.Float64)
         return Times(seconds - offsets, "utc", position)
 
-    def _minutes_first(self, parts: pl.DataFrame, position: int, beside_date: bool) -> bool:
-        """Whether 12:30 is minutes and seconds."""
+    def _is_minutes_and_seconds(
+        self, parts: pl.DataFrame, position: int, beside_date: bool
+    ) -> bool:
+        """Whether 12:30 means minutes and seconds. Raises `Question` if that is unclear."""
         if parts["second"].count() or parts["half"].count() or not parts["hour"].count():
             return False
         header = self.table.headers[position].text
@@ -188,13 +198,15 @@ class TimeColumns:
         raise Question("ambiguous_time", cause, choices, "channels.time", self.frame["line"][0])
 
     def _midnights(self, dates: pl.Series, position: int) -> pl.Series:
+        """The start of each date in seconds from 1970, in the order of the heading or settings."""
         header = self.table.headers[position].text.lower()
         spelled = re.search(r"(?<![a-z])([dmy])\1*[./-]([dmy])\2*[./-]([dmy])\3*(?![a-z])", header)
         order = "".join(spelled.groups()) if spelled else None
         order = order if order in ("dmy", "mdy", "ymd") else self.context.options.date_order
         return stamps.midnights(dates, order, self.frame["line"], self.context.file)
 
-    def _date_column(self, position: int) -> pl.Series:
+    def _read_date_column(self, position: int) -> pl.Series:
+        """The start of each row's day, in seconds from 1970."""
         cells = self.frame[cell_column(position)]
         numbers = self.numbers.get(position)
         if numbers is not None and numbers.is_between(*_EXCEL_DAYS).all():
@@ -205,20 +217,22 @@ class TimeColumns:
         return self._midnights(parts["date"], position)
 
     def _with_date(self, found: Times, dates: list[int]) -> Times:
+        """Times of day, joined with the date column if there is one."""
         if found.clock != "time_of_day":
             return found
-        columns = {at: self._date_column(at) for at in dates}
+        columns = {at: self._read_date_column(at) for at in dates}
         days = [days for days in columns.values() if days.count()]
         if not days:
             return Times(unwrapped(found.seconds), found.clock, found.position)
         if not all(other.equals(days[0], check_names=False) for other in days):
             raise which_column(self.table, "date", list(columns), self.context)
         midnight = days[0].fill_null(strategy="forward").fill_null(strategy="backward")
-        if midnight.n_unique() == 1:  # the date of the start may stand in every row
+        if midnight.n_unique() == 1:  # the date of the start may be in every row
             found = Times(unwrapped(found.seconds), found.clock, found.position)
-        return self._in_header_zone(Times(midnight + found.seconds, "local", found.position))
+        return self._to_utc_by_heading(Times(midnight + found.seconds, "local", found.position))
 
     def _stamps_in_date_column(self, position: int) -> Times | None:
+        """The times in a column that is named as a date, if its cells include the time."""
         cells, numbers = self.frame[cell_column(position)], self.numbers.get(position)
         if numbers is not None:
             timed = numbers.is_between(*_EXCEL_DAYS).all() and (numbers % 1 != 0).any()
@@ -226,13 +240,13 @@ class TimeColumns:
             return Times(seconds, "local", position) if timed else None
         texts = cells.cast(pl.String)
         timed = texts.str.contains(r"\d:\d\d").any() and not texts.str.contains("00:00:00").all()
-        return self._column(position) if timed else None
+        return self._read_column(position) if timed else None
 
 
-def _on_calendar(
+def _as_calendar_time(
     values: pl.Series, first: float, unit: str, scale: float | None
 ) -> tuple[pl.Series, Clock] | None:
-    """The seconds and the clock of numbers that count as Unix, LabVIEW or Excel does."""
+    """The seconds and the clock of numbers that count time as Unix, LabVIEW or Excel does."""
     for factor in [scale] if scale else [1.0, 1e-3, 1e-6, 1e-9]:
         if _UNIX_SECONDS[0] < first * factor < _UNIX_SECONDS[1]:
             return values * factor, "utc"
@@ -248,7 +262,7 @@ def _on_calendar(
 
 
 def unwrapped(seconds: pl.Series, period: float = DAY_S) -> pl.Series:
-    """Times that go on counting past midnight, in a log of either direction."""
+    """The times with a day added at each midnight, in a log that runs in either direction."""
     steps = seconds.fill_null(strategy="forward").diff().fill_null(0)
     direction = -1 if (steps < 0).sum() > max((steps > 0).sum(), 1) else 1
     return seconds + (direction * steps < -period / 2).cum_sum() * (direction * period)
@@ -261,5 +275,6 @@ def usual_step(values: pl.Series) -> float:
     return float(np.median(steps)) if len(steps) else np.inf
 
 
-def _resolution(times: Times) -> float:
+def _rounding_s(times: Times) -> float:
+    """How far stamps may be off by rounding: a minute if they are whole minutes, else 0."""
     return 61.0 if (times.seconds % 60 == 0).all() else 0.0

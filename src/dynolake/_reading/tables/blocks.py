@@ -11,30 +11,30 @@ _SAME_POINT = 0.03
 """Two runs of one operating point differ in speed and load by less than this share."""
 _FEWEST_WITH_SUMMARY = 4
 _VARIED = 0.05
-"""A column that varies by less than this share cannot tell an average from a reading."""
+"""A column that varies by less than this share does not show whether a row is an average."""
 _ROUNDING = 2e-3
 
 
 def warn_of_second_table(log: pl.DataFrame, body: Body, context: Context) -> None:
-    """Warn where the rows stand in blocks that may be different tests."""
+    """Warn if the rows of a mode table form blocks that may be different tests."""
     lines = log["line"].to_numpy()
     if context.options.lines or len(lines) < 2:
         return
     gaps = np.flatnonzero(np.diff(lines) > 1)
-    parted = [int(row) for row in gaps if _starts_anew(log, int(row) + 1, body)]
-    if not parted:
+    breaks = [int(row) for row in gaps if _starts_new_table(log, int(row) + 1, body)]
+    if not breaks:
         return
-    starts, ends = [0, *(row + 1 for row in parted)], [*parted, -1]
+    starts, ends = [0, *(row + 1 for row in breaks)], [*breaks, -1]
     spans = [[int(lines[a]), int(lines[b])] for a, b in zip([*starts, 0], [*ends, -1], strict=True)]
     message = (
-        f"Its rows stand in {len(starts)} blocks, which are read as the modes of one test. Choose "
-        "a block, or confirm them all with the last choice; [parts] can give each its own results. "
+        f"Its rows form {len(starts)} blocks, which are read as one test. Choose a block, or "
+        "confirm them all with the last choice. "
         + set_sentence(context.file_table, {"lines": spans[:5] + spans[5:][-1:]})
     )
     context.report("warning", "several_tables", message, int(lines[starts[1]]))
 
 
-def _starts_anew(log: pl.DataFrame, row: int, body: Body) -> bool:
+def _starts_new_table(log: pl.DataFrame, row: int, body: Body) -> bool:
     """Whether a row below a gap starts another table."""
     above, line = log["line"][row - 1], log["line"][row]
     are_headers = [body.texts[at] for at in range(above + 1, line) if at in body.texts]

@@ -23,11 +23,13 @@ def is_value(cell: str) -> bool:
 
 
 def mode_in_label(label: str) -> int | None:
+    """The number in a label such as "Mode 3" or "P2"."""
     match = _MODE_LABEL.fullmatch(label.strip())
     return int(match[1]) if match else None
 
 
 def names_channel(cell: str, context: Context) -> bool:
+    """Whether a cell is the name of a channel, or a column name from the settings."""
     if not cell or is_value(cell):
         return False
     header = parse_header(cell)
@@ -38,6 +40,7 @@ def names_channel(cell: str, context: Context) -> bool:
 
 
 def is_called(header: Header, name: str) -> bool:
+    """Whether a heading has this name, with or without its unit, in any letter case."""
     wanted = " ".join(name.split()).casefold()
     text = header.text.casefold()
     return wanted in (text, header.name.casefold()) or text.startswith(f"{wanted} [")
@@ -52,11 +55,13 @@ def is_long_header(cells: list[str]) -> bool:
 
 
 def mostly_values(cells: list[str]) -> bool:
+    """Whether at least half of a row's filled cells are numbers or time stamps."""
     values = sum(map(is_value, cells))
     return values >= min(2, len(cells)) and 2 * values >= sum(map(bool, cells))
 
 
 def mostly_units(cells: list[str]) -> bool:
+    """Whether a row looks like a row of units."""
     filled = [cell for cell in cells if cell]
     units = [cell for cell in filled if is_unit(cell)]
     return 2 * len(units) > len(filled) or (
@@ -65,6 +70,7 @@ def mostly_units(cells: list[str]) -> bool:
 
 
 def with_units(texts: list[str], units: list[str]) -> list[str]:
+    """The names, each joined with its unit from a row of units."""
     return [
         f"{text} [{unit.strip('[]<>')}]" if text and unit.strip("[]<>()- ") else text
         for text, unit in zip(texts, units + [""] * len(texts), strict=False)

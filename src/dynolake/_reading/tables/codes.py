@@ -1,4 +1,4 @@
-"""Numbers that stand for no reading."""
+"""Numbers that loggers write in place of a reading."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ import polars as pl
 from dynolake._model.unit_spellings import Dimension, Unit
 from dynolake._reading.channels import vocabulary
 from dynolake._reading.tables.numbers import read_number
+from dynolake._signals.runs import mask_of_runs, true_runs
 
 _SURE_CODES = (-9999.0, -99999.0, -9999.9, -9999.99, -999.25, -32768.0, -32767.0)
 _CODES_UNLESS_REACHED = (-999.0, -999.9, 9999.0, 9999.9, 99999.0, 32767.0, 65535.0)
@@ -42,7 +43,7 @@ _TO_BUS_UNIT: dict[tuple[str, Dimension], float] = {
 def coded_rows(
     values: pl.Series, channel: str, own_codes: Sequence[float | str], *, is_series: bool
 ) -> pl.Series | None:
-    """True where a row holds an error code; None if none does.
+    """True where a row contains an error code; None if none does.
 
     A code that could be a reading counts only if the signal jumps to it.
     """
@@ -60,9 +61,9 @@ def coded_rows(
     for code, least in doubtful.items():
         if low <= code <= high and (numbers == code).any():
             near = np.abs(numbers - code) <= _NEAR * abs(code)
-            coded |= _jumped_to(numbers == code, near, least)
+            coded |= _isolated_runs(numbers == code, near, least)
     if bus := vocabulary.of_channel(channel, "bus"):
-        coded |= _reserved(numbers, bus, is_series=is_series)
+        coded |= _j1939_codes(numbers, bus, is_series=is_series)
     return pl.Series(coded) if coded.any() else None
 
 
@@ -73,16 +74,20 @@ def coded_in_unit(
     to_bus = unit.scale * _TO_BUS_UNIT.get((channel, unit.dimension), 0)
     if (channel, unit.dimension) == ("torque", "fraction"):
         numbers = values.to_numpy()
-        coded = _jumped_to(np.isin(numbers, _RESERVED_PERCENT_TORQUE), numbers > _FULL_LOAD_PCT, 1)
+        coded = _isolated_runs(
+            np.isin(numbers, _RESERVED_PERCENT_TORQUE), numbers > _FULL_LOAD_PCT, 1
+        )
     elif is_series and to_bus not in (0, 1):
-        coded = _reserved(values.to_numpy() * to_bus, vocabulary.of_channel(channel, "bus"), True)
+        coded = _j1939_codes(
+            values.to_numpy() * to_bus, vocabulary.of_channel(channel, "bus"), True
+        )
     else:
         return None
     return pl.Series(coded) if coded.any() else None
 
 
-def _reserved(numbers: np.ndarray, bus: list[float], is_series: bool) -> np.ndarray:
-    """Rows in the range that a bus reserves, unless the signal is really there."""
+def _j1939_codes(numbers: np.ndarray, bus: list[float], is_series: bool) -> np.ndarray:
+    """True where a value is in the range that SAE J1939 reserves, and is no real reading."""
     per_count, offset = bus
     first, last = (count * per_count + offset for count in _RESERVED)
     usual = np.array(_USUAL_COUNTS) * per_count + offset
@@ -96,19 +101,19 @@ def _reserved(numbers: np.ndarray, bus: list[float], is_series: bool) -> np.ndar
         # A reading of three decimals is no rounded code, so it must be the very code.
         near = numbers[is_usual]
         is_usual[is_usual] = (near == near.round(2)) | (apart[is_usual] < _ROUNDING / 50)
-        return _jumped_to(is_usual, is_near, 1)
+        return _isolated_runs(is_usual, is_near, 1)
     if np.count_nonzero(numbers > last + _ROUNDING) > _FLAT_SAMPLES:
         return np.zeros_like(is_usual)  # a bus cannot send more, so this signal is on none
-    coded = _jumped_to(is_usual, is_near, 1)
-    coded |= _unusual_codes(numbers, first, last)
+    coded = _isolated_runs(is_usual, is_near, 1)
+    coded |= _jumps_into_range(numbers, first, last)
     return coded
 
 
-def _unusual_codes(numbers: np.ndarray, first: float, last: float) -> np.ndarray:
-    """Rows of a time series that jump to any value from `first` to `last`, and do not belong."""
+def _jumps_into_range(numbers: np.ndarray, first: float, last: float) -> np.ndarray:
+    """True where a time series jumps into the range from `first` to `last` for a short time."""
     inside = (numbers >= first - _ROUNDING) & (numbers <= last + _ROUNDING)
     around = numbers < last / _FAR_BELOW
-    jumped = _jumped_to(inside, around & (numbers > _FAR_BELOW * first), 1)
+    jumped = _isolated_runs(inside, around & (numbers > _FAR_BELOW * first), 1)
     values, counts = np.unique(numbers[jumped], return_counts=True)
     if (around & ~inside & (numbers > _WITHIN_REACH * first)).any():
         jumped &= np.isin(numbers, values[counts > 1])  # a code recurs exactly; a peak does not
@@ -117,12 +122,9 @@ def _unusual_codes(numbers: np.ndarray, first: float, last: float) -> np.ndarray
     return jumped if is_flat or is_brief else np.zeros_like(jumped)
 
 
-def _jumped_to(is_code: np.ndarray, near: np.ndarray, least: int) -> np.ndarray:
-    """The runs of codes, at least `least` long, that the readings on neither side are near."""
-    edges = np.flatnonzero(np.diff(is_code, prepend=False, append=False))
-    starts, ends = edges[::2], edges[1::2]
+def _isolated_runs(is_code: np.ndarray, near: np.ndarray, least: int) -> np.ndarray:
+    """True in each run of codes that is long enough and has no `near` reading next to it."""
+    starts, ends = true_runs(is_code)
     near = np.concatenate([[False], near, [False]])
     jumped = ~near[starts] & ~near[ends + 1] & (ends - starts >= least)
-    rows = np.zeros(len(is_code), bool)
-    rows[is_code] = np.repeat(jumped, ends - starts)
-    return rows
+    return mask_of_runs(starts[jumped], ends[jumped], len(is_code))

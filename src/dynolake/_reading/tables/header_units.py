@@ -1,4 +1,4 @@
-"""Units and factors that a heading holds besides the unit that it is read in."""
+"""Units and factors that a heading contains besides the unit that it is read in."""
 
 import re
 from functools import lru_cache
@@ -10,7 +10,7 @@ from dynolake._reading.tables.headers import BRACKETS, Header
 
 _BETWEEN_WORDS = re.compile(r"[\s_,;:]+|(?<=[a-z\d])(?=[A-Z%])|(?=ppm)")
 _ALSO_WORDS = ("atm", "bar", "pa")
-"""Units that stand for "atmospheric" or "barometric" in a name."""
+"""Units that also mean "atmospheric" or "barometric" in a name."""
 _FACTOR = re.compile(
     r"(?<![\w.])(?:[x×*]\s*)?10\s*(?:\^|(?=-))\s*(?P<power>-?\d)(?![\d.])"
     r"|(?:(?<![A-Za-z])x|[×*/(\[])\s*(?P<plain>10+|0\.0*1)(?![\d.,]|\s*(?:-|to)\s*\d)"
@@ -23,7 +23,7 @@ def units_in(header: Header, channel: str) -> tuple[str, ...]:
     """The channel's units that the heading spells, in brackets or within the name."""
     found = ["".join(groups).strip() for groups in BRACKETS.findall(header.text)]
     words = [word for word in _BETWEEN_WORDS.split(BRACKETS.sub(" ", header.text)) if word]
-    # "Engine RPM" and "Time of day" only seem to hold a unit.
+    # "Engine RPM" and "Time of day" only seem to contain a unit.
     if channel == "time" or vocabulary.key(header.name) in vocabulary.channel_names():
         words = []
         found += ["%"] * ("%" in header.name)
@@ -38,6 +38,7 @@ def units_in(header: Header, channel: str) -> tuple[str, ...]:
 
 
 def _is_unit_of(channel: str, text: str) -> bool:
+    """Whether a text is a listed unit that suits the channel."""
     return (unit := listed_unit(text)) is not None and suits(channel, unit)
 
 
@@ -51,12 +52,13 @@ def factor_in(text: str) -> float | None:
 
 
 def without_factor(text: str) -> str:
+    """The text without a factor such as "x1000"."""
     return _FACTOR.sub("", text).strip(" ()")
 
 
 @lru_cache(maxsize=8192)
 def name_and_unit(header: Header) -> tuple[str, str | None]:
-    """The heading of one of the lab's own channels, parted into its name and its unit."""
+    """The name and the unit in the heading of one of the lab's own channels."""
     text = header.text
     brackets = list(BRACKETS.finditer(text))
     known = [

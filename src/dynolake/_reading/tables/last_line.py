@@ -53,6 +53,7 @@ def _has_lost_decimals(cell: str, above: pl.Series) -> bool:
 
 
 def _has_fewer_digits(cell: str, above: pl.Series) -> bool:
+    """Whether a whole number has fewer digits than every number above it."""
     digits = above.str.extract(r"^-?(\d+)").str.len_chars().drop_nulls()
     whole = re.fullmatch(r"-?(\d+)", cell)
     return bool(whole and len(digits) and (digits > len(whole[1])).all())

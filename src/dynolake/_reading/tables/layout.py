@@ -30,6 +30,8 @@ _ROWS_TO_BE_SURE = 5
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's parts are among the rows of a file."""
+
     headers: list[Header]
     heading: list[Row]
     preamble: list[Row]
@@ -44,7 +46,7 @@ class Layout:
 
 
 def find_layout(rows: list[Row], context: Context, *, headed: bool = True) -> Layout | None:
-    """None when the rows hold no table of numbers."""
+    """Find the header, the preamble and the first data rows. Returns None without a table."""
     rows = [row for row in rows if any(row[1])]
     if not rows:
         return None
@@ -52,22 +54,22 @@ def find_layout(rows: list[Row], context: Context, *, headed: bool = True) -> La
     stated = context.options.header_line if headed else 0
     if stated:
         at = next((index for index, (line, _) in enumerate(rows) if line == stated), None)
-        return None if at is None else _below_header(rows, at, context)
+        return None if at is None else _layout_from_header(rows, at, context)
     first = next((index for index, (_, cells) in enumerate(rows) if mostly_values(cells)), None)
     if stated is None:
         at = _best_header(rows, context)
-        at = _unknown_header(rows, first) if at is None and first is not None else at
+        at = _header_of_unknown_names(rows, first) if at is None and first is not None else at
         if at is not None:
-            return _below_header(rows, at, context)
+            return _layout_from_header(rows, at, context)
     if first is None:
         return None
     data = rows[first : first + SAMPLE_ROWS]
-    width = max(len(_trimmed(cells)) for _, cells in data)
-    return _finish([""] * width, [], rows[:first], data, context)
+    width = max(len(_without_trailing_blanks(cells)) for _, cells in data)
+    return _build_layout([""] * width, [], rows[:first], data, context)
 
 
-def _unknown_header(rows: list[Row], first: int) -> int | None:
-    """Where no name is known: the last row of words above the `first` numbers that is as full."""
+def _header_of_unknown_names(rows: list[Row], first: int) -> int | None:
+    """The index of the last full row of words above the first numbers, if there is one."""
     filled = sum(map(bool, rows[first][1]))
     above = range(max(first - _ROWS_BEFORE_DATA, 0), first)
     titles = [i for i in above if sum(map(bool, rows[i][1])) >= max(filled - 1, 2)]
@@ -77,11 +79,13 @@ def _unknown_header(rows: list[Row], first: int) -> int | None:
     return named[-1] if named else None
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def _without_trailing_blanks(cells: list[str]) -> list[str]:
+    """The cells up to the last one that is filled."""
     return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
 
 
 def _named_positions(cells: list[str], below: list[str], context: Context) -> list[int]:
+    """The positions in a row that name a channel, alone or with the unit below them."""
     if 2 * sum(map(is_value, cells)) > sum(map(bool, cells)):
         return []
     named = [
@@ -94,6 +98,7 @@ def _named_positions(cells: list[str], below: list[str], context: Context) -> li
 
 
 def _has_values(cells: list[str], positions: list[int]) -> bool:
+    """Whether a row has a number or a time stamp at any of these positions."""
     return any(position < len(cells) and is_value(cells[position]) for position in positions)
 
 
@@ -122,7 +127,8 @@ def _best_header(rows: list[Row], context: Context) -> int | None:
     return best[1] if best else None
 
 
-def _below_header(rows: list[Row], at: int, context: Context) -> Layout | None:
+def _layout_from_header(rows: list[Row], at: int, context: Context) -> Layout | None:
+    """The layout of the table whose names are in row `at`, with its rows of units joined."""
     names = list(rows[at][1])
     texts, heading, first = list(names), [rows[at]], at + 1
     for row in rows[at + 1 : at + 1 + _ROWS_BEFORE_DATA]:
@@ -145,22 +151,22 @@ def _below_header(rows: list[Row], at: int, context: Context) -> Layout | None:
             texts = with_units(texts, above)
             heading.insert(0, preamble.pop())
         elif len(above) == len(names):
-            texts = _with_groups(texts, above)
+            texts = _with_group_headings(texts, above)
     data = rows[first : first + SAMPLE_ROWS]
     if not data:
         return None
-    layout = _finish(texts, heading, preamble, data, context)
+    layout = _build_layout(texts, heading, preamble, data, context)
     return replace(layout, header=rows[at])
 
 
 def _is_row_of_codes(cells: list[str]) -> bool:
-    """Whether a row holds codes such as NA. Dashes alone are a row of absent units instead."""
+    """Whether a row contains codes such as NA. A row of dashes is one of absent units instead."""
     codes = vocabulary.no_reading_marks()
     return any(map(vocabulary.key, cells)) and any(cell.casefold() in codes for cell in cells)
 
 
-def _with_groups(texts: list[str], groups: list[str]) -> list[str]:
-    """Join the names with the headings above them: a basis, a place, or half of a name."""
+def _with_group_headings(texts: list[str], groups: list[str]) -> list[str]:
+    """The names joined with the headings above them: a basis, a place, or half of a name."""
     result, spanning = [], ""
     for text, group in zip(texts, groups, strict=True):
         spanning = group or spanning
@@ -178,35 +184,44 @@ def _with_groups(texts: list[str], groups: list[str]) -> list[str]:
     return result
 
 
-def _finish(
+def _build_layout(
     texts: list[str],
     heading: list[Row],
     preamble: list[Row],
     data: list[Row],
     context: Context,
 ) -> Layout:
+    """The layout with these headings, or with those that the setting `columns` gives."""
     if (stated := context.options.columns) is not None:
         texts = stated + [""] * (len(texts) - len(stated))
     headers = [parse_header(text) for text in texts]
     named = len({h.channel or h.text for h in headers if names_channel(h.text, context)})
     layout = Layout(headers, heading, preamble, data, data[0][0], named=named)
-    return replace(layout, beside=_side_tables(layout)) if not all(texts) and heading else layout
+    return (
+        replace(layout, beside=_side_table_positions(layout))
+        if not all(texts) and heading
+        else layout
+    )
 
 
-def _side_tables(layout: Layout) -> frozenset[int]:
-    """Columns beyond an empty one that do not run along with the main table."""
+def _side_table_positions(layout: Layout) -> frozenset[int]:
+    """The positions of columns beyond an empty one whose rows differ from the main table's."""
 
     def lines(positions: list[int]) -> set[int]:
+        """The lines that have a value at any of these positions."""
         return {line for line, cells in layout.data if _has_values(cells, positions)}
 
     def channels(positions: list[int]) -> set[str | None]:
+        """The channels that the headings at these positions name."""
         return {layout.headers[position].channel for position in positions} - {None}
 
     def is_filled(position: int) -> bool:
+        """Whether a column has a heading or any cell."""
         cells = (cells[position] for _, cells in layout.data if position < len(cells))
         return bool(layout.headers[position].text) or any(cells)
 
     def is_apart(group: list[int]) -> bool:
+        """Whether a group of columns has no names, or repeats channels of the main table."""
         is_named = any(layout.headers[position].text for position in group)
         return not is_named or bool(channels(group) & channels(main))
 
@@ -225,7 +240,7 @@ def _side_tables(layout: Layout) -> frozenset[int]:
 
 
 def side_layouts(rows: list[Row], main: Layout, file: str) -> Iterator[Layout]:
-    """Each table at the side that has a mode or a time column, by which it can be placed."""
+    """The layout of each table at the side that has a mode or a time column."""
     everything = range(len(main.headers))
     for is_beside, run in groupby(everything, main.beside.__contains__):
         if not is_beside:

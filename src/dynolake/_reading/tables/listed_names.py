@@ -1,4 +1,4 @@
-"""Columns whose names stand one to a line above the rows, and not in a header."""
+"""Columns whose names are listed one to a line above the rows, and not in a header."""
 
 import re
 
@@ -10,11 +10,11 @@ _NUMBERING = re.compile(r"^[#/;*\s]*(?:(?:channel|column|col|ch)?\s*\d+\s*[:=)]\
 
 
 def names_above(table: Table, width: int) -> list[str]:
-    """A heading for each of `width` columns from such a list; else blanks to fill in."""
+    """The column names that are listed one to a line above a table; else blanks to fill in."""
     runs: list[list[str]] = [[]]
     last = 0
     for line, cells in [*table.preamble, *table.heading]:
-        item = _item(cells)
+        item = _listed_name(cells)
         if not item or line > last + 1:
             runs.append([])
         runs[-1] += [item] if item else []
@@ -27,7 +27,7 @@ def names_above(table: Table, width: int) -> list[str]:
     return [f"{name} [{unit}]" for name, unit in zip(names, units, strict=True)]
 
 
-def _item(cells: list[str]) -> str:
+def _listed_name(cells: list[str]) -> str:
     """The name in a line such as `# co2 [%]`, `Channel 2: co2` or `2,co2,%`; else nothing."""
     name, *rest = [cell for cell in cells if cell and not cell.isdigit()] or [""]
     if is_value(name) or name.startswith("[") or (rest and not is_unit(" ".join(rest))):

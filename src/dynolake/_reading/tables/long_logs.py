@@ -21,18 +21,22 @@ _MOST_SOURCES = 24
 """A column with more values for one name is a reading, such as a position, and no source."""
 
 
-def spread(table: Table, context: Context) -> Iterator[Table]:
-    """A long log as a table for each set of names that share their times; any other as it is."""
+def pivot_long_log(table: Table, context: Context) -> Iterator[Table]:
+    """Turn a long log into a table for each set of names that share times. Others pass as is."""
     roles = long_columns(table.headers, context)
     if roles is None:
         yield table
         return
     index = [at for at, header in enumerate(table.headers) if header.channel in INDEX_CHANNELS]
     frame = rows.stripped(table.load(sorted({*index, *roles.values()})))
-    frame = _with_numbers(without_cut_off_line(frame, context), roles["values"], table, context)
-    signals = _signals(frame, roles, table)
+    frame = _with_parsed_values(
+        without_cut_off_line(frame, context), roles["values"], table, context
+    )
+    signals = _rows_by_name(frame, roles, table)
     groups: dict[bytes, list[tuple[Header, pl.DataFrame]]] = {}
-    for header, own in zip(_without_rivals([*signals], context), signals.values(), strict=True):
+    for header, own in zip(
+        _one_name_per_channel([*signals], context), signals.values(), strict=True
+    ):
         stamps = own.select(map(cell_column, index)).hash_rows().to_numpy().tobytes()
         groups.setdefault(stamps, []).append((header, own))
     for group in groups.values():
@@ -41,7 +45,7 @@ def spread(table: Table, context: Context) -> Iterator[Table]:
         yield Table(
             table.sheet,
             headers,
-            partial(_load, columns),
+            partial(_load_pivoted, columns),
             preamble=table.preamble,
             decimal=table.decimal,
             start=table.start,
@@ -50,8 +54,10 @@ def spread(table: Table, context: Context) -> Iterator[Table]:
         )
 
 
-def _with_numbers(frame: pl.DataFrame, at: int, table: Table, context: Context) -> pl.DataFrame:
-    """Read the values as one column, where any of them may show the decimal mark."""
+def _with_parsed_values(
+    frame: pl.DataFrame, at: int, table: Table, context: Context
+) -> pl.DataFrame:
+    """The frame with its values read as one column, so that they share one decimal mark."""
     trial = context.for_trial()
     values = read_numbers(frame, [at], table, trial)[at]
     is_text = frame.schema[cell_column(at)] == pl.String
@@ -62,7 +68,7 @@ def _with_numbers(frame: pl.DataFrame, at: int, table: Table, context: Context) 
     )
 
 
-def _signals(
+def _rows_by_name(
     frame: pl.DataFrame, roles: dict[str, int], table: Table
 ) -> dict[Header, pl.DataFrame]:
     """The rows of each name and unit. Names that differ only in case or a full stop are one."""
@@ -77,12 +83,13 @@ def _signals(
     frame = frame.with_columns(name=name, unit=unit, key=key)
     require_within(frame.select("key", "unit").n_unique(), MAX_COLUMNS, "names")
     return {
-        _header(own["name"][0], own["unit"][0]): own for own in frame.partition_by("key", "unit")
+        _optional_header(own["name"][0], own["unit"][0]): own
+        for own in frame.partition_by("key", "unit")
     }
 
 
-def _without_rivals(headers: list[Header], context: Context) -> list[Header]:
-    """Of several names for one channel, only the one that is chosen, or the only plain one."""
+def _one_name_per_channel(headers: list[Header], context: Context) -> list[Header]:
+    """The headers, where of several names for a channel only the plainest one still feeds it."""
     rivals: dict[str, list[Header]] = {}
     for header in headers:
         if header.optional and context.settings.channel(header.optional).column is None:
@@ -99,15 +106,16 @@ def _without_rivals(headers: list[Header], context: Context) -> list[Header]:
     return [Header(h.text, h.name, h.unit) if h in left_out else h for h in headers]
 
 
-def _header(name: str, unit: object) -> Header:
-    """A bus logs much that no test needs, so no name holds a test unless the settings give it."""
+def _optional_header(name: str, unit: object) -> Header:
+    """The header for a name in a long log. Its channel is optional, as a bus logs much else."""
     header = parse_header(f"{name} [{unit}]" if unit else name)
     if header.channel == "mode" and not header.fallback:
         return header
     return replace(made_optional(header), channel=None)
 
 
-def _load(columns: list[tuple[pl.DataFrame, int]], wanted: Sequence[int]) -> pl.DataFrame:
+def _load_pivoted(columns: list[tuple[pl.DataFrame, int]], wanted: Sequence[int]) -> pl.DataFrame:
+    """Load the wanted columns, each from the rows of its own name."""
     loaded = [columns[0][0]["line"]]
     for position in wanted:
         frame, at = columns[position]

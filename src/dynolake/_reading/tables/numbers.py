@@ -21,8 +21,8 @@ _GROUPED_BY_SPACES = r"^[-+]?\d{1,3}(?:[\s'’]\d{3})+(?:[.,]\d+)?$"
 
 
 @dataclass(frozen=True)
-class _Readings:
-    """A column of text, as it reads with either decimal mark."""
+class _BothWays:
+    """A column of text, read once with a decimal point and once with a decimal comma."""
 
     by_point: pl.Series
     by_comma: pl.Series
@@ -35,13 +35,16 @@ class _Readings:
 
     @property
     def doubtful(self) -> pl.Series:
+        """True for the cells that are a different number with each mark, such as 1.500."""
         return (self.by_point != self.by_comma).fill_null(False)
 
 
-def _read_both_ways(cells: pl.Series) -> _Readings:
+def _read_both_ways(cells: pl.Series) -> _BothWays:
+    """Read a column of text with a decimal point, and again with a decimal comma."""
     cell = pl.col("cell")
 
     def read(mark: str, thousands: str) -> pl.Expr:
+        """The cells as numbers with this decimal mark and thousands mark, or else null."""
         whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:[{thousands}]\d{{2,3}})*[{thousands}]\d{{3}})"
         pattern = rf"^[-+]?{whole}(?:[{mark}]\d*)?$|^[-+]?\d*[{mark}]?\d*[eE][-+]?\d+$"
         plain = cell.str.replace_all(thousands, "", literal=True).str.replace(
@@ -59,13 +62,13 @@ def _read_both_ways(cells: pl.Series) -> _Readings:
             .then(cell.str.replace_all(r"[\s'’]", ""))
             .otherwise(cell)
         )
-    return _Readings(*frame.select(point=read(".", ","), comma=read(",", ".")))
+    return _BothWays(*frame.select(point=read(".", ","), comma=read(",", ".")))
 
 
 def read_numbers(
     frame: pl.DataFrame, positions: Sequence[int], table: Table, context: Context
 ) -> dict[int, pl.Series]:
-    """Float64 by position, null where a cell is no number. A mark is never guessed."""
+    """The numbers in each of these columns, with null for other cells. No mark is guessed."""
     numbers, texts = {}, {}
     for position in positions:
         cells = frame.get_column(cell_column(position))
@@ -83,7 +86,7 @@ def read_numbers(
     for position, readings in texts.items():
         if context.options.decimal:
             values = readings.by_point if context.options.decimal == "." else readings.by_comma
-        elif _doubtful_mark(readings, marks, frame, position, table, context) == ",":
+        elif _decide_decimal_mark(readings, marks, frame, position, table, context) == ",":
             values = readings.by_comma.fill_null(readings.by_point)
         else:
             values = readings.by_point.fill_null(readings.by_comma)
@@ -92,15 +95,15 @@ def read_numbers(
     return numbers
 
 
-def _doubtful_mark(
-    readings: _Readings,
+def _decide_decimal_mark(
+    readings: _BothWays,
     marks_in_file: set[str],
     frame: pl.DataFrame,
     position: int,
     table: Table,
     context: Context,
 ) -> str | None:
-    """The mark in cells such as 1.500: the column's, else the file's, else the format's."""
+    """The decimal mark for cells such as 1.500: the column's, the file's or the format's."""
     if not readings.doubtful.any():
         return None
     doubtful = frame.filter(readings.doubtful)
@@ -120,7 +123,7 @@ def _doubtful_mark(
 
 
 def read_number(text: str, mark: str | None) -> float | None:
-    """One number, unless it is in doubt."""
+    """The number in one text; None if it is no number, or needs a mark that is not given."""
     readings = _read_both_ways(pl.Series([text]))
     point, comma = readings.by_point[0], readings.by_comma[0]
     if readings.doubtful[0]:
@@ -129,12 +132,13 @@ def read_number(text: str, mark: str | None) -> float | None:
 
 
 def decimal_marks_in(table: Table) -> set[str]:
+    """The decimal marks that the table's first rows clearly use."""
     sample = pl.Series([cell for row in table.sample for cell in row], dtype=pl.String)
     return _read_both_ways(sample).marks
 
 
 def text_rule(own_codes: Sequence[float | str], cell: pl.Expr) -> pl.Expr:
-    """Why a cell is no reading."""
+    """The quarantine's rule for a cell that is no number."""
     text = cell.str.to_lowercase()
     codes = vocabulary.spellings("not_available") + [str(code).lower() for code in own_codes]
     is_over = text.is_in(vocabulary.spellings("over_range")) | text.str.contains(

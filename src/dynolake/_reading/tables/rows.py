@@ -1,4 +1,4 @@
-"""Which rows of a text table hold readings, as against headers, remarks, totals and scraps."""
+"""Which rows of a text table contain readings, and which are headers, remarks or totals."""
 
 import re
 from dataclasses import dataclass, field
@@ -23,6 +23,8 @@ _MOST_REMARKS = 1000
 
 @dataclass(frozen=True)
 class Body:
+    """The rows of a table that contain readings."""
+
     frame: pl.DataFrame
     misplaced: pl.Series | None = None
     """True for rows whose cells do not line up with the header."""
@@ -31,13 +33,13 @@ class Body:
 
 
 def label_positions(table: Table) -> list[int]:
-    """Columns that may tell what a row is, even though they feed no channel."""
+    """The columns that may show what kind of row a line is, even if they feed no channel."""
     own = [at for at in range(len(table.headers)) if at not in table.beside]
     return sorted({*own[:_LABEL_COLUMNS], *own[-1:]})
 
 
 def stripped(frame: pl.DataFrame) -> pl.DataFrame:
-    """Text without padding, and null where nothing is left."""
+    """The frame with the padding removed from its texts, and null where nothing is left."""
     texts = [name for name, kind in frame.schema.items() if kind == pl.String and name != "surplus"]
     cells = pl.col(texts).str.strip_chars(_PADDING)
     cells = cells.str.replace_many(
@@ -47,17 +49,20 @@ def stripped(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Context) -> Body:
+    """The rows that contain readings, without comments, summaries and other tables."""
     frame = stripped(frame)
     own = [at for positions in found.measured.values() for at in positions]
-    if not own:  # the table holds only optional channels and the lab's own
+    if not own:  # the table has only optional channels and the lab's own
         own = [at for at in label_positions(table) if table.headers[at].channel is None]
     readings = [cell_column(at) for at in own]
     indices = [cell_column(at) for name in ("time", "mode") for at in found.positions.get(name, [])]
     frame = without_cut_off_line(frame, context)
     others = [name for name in frame.columns if name.startswith("cell_") and name not in readings]
     frame = frame.with_columns(
-        numeric=_any(readings, LOOKS_NUMERIC),
-        indexed=_any(indices, r"^[-+'.,]?\d[\d\s.,:/TZ+-]*(?:[eE].\d+)?\s?\w{0,4}$|\d:\d\d"),
+        numeric=_any_matches(readings, LOOKS_NUMERIC),
+        indexed=_any_matches(
+            indices, r"^[-+'.,]?\d[\d\s.,:/TZ+-]*(?:[eE].\d+)?\s?\w{0,4}$|\d:\d\d"
+        ),
     )
     frame = _without_comments(frame, table, context)
     frame = _before_next_table(frame, table, found, context)
@@ -68,7 +73,7 @@ def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Con
         text_rule(context.options.not_available, pl.col(name)).ne(NOT_A_NUMBER) for name in readings
     ]
     # Without a time or mode column, a row with no readings still takes its place in the count.
-    placed = pl.col("indexed") if indices else _any(others, LOOKS_NUMERIC)
+    placed = pl.col("indexed") if indices else _any_matches(others, LOOKS_NUMERIC)
     coded = pl.any_horizontal(is_code) & ~pl.all_horizontal(
         pl.col("^cell_.*$").str.contains(r"^[-=*_+]{2,}$").fill_null(True)
     )
@@ -77,8 +82,8 @@ def data_rows(frame: pl.DataFrame, table: Table, found: Candidates, context: Con
     frame = frame.filter(pl.col("numeric") | placed | coded)
     if _asks_for_listed_names(frame, table, context):
         return Body(frame.clear())
-    texts = _texts_between(whole, frame, table, own[0])
-    return Body(frame, _misplaced(frame, table, found, context), texts)
+    texts = _skipped_text_lines(whole, frame, table, own[0])
+    return Body(frame, _misaligned_rows(frame, table, found, context), texts)
 
 
 def _is_row_of_empty_cells(frame: pl.DataFrame) -> pl.Expr:
@@ -96,19 +101,20 @@ def _asks_for_listed_names(frame: pl.DataFrame, table: Table, context: Context) 
     width = frame["width"].mode().sort()[0]
     names = names_above(table, width) if 2 * _has_surplus(frame).sum() > frame.height else []
     if any(names):
-        cause = "Its columns' names stand one to a line. Give them by position."
+        cause = "Its columns' names are listed one to a line. Give them by position."
         context.ask(Question("ragged_rows", cause, {"header_line": [0], "columns": [names]}))
     return any(names)
 
 
 def _has_surplus(frame: pl.DataFrame) -> pl.Series:
-    """True for rows with a number beyond the header's last column."""
+    """True for the rows that have a number beyond the header's last column."""
     return frame["surplus"].str.contains(r"^[-+]?[\d.]").fill_null(False)
 
 
-def _texts_between(
+def _skipped_text_lines(
     whole: pl.DataFrame, kept: pl.DataFrame, table: Table, position: int
 ) -> dict[int, bool]:
+    """For each filled line that was left out, whether it repeats the header."""
     if whole.height == kept.height:
         return {}
     is_filled = pl.any_horizontal(pl.col("^cell_.*$").is_not_null())
@@ -118,12 +124,14 @@ def _texts_between(
     return {line: cell in names for line, cell in cells.iter_rows()}
 
 
-def _any(names: list[str], pattern: str) -> pl.Expr:
+def _any_matches(names: list[str], pattern: str) -> pl.Expr:
+    """True for the rows in which any of these columns matches the pattern."""
     tests = [pl.col(name).str.contains(pattern).fill_null(False) for name in names]
     return pl.any_horizontal(tests) if tests else pl.lit(False)
 
 
-def _skip(frame: pl.DataFrame, rows: pl.Expr, what: str, context: Context) -> pl.DataFrame:
+def _drop_rows(frame: pl.DataFrame, rows: pl.Expr, what: str, context: Context) -> pl.DataFrame:
+    """The frame without these rows. A note says how many were left out."""
     lines = frame.filter(rows)["line"]
     if len(lines):
         context.report("info", "skipped_rows", f"Left out: {counted(len(lines), what)}.", lines[0])
@@ -131,6 +139,7 @@ def _skip(frame: pl.DataFrame, rows: pl.Expr, what: str, context: Context) -> pl
 
 
 def _without_comments(frame: pl.DataFrame, table: Table, context: Context) -> pl.DataFrame:
+    """The rows without those that start with # or //."""
     if cell_column(0) not in frame.columns:
         return frame
     first = pl.col(cell_column(0))
@@ -138,7 +147,7 @@ def _without_comments(frame: pl.DataFrame, table: Table, context: Context) -> pl
     marked = marked.fill_null(False)
     if 2 * frame.select(marked.sum()).item() > frame.height:  # "#1" is then a mode's name
         return frame
-    return _skip(frame, marked, "comment line", context)
+    return _drop_rows(frame, marked, "comment line", context)
 
 
 def _before_next_table(
@@ -150,7 +159,7 @@ def _before_next_table(
         return frame
     if context.options.header_line is None:
         cause = (
-            "It holds stacked blocks with different headers, and the next starts here. A log is "
+            "It contains stacked blocks with different headers, and the next starts here. A log is "
             "one table with a column for each quantity: save each block as a file of its own, or "
             "choose one."
         )
@@ -162,7 +171,7 @@ def _before_next_table(
 
 
 def _next_header(frame: pl.DataFrame, table: Table, measured: set[int]) -> int | None:
-    """The first line among the readings that holds new names or units."""
+    """The first line among the readings that contains new names or units."""
     last_reading = frame.filter("numeric")["line"].max() or 0
     wordy = frame.filter(~pl.col("numeric"), ~pl.col("indexed"), pl.col("line") < last_reading)
     if wordy.is_empty():
@@ -170,7 +179,7 @@ def _next_header(frame: pl.DataFrame, table: Table, measured: set[int]) -> int |
     positions = [at for at in range(len(table.headers)) if cell_column(at) in frame.columns]
     names = [cell_column(at) for at in positions]
     above = [*table.heading, *table.preamble]
-    known = {(at, _plain(cell)) for _, cells in above for at, cell in enumerate(cells)}
+    known = {(at, _normalized(cell)) for _, cells in above for at, cell in enumerate(cells)}
     distinct = wordy.unique(names, keep="first", maintain_order=True).head(_MOST_REMARKS)
     for line, *cells in distinct.select("line", *names).iter_rows():
         filled = {at: cell for at, cell in zip(positions, cells, strict=True) if cell}
@@ -180,23 +189,27 @@ def _next_header(frame: pl.DataFrame, table: Table, measured: set[int]) -> int |
 
 
 def _is_new_header(filled: dict[int, str], known: set[tuple[int, str]], measured: set[int]) -> bool:
+    """Whether a row of words renames the measured columns, or names a channel or a unit."""
     marks = vocabulary.no_reading_marks()
     new = {
         cell
         for at, cell in filled.items()
-        if (at, _plain(cell)) not in known and vocabulary.key(cell) and cell.casefold() not in marks
+        if (at, _normalized(cell)) not in known
+        and vocabulary.key(cell)
+        and cell.casefold() not in marks
     }
     renames_all = filled.keys() >= measured and len(new) >= max(len(measured), 2)
     names_one = any(parse_header(cell).channel or is_unit(cell) for cell in new)
     return len(filled) > 1 and (renames_all or names_one)
 
 
-def _plain(cell: str) -> str:
+def _normalized(cell: str) -> str:
+    """A cell's text in lower case, with single spaces."""
     return " ".join(cell.split()).casefold()
 
 
 def _without_named_values(frame: pl.DataFrame, table: Table, context: Context) -> pl.DataFrame:
-    """Rows like a preamble's, such as `Barometer,99.1`, where a number or a time belongs."""
+    """The rows without those like `Barometer,99.1`, where a name takes the place of a number."""
     first = pl.col(cell_column(0))
     texts = frame.filter("numeric", first.str.contains(r"^\p{L}"))[cell_column(0)].unique()
     known = {cells[0] for _, cells in table.preamble}
@@ -207,10 +220,11 @@ def _without_named_values(frame: pl.DataFrame, table: Table, context: Context) -
     ]
     if not names:
         return frame
-    return _skip(frame, first.is_in(names).fill_null(False), "name-and-value row", context)
+    return _drop_rows(frame, first.is_in(names).fill_null(False), "name-and-value row", context)
 
 
 def _without_summaries(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
+    """The rows without those that are labelled as an average, a total or the like."""
     unplaced = frame.filter(~pl.col("indexed"))
     sure: set[int] = set()
     doubtful: set[int] = set()
@@ -235,10 +249,11 @@ def _without_summaries(frame: pl.DataFrame, context: Context) -> pl.DataFrame:
     for line in (*sorted(doubtful), *sorted(doubtful, reverse=True)):
         if line - 1 in sure or (line + 1 in sure and len(doubtful) > 1):
             sure.add(line)
-    return _skip(frame, pl.col("line").is_in(list(sure)), "summary row", context)
+    return _drop_rows(frame, pl.col("line").is_in(list(sure)), "summary row", context)
 
 
 def _summary_kind(text: str) -> str:
+    """Whether a row's label surely marks a summary, may do so, or names an operating point."""
     words = vocabulary.words(re.sub(r"\(.*\)", "", text))
     if "".join(words) in vocabulary.keys("doubtful_summaries"):
         return "doubtful"
@@ -249,9 +264,10 @@ def _summary_kind(text: str) -> str:
     return "sure" if is_summary else "point"
 
 
-def _misplaced(
+def _misaligned_rows(
     frame: pl.DataFrame, table: Table, found: Candidates, context: Context
 ) -> pl.Series | None:
+    """True for the rows whose cells do not line up with the header. It reports short rows."""
     if "width" not in frame.columns or frame.is_empty():
         return None
     needed = (

@@ -17,13 +17,13 @@ from dynolake._reading.tables.table import Row
 from dynolake.schemas.channels import GASES, INDEX_CHANNELS
 
 _NAME_COLUMNS = 3
-"""The channels' names stand in one of so many first columns."""
+"""The channels' names are in one of so many first columns."""
 _STRAY_NUMBERS = 2
 """A column with more numbers than this is no column of names."""
 
 
 def transposed(rows: list[Row], layout: Layout | None, context: Context) -> list[Row] | None:
-    """The rows turned over, if the channels run down a column and the modes across."""
+    """The rows transposed, if the channels run down a column and the modes across; else None."""
     if context.options.header_line is not None or (layout and layout.named > 1):
         return None
     if layout and long_columns(layout.headers, context):
@@ -33,7 +33,7 @@ def transposed(rows: list[Row], layout: Layout | None, context: Context) -> list
         cut = [cells[position:] for _, cells in rows if position < len(cells)]
         named = [c for c in cut if names_channel(c[0], context) and any(map(is_value, c[1:]))]
         if len(named) > 1:
-            turned = _turned(cut, named) if _is_table_of_modes(cut, named) else None
+            turned = _transpose(cut, named) if _is_table_of_modes(cut, named) else None
             return list(enumerate(turned, position + 1)) if turned else None
     return None
 
@@ -49,10 +49,11 @@ def _is_table_of_modes(rows: list[list[str]], named: list[list[str]]) -> bool:
     return is_analysis and 2 * len(set(headers)) > len(headers)
 
 
-def _turned(rows: list[list[str]], named: list[list[str]]) -> list[list[str]] | None:
+def _transpose(rows: list[list[str]], named: list[list[str]]) -> list[list[str]] | None:
+    """The transposed rows, with a mode column and units joined; None for a calibration record."""
     block = [cells for cells in rows if sum(map(bool, cells)) > 1]
     if not any(parse_header(cells[0]).channel == "mode" for cells in named):
-        _name_the_modes(block)
+        _label_mode_row(block)
     if {"zero", "span"} & {vocabulary.key(cell) for cell in block[0]}:
         return None  # a calibration record
     turned = [list(cells) for cells in zip_longest(*block, fillvalue="")]
@@ -61,7 +62,8 @@ def _turned(rows: list[list[str]], named: list[list[str]]) -> list[list[str]] | 
     return turned
 
 
-def _name_the_modes(block: list[list[str]]) -> None:
+def _label_mode_row(block: list[list[str]]) -> None:
+    """Label as "mode" the row that numbers the operating points, if there is one."""
     for cells in block:
         if any(mode_in_label(cell) is not None for cell in cells[1:]) or (
             cells is block[0]

@@ -52,7 +52,7 @@ def iso_stamps(texts: pl.Series) -> pl.Series | None:
 
 
 def split_stamps(texts: pl.Series, *, dotted_times: bool) -> pl.DataFrame:
-    """Columns date, hour, minute, second, fraction, half (a or p) and zone, as text."""
+    """Split stamps into the text columns date, hour, minute, second, fraction, half and zone."""
     text = pl.col("text").str.strip_chars(" '[]")
     compact = r"^((?:19|20)\d{6})[T_ -]?(\d\d)(\d\d)(\d\d)"
     dotted = r"(\d\s+|^)" if dotted_times else r"(\d\s+)"
@@ -68,6 +68,7 @@ def split_stamps(texts: pl.Series, *, dotted_times: bool) -> pl.DataFrame:
 
 
 def time_of_day(parts: pl.DataFrame, *, minutes_first: bool) -> pl.Series:
+    """The seconds since midnight, from the parts that `split_stamps` gives."""
     hour, minute, second = (
         pl.col(n).cast(pl.Float64, strict=False) for n in ("hour", "minute", "second")
     )
@@ -85,7 +86,7 @@ def midnights(dates: pl.Series, order: str | None, lines: pl.Series, file: str) 
     """The seconds from 1970 to the start of each date. Raises `Question` if the order is open."""
     texts = dates.drop_nulls().unique(maintain_order=True).head(_MAX_DATES).to_list()
     readings = {
-        candidate: [_ordinal(text, candidate) for text in texts]
+        candidate: [_day_number(text, candidate) for text in texts]
         for candidate in ([order] if order else ["dmy", "mdy", "ymd"])
     }
     fewest = min(days.count(None) for days in readings.values())
@@ -117,7 +118,8 @@ def excel_days(midnight: pl.Series) -> pl.Series:
     return midnight.to_frame().select(days.round() * DAY_S).to_series()
 
 
-def _ordinal(text: str, order: str) -> int | None:
+def _day_number(text: str, order: str) -> int | None:
+    """The number of the day in a date's text, if it is valid in that order of its parts."""
     numbers = re.findall(r"[0-9]+", text[:60])
     names = [word for word in vocabulary.words(re.sub(r"\d", " ", text[:60])) if len(word) > 2]
     months = [
