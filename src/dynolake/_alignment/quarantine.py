@@ -64,12 +64,13 @@ def _is_used_by_results(time: Floats, series: Series | None) -> Mask:
         return np.ones(len(time), bool)
     grid = series.grid
     rows = np.searchsorted(grid.time, time - grid.step / 2).clip(max=len(grid.time) - 1)
-    is_used = (time >= grid.time[0] - grid.step / 2) & (time <= grid.time[-1] + grid.step / 2)
+    is_used: Mask = np.abs(time - time.clip(grid.time[0], grid.time[-1])) <= grid.step / 2
     if grid.excluded is not None:
         is_used &= ~grid.excluded[rows]
     if series.visits:
         is_used &= ~np.isnan(mode_at(series.visits, time))
-    return is_used | np.isnan(time)
+    is_used |= np.isnan(time)
+    return is_used
 
 
 def _values_at_rejected_lines(log: Log, parts: list[pl.DataFrame], column: str) -> Floats:

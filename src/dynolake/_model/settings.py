@@ -166,7 +166,7 @@ def parse_settings(
 
 def parse_valid_settings(values: Mapping[str, Any]) -> tuple[Settings, list[KeyPath]]:
     """The settings without the invalid ones, and the keys that were left out."""
-    kept, left_out = deepcopy(dict(values)), []
+    kept, left_out = deepcopy(dict(values)), list[KeyPath]()
     while True:
         settings, problems = _validate(kept)
         if settings is not None:

@@ -67,7 +67,7 @@ def _report_skipped_lines(plain: list[Log], findings: list[Finding]) -> None:
     for log, rows in skips:
         line = log.frame["line"][rows[0]] + 1
         message = (
-            f"Line {line} contains no operating point, so the next row counts as mode {rows[0] + 2}. "
+            f"Line {line} has no operating point, so the next row counts as mode {rows[0] + 2}. "
             "If a point is missing there, add a mode column."
         )
         findings.append(
