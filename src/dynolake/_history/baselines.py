@@ -50,6 +50,8 @@ def calibrate(
     learnt = learn(sources, day, cells[0] if cells else None)
 
     say(f"Learnt from {counted(len(sources), 'test')}. Paste the table into the cell's lab.toml.")
+    if any('"calibration"' in text for text in used["settings"]):
+        say("It replaces the [calibration] that these tests have: remove that table first.")
     if warned := used.filter(status="warning")["test_id"].to_list():
         say(f"Read the warnings of {listed(warned)} first: a fault would be learnt as a gain.")
     if learnt.day_to_day_pct:

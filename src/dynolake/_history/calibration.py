@@ -1,7 +1,7 @@
 """A cell's calibration, learnt from tests whose fuel flows are known."""
 
-import json
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -12,6 +12,7 @@ from dynolake._calculation.solver.gains import CALIBRATED_CHANNELS, Evidence, ev
 from dynolake._model.accuracy import COVERAGE_FACTOR
 from dynolake._model.frames import Array
 from dynolake._model.measurements import Measurements
+from dynolake._model.toml_text import quoted
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.calibration import LARGEST_ERROR_PCT, Calibration
 
@@ -97,21 +98,11 @@ def _pooled(
 
 
 def as_toml(calibration: Calibration) -> str:
-    """The `[calibration]` table, in ASCII so that it survives any console."""
-    lines = ["[calibration]", f"date = {calibration.date}"]
-    for key, value in calibration.model_dump(exclude={"date", "ignore"}, exclude_none=True).items():
+    """Return the `[calibration]` table. It is ASCII, which every console writes alike."""
+    lines = ["[calibration]"]
+    for key, value in calibration.model_dump(exclude={"ignore"}, exclude_none=True).items():
         if key in ("sources", "correlation"):
-            lines += [f"{key} = [", *(f"    {_toml(each)}," for each in value), "]"]
+            lines += [f"{key} = [", *(f"    {quoted(each)}," for each in value), "]"]
         else:
-            lines.append(f"{key} = {_toml(value)}")
-    return "\n".join(lines)
-
-
-def _toml(value: str | float | Iterable[str | float]) -> str:
-    if isinstance(value, str):
-        # JSON would split a character beyond U+FFFF into two escapes, which TOML refuses.
-        escaped = (json.dumps(c)[1:-1] if ord(c) <= 0xFFFF else f"\\U{ord(c):08x}" for c in value)
-        return f'"{"".join(escaped)}"'
-    if isinstance(value, Iterable):
-        return f"[{', '.join(map(_toml, value))}]"
-    return repr(value + 0.0)
+            lines.append(f"{key} = {quoted(value)}")
+    return re.sub(r"[^\0-~]", lambda match: f"\\U{ord(match[0]):08x}", "\n".join(lines))

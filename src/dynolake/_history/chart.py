@@ -10,8 +10,6 @@ from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
-from dynolake._history.student import student_quantile
-
 _SMOOTHING = 0.2
 """The newest point's weight: quick for a step of two or three times the scatter."""
 _SIGNAL = 2.6
@@ -83,6 +81,8 @@ def chart(values: Sequence[float], least_move: float) -> Iterator[Point]:
 
 
 def _level(values: Sequence[float], usual: Scatter, least_move: float) -> Level:
+    from scipy.special import ndtr, stdtrit  # Slow to import, and many labs never need it.
+
     middle = median(values)
     furthest = max(_OUTLIER * median(abs(value - middle) for value in values), 2 * least_move)
     kept = [value for value in values if abs(value - middle) <= furthest]
@@ -95,7 +95,7 @@ def _level(values: Sequence[float], usual: Scatter, least_move: float) -> Level:
     slower = (1 + alike) / (1 - alike) if alike > 1 / math.sqrt(len(kept)) else 1.0
     share = min(slower * _SMOOTHING / (2 - _SMOOTHING), 1.0) + slower / len(kept)
     error = math.sqrt(share * squares / freedom)
-    limit = max(least_move, float(student_quantile(_SIGNAL, freedom)) * error)
+    limit = max(least_move, float(stdtrit(freedom, ndtr(_SIGNAL))) * error)
     return Level(center, limit, Scatter(squares / freedom, freedom))
 
 

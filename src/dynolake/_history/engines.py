@@ -11,9 +11,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dynolake._history.figures import BALANCES, CONDITIONS
-from dynolake._history.student import student_quantile
 from dynolake._model.frames import Array, column_values
-from dynolake._model.wording import counted
+from dynolake._model.wording import counted, figure, species_name
 from dynolake.schemas.species import ALL_SPECIES
 
 Places = NDArray[np.intp]
@@ -70,8 +69,8 @@ def unlike_earlier(figures: pl.DataFrame) -> list[tuple[str, str]]:
         for name in CONDITIONS
     ).filter(~pl.col("figure").is_in(CONDITIONS))
     remarks: dict[tuple[int, str, str], list[str]] = {}
-    for (figure,), rows in results.partition_by("figure", as_dict=True).items():
-        for row, remark in _remarks(str(figure), rows):
+    for (name,), rows in results.partition_by("figure", as_dict=True).items():
+        for row, remark in _remarks(str(name), rows):
             remarks.setdefault((row["order"], row["test_id"], row["engine"]), []).append(remark)
     return [
         (
@@ -83,9 +82,9 @@ def unlike_earlier(figures: pl.DataFrame) -> list[tuple[str, str]]:
     ]
 
 
-def _remarks(figure: str, rows: pl.DataFrame) -> Iterator[tuple[dict[str, Any], str]]:
-    species, unit = figure.split("_", 1)
-    floor, scale = _floor(figure), _SCALES.get(species, _TRACE_SCALE)
+def _remarks(name: str, rows: pl.DataFrame) -> Iterator[tuple[dict[str, Any], str]]:
+    species, unit = name.split("_", 1)
+    floor, scale = _floor(name), _SCALES.get(species, _TRACE_SCALE)
     values = column_values(rows, "value")
     logs = np.log(values.clip(0) + floor)
     earlier = _earlier(rows, ("engine", "part", "setup"))
@@ -96,26 +95,21 @@ def _remarks(figure: str, rows: pl.DataFrame) -> Iterator[tuple[dict[str, Any], 
         earlier[alone] = _earlier(rows, ("engine", "part"))[alone]
         factors = abs(_taken(logs, earlier) - logs[:, None])
         unlike |= alone & (np.fmin.reduce(factors, axis=1) > np.log(_ANY_TEST_FACTOR))
-    label = ALL_SPECIES[species].label if species in ALL_SPECIES else species.upper()
     for index in np.flatnonzero(unlike).tolist():
         before = values[earlier[index][earlier[index] >= 0]]
         yield (
             rows.row(index, named=True),
-            f"{label} is {_plain(values[index])} {_UNITS.get(unit, unit)}, against "
-            f"{'typically ' * (len(before) > 1)}{_plain(np.median(before))} in "
+            f"{species_name(species)} is {figure(values[index], 3)} {_UNITS.get(unit, unit)}, against "
+            f"{'typically ' * (len(before) > 1)}{figure(np.median(before), 3)} in "
             f"{counted(len(before), 'test')}",
         )
 
 
-def _plain(value: float) -> str:
-    return f"{value:.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
-
-
-def _floor(figure: str) -> float:
-    name, unit = figure.split("_", 1)
+def _floor(result: str) -> float:
+    name, unit = result.split("_", 1)
     gas = ALL_SPECIES.get("hc" if name == "nmhc" else name)
     if gas is None or gas.analyzer is None or gas.molar_mass_g_mol is None:
-        return _PARTICLE_FLOORS.get(figure, 1.0)
+        return _PARTICLE_FLOORS.get(result, 1.0)
     floor = _NOISE_FLOORS * gas.analyzer.floor
     per_mole = 100 if gas.analyzer.unit == "%" else 1e6
     return floor / per_mole * _EXHAUST_MOL_KWH * gas.molar_mass_g_mol if unit == "g_kwh" else floor
@@ -181,6 +175,8 @@ def _usual_scatter(logs: Array, earlier: Array, scale: _Scale) -> Array:
 
 def _expected(earlier: Array, usual: Array) -> tuple[Array, Array]:
     """The median of each row of earlier results, and how far from it chance may put the next."""
+    from scipy.special import ndtr, stdtrit  # Slow to import, and many labs never need it.
+
     count = np.isfinite(earlier).sum(axis=1)
     center = _median(earlier, count)
     own = _SPREAD_PER_DEVIATION * _median(abs(earlier - center[:, None]), count)
@@ -188,7 +184,7 @@ def _expected(earlier: Array, usual: Array) -> tuple[Array, Array]:
     freedom = _USUAL_FREEDOM + own_freedom
     variance = (_USUAL_FREEDOM * usual**2 + own_freedom * own**2) / freedom
     error = np.sqrt(variance * (1 + 1 / count.clip(1)))
-    return center, student_quantile(_IMPROBABLE, freedom) * error
+    return center, stdtrit(freedom, ndtr(_IMPROBABLE)) * error
 
 
 def _median(values: Array, count: NDArray[np.intp]) -> Array:

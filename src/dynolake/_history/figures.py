@@ -9,6 +9,7 @@ from dynolake._calculation.procedures import reported_species
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import Array, column_values
 from dynolake._model.fuels import Fuel, fuels_of
+from dynolake._signals.statistics import weighted_mean
 from dynolake.schemas.channels import GASES
 from dynolake.schemas.species import ALL_SPECIES
 
@@ -50,10 +51,6 @@ def _ratio(above: Array, below: Array) -> float:
     """One total over the other, in the rows that have both; NaN without a total to divide by."""
     known = np.isfinite(above + below)
     return float(above[known].sum() / total) if (total := below[known].sum()) > 0 else np.nan
-
-
-def _mean(values: Array) -> float:
-    return _ratio(values, np.ones(len(values)))
 
 
 def _kind(test: EngineTest) -> str:
@@ -105,14 +102,12 @@ def _results(test: EngineTest) -> Iterator[Figure]:
     for gas in GASES:
         if ALL_SPECIES[gas].molar_mass_g_mol and np.isnan(figures.get(f"{gas}_g_kwh", np.nan)):
             column = ALL_SPECIES[gas].column()
-            figures[column] = (
-                _mean(_values(test, column)) if column in test.data.columns else np.nan
-            )
+            figures[column] = weighted_mean(_values(test, column))
     fuels = _values(test, "fuel_kg_h") + (_values(test, "gas_kg_h") if test.settings.gas else 0)
     figures["bsfc_g_kwh"] = _ratio(1000 * fuels, power)
 
     is_prescribed = cycle not in (None, "transient", "custom")
     for column in CONDITIONS[-1:] if is_prescribed else CONDITIONS:
-        figures[column] = _mean(_values(test, column))
+        figures[column] = weighted_mean(_values(test, column))
     setup = f"{str(cycle).lower() if is_prescribed else _kind(test)}, {_fuels(test)}"
     yield from ((name, value, setup) for name, value in figures.items())

@@ -1,8 +1,9 @@
 """One step of a worked calculation, and how its numbers are written."""
 
+import re
 from dataclasses import dataclass
 
-import numpy as np
+from dynolake._model import wording
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,14 @@ class Step:
     """Whether it is a result that the reader came for, and no step on the way."""
 
 
-def figure(value: float | None) -> str:
-    """A number as it stands in an equation: seven digits, and in brackets if negative."""
-    if value is None:
-        return "?"
-    text = np.format_float_positional(value, precision=7, fractional=False, trim="-")
-    text = f"{value:.6e}" if 0 < abs(value) < 1e-7 or abs(value) >= 1e12 else text
+def operand(value: float | None) -> str:
+    """Write a number for an equation: up to seven digits, in brackets if negative, ? if unknown."""
+    text = (
+        "?"
+        if value is None
+        else re.sub(r"(\.\d*?)0+$", r"\1", wording.figure(value, 7)).rstrip(".")
+    )
     return f"({text})" if text.startswith("-") else text
+
+
+figure = operand

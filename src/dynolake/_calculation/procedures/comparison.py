@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from dynolake._calculation.procedures.catalog import (
@@ -17,7 +16,6 @@ from dynolake._calculation.procedures.sheet import WITHOUT_FLOW, Sheet
 from dynolake._calculation.procedures.stages import PREPARE
 from dynolake._calculation.procedures.steps.logged_rates import logged_species
 from dynolake._calculation.procedures.steps.results import mass_steps, reported_species, wet_steps
-from dynolake._model.frames import column_values
 from dynolake._model.fuels import ignition_of
 from dynolake._model.measurements import Measurements
 from dynolake.schemas.settings import Settings
@@ -34,43 +32,30 @@ def _is_comparable(procedure: str, settings: Settings) -> bool:
 
 
 def compare_methods(data: Measurements, settings: Settings) -> pl.DataFrame:
-    """The rows of `method_comparison`, from the output of `mass_emissions`.
+    """Return the rows of `method_comparison` for a test that has its mass rates.
 
     Each procedure has its own NOx correction, unless the settings or the limit set name one. Each
-    procedure and species with any result gives one block, with a row per mode, or else per sample,
-    in the frame's order and null where that row has no result.
+    procedure and species gives one block, with a row for each mode, or else for each sample.
     """
-    inputs = inputs_of(data.frames[0], settings)
     in_use = procedure_name(data, settings)
     if in_use in WITHOUT_GASES or WITHOUT_FLOW in data.columns:
         return _SCHEMA.to_frame()
-    logged = replace(data, modes=inputs, samples=None)
-    height = inputs.height
-    finished = Sheet(data.frames[0], data.basis, settings, in_use)
+    inputs = inputs_of(data.frames[0], settings)
+    as_logged = replace(data, modes=inputs, samples=None)
     prepared = Sheet(inputs, data.basis, settings, in_use).run(PREPARE.steps)
-    names, rates, logged_rates = [], [], logged_species(data.columns)
-    calculated = [name for name in reported_species(data.columns) if name not in logged_rates]
-    for procedure in PROCEDURES:
-        is_wanted = procedure == in_use or _is_comparable(procedure, settings)
-        if not is_wanted or missing_inputs(procedure, logged, settings):
-            continue
-        sheet = finished
-        if procedure != in_use:
-            sheet = prepared.branch(procedure).run((wet_steps, mass_steps))
-        for species in calculated:
-            if not np.isnan(rate := sheet[f"{species}_g_h"]).all():
-                names.append((procedure, species))
-                rates.append(np.broadcast_to(rate, height))
-    if not rates:
-        return _SCHEMA.to_frame()
-    procedures, species_names = zip(*names, strict=True)
-    block, row = np.divmod(np.arange(len(names) * height), height)
-    modes = pl.Series("mode", column_values(inputs, "mode")[row], nan_to_null=True)
-    return pl.DataFrame(
-        [
-            modes.cast(pl.Int64),
-            pl.Series("procedure", procedures)[block],
-            pl.Series("species", species_names)[block],
-            pl.Series("g_h", np.concatenate(rates), nan_to_null=True),
-        ]
+    sheets = {
+        name: Sheet(data.frames[0], data.basis, settings, name)
+        if name == in_use
+        else prepared.branch(name).run((wet_steps, mass_steps))
+        for name in PROCEDURES
+        if (name == in_use or _is_comparable(name, settings))
+        and not missing_inputs(name, as_logged, settings)
+    }
+    modes, logged = prepared.series("mode").cast(pl.Int64), logged_species(data.columns)
+    blocks = (
+        pl.DataFrame({"mode": modes, "procedure": name, "species": species, "g_h": rate})
+        for name, sheet in sheets.items()
+        for species in reported_species(data.columns)
+        if species not in logged and (rate := sheet.series(f"{species}_g_h")).count()
     )
+    return pl.concat([_SCHEMA.to_frame(), *blocks])

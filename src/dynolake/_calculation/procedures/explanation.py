@@ -17,7 +17,7 @@ from dynolake._calculation.procedures.stages import MASS_EMISSIONS
 from dynolake._calculation.sampling import columns as sampling
 from dynolake._model.frames import column_values
 from dynolake._model.measurements import Measurements
-from dynolake._model.steps import Step, figure
+from dynolake._model.steps import Step, operand
 from dynolake._model.wording import species_name
 from dynolake.schemas.channels import CHANNEL_OF_COLUMN, CHANNELS, GASES
 from dynolake.schemas.findings import refusal
@@ -181,7 +181,7 @@ def _steps(row: pl.DataFrame, data: Measurements, settings: Settings) -> list[St
         if line.column not in same_as:
             title, symbol, unit = quantities[line.column]
             equation = _INPUT.sub(lambda name: quantities[origin(name[1])][1], line.equation)
-            substituted = _INPUT.sub(lambda name: figure(value(name[1])), line.equation)
+            substituted = _INPUT.sub(lambda name: operand(value(name[1])), line.equation)
             source = line.source or "Definition"
             found = value(line.column)
             is_answer = found is not None and _is_answer(line.column, sheet)

@@ -77,7 +77,7 @@ def _fuel_flows(columns: Collection[str], settings: Settings) -> list[str]:
 def _carbon(columns: Collection[str], settings: Settings) -> list[str]:
     missing = [] if "co2_pct" in columns else ["co2"]
     if not any(fuel.carbon_mol_kg for fuel in fuels_of(settings)):
-        missing.append("a fuel that holds carbon")
+        missing.append("a fuel that contains carbon")
     return missing
 
 

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from dynolake._calculation.cycles.standards import limits_of
+import numpy as np
+
+from dynolake._calculation.cycles.standards import cycle_setting_errors, limits_of
 from dynolake._calculation.procedures import needs
 from dynolake._calculation.procedures.catalog import (
     LOGGED,
@@ -17,8 +19,10 @@ from dynolake._calculation.procedures.catalog import (
 from dynolake._calculation.procedures.sheet import has_gas
 from dynolake._calculation.procedures.steps.gases import drift_checks
 from dynolake._calculation.procedures.steps.logged_rates import has_logged_rates
+from dynolake._model.frames import column_values
 from dynolake._model.fuels import resolve_fuel
 from dynolake._model.measurements import Measurements
+from dynolake.equations import cfr1065
 from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.settings import Settings
@@ -56,7 +60,7 @@ def _channel_errors(data: Measurements, settings: Settings) -> Iterator[Finding]
     if settings.cutter and "ch4_ppm" in data.columns and "hc_ppmc1" not in data.columns:
         yield _error(
             "missing_input",
-            "With a [cutter], methane follows from two readings, and no log holds the total HC. "
+            "With a [cutter], methane follows from two readings, and no log contains the total HC. "
             'Name its column, as in [channels.hc] column = "...", or remove [cutter].',
         )
     for gas in GASES:
@@ -116,18 +120,30 @@ def _no_gases(settings: Settings) -> Finding:
     without = "remove limits" if settings.limits else "log power, or a fuel flow"
     return _error(
         "missing_analyzer_log",
-        "No log holds a gas concentration. Put the analyzer log beside the others, or name its "
+        "No log contains a gas concentration. Put the analyzer log beside the others, or name its "
         f'columns, as in [channels.nox] column = "...". For results without gases, {without}.',
     )
 
 
+def _highest_power_kw(data: Measurements) -> float | None:
+    """Return the highest power in the logs, or None if they show none."""
+    speed, torque, power = (
+        column_values(data.frames[0], name) for name in ("speed_rpm", "torque_nm", "power_kw")
+    )
+    power = np.where(np.isnan(power), cfr1065.power(speed_rpm=speed, torque_nm=torque), power)
+    return float(np.fmax.reduce(power, initial=0)) or None
+
+
 def check_inputs(data: Measurements, settings: Settings) -> None:
-    """Raise one `InputError` that names everything that stands in the way."""
+    """Raise one `InputError` that names every missing or wrong input of the calculation."""
     errors: list[Finding | None] = [*_fuel_errors(settings)]
+    cycle_errors = cycle_setting_errors(settings, _highest_power_kw(data))
+    if cycle_errors:  # The other inputs are asked for as if there were no limits.
+        settings = settings.model_copy(update={"limits": None})
     if not errors:
         errors.append(_input_error(data, settings))
     elif not (has_gas(data.columns) or has_logged_rates(data.columns)) and _limits_gases(settings):
         errors.append(_no_gases(settings))
-    errors += _channel_errors(data, settings)
+    errors += [*cycle_errors, *_channel_errors(data, settings)]
     if any(errors):
-        raise InputError(*filter(None, errors))
+        raise InputError(*dict.fromkeys(filter(None, errors)))

@@ -181,8 +181,6 @@ def _shares(loads: Array, targets: Array, weight: Array) -> tuple[Array, Array]:
 
 
 def _sum_by(group: Index, terms: Array, groups: int) -> Array:
-    if groups == 1:
-        return np.asarray(terms.sum(axis=0, keepdims=True))
     total = np.zeros((groups, *terms.shape[1:]))
     np.add.at(total, group, terms)
     return total

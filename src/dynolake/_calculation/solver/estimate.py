@@ -19,7 +19,8 @@ from dynolake._calculation.solver.problem import Problem
 from dynolake._model.frames import Array
 
 Z_95 = 1.959964
-_ROWS_IN_CACHE = 2048
+_ROWS_AT_ONCE = 1024
+"""The derivatives take a copy of the rows for each input, so this limits the memory."""
 _TOLERANCE = 1e-8
 _THOROUGH = 6
 """Linearisations for the rows that one or two did not settle."""
@@ -65,8 +66,8 @@ def estimate(
 
     def solve(chosen: Mask, linearisations: int) -> None:
         rows = np.flatnonzero(chosen)
-        for start in range(0, len(rows), _ROWS_IN_CACHE):
-            chunk = rows[start : start + _ROWS_IN_CACHE]
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            chunk = rows[start : start + _ROWS_AT_ONCE]
             part = problem.take(chunk)
             if adjustment and are_modes:
                 solved = _solve(part, adjustment.from_other_rows(part), linearisations)

@@ -15,27 +15,19 @@ from dynolake._model.frames import Array
 
 _STEP = 1e-7
 _DERIVATIVE_PASSES = 1
-_ROWS_NUDGED_AT_ONCE = 512
 _PARALLEL = 1e-10
 
 
 def derivatives(problem: Problem, state: Array) -> Array:
-    """Of the misclosures: (equation, input, row)."""
+    """Return the misclosures' derivatives by finite differences, as (equation, input, row)."""
     names = problem.instruments.names
     count = len(names)
     steps = np.full(state.shape, _STEP)
-    flows = [index for index, name in enumerate(names) if name in FLOWS]
-    steps[flows] *= abs(state[names.index("air")]) + 1e-3
-    slopes = np.empty((len(problem.instruments.equations), *state.shape))
-    for start in range(0, len(problem), _ROWS_NUDGED_AT_ONCE):
-        rows = slice(start, start + _ROWS_NUDGED_AT_ONCE)
-        nudged = np.repeat(state[:, None, rows], count + 1, axis=1)
-        nudged[range(count), range(count)] += steps[:, rows]
-        given = {name: values[rows] for name, values in problem.given.items()}
-        values = given | dict(zip(names, nudged, strict=True))
-        gaps = problem.instruments.balance.misclosures(values, _DERIVATIVE_PASSES)
-        slopes[..., rows] = (gaps[:, :count] - gaps[:, count:]) / steps[:, rows]
-    return slopes
+    steps[np.isin(names, FLOWS)] *= abs(state[names.index("air")]) + 1e-3
+    shifted = np.repeat(state[:, None], count + 1, axis=1)  # The last copy stays as it is.
+    shifted[range(count), range(count)] += steps
+    gaps = problem.instruments.balance.misclosures(problem.values(shifted), _DERIVATIVE_PASSES)
+    return np.asarray((gaps[:, :count] - gaps[:, count:]) / steps)
 
 
 def misclosures(problem: Problem, state: Array) -> Array:

@@ -175,10 +175,7 @@ def _with_flows(rows: Rows, solved: Estimate) -> pl.DataFrame:
             columns.append(_series(f"{name}_kg_h", np.where(is_metered, metered, found)))
         sources = is_metered + is_solved * np.uint32(2)
         labels = pl.Series(f"{name}_source", _SOURCES, pl.String)
-        if len(sources) and (sources == sources[0]).all():
-            columns.append(labels.new_from_index(int(sources[0]), len(sources)))
-        else:
-            columns.append(labels.gather(sources))
+        columns.append(labels.gather(sources))
     return with_series(rows.frame, columns)
 
 

@@ -1,6 +1,7 @@
 """Whether the procedure, the NOx correction and the kind of ignition suit the test."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,13 +22,16 @@ from dynolake._checks.procedure.remarks import about_rows, has_gases, remark
 from dynolake._checks.procedure.sizes import Doubts, doubts_between, doubts_of_rows, redone
 from dynolake._model.fuels import fuels_of, ignition_of, is_gasoline, is_methane_fuel
 from dynolake._model.measurements import Measurements
-from dynolake.schemas.findings import Doubt, Finding
+from dynolake._signals.statistics import weighted_mean
+from dynolake.schemas.findings import Doubt, Finding, Remedy
+from dynolake.schemas.species import MOLAR_MASS_G_MOL
 
 _WATER_OFF_PER_CO = 0.4
 """Rich exhaust holds up to this much H2 for each mole of CO, which is then no water."""
 _RICHEST_DIESEL = 1.1
 """No diesel runs most of a test below this air ratio, and most gasoline engines do."""
 _NOTICEABLE_PCT = 1.0
+_CH4_PER_HC = MOLAR_MASS_G_MOL["ch4"] / MOLAR_MASS_G_MOL["hc"]
 
 
 def _better_procedure(sheet: Sheet) -> str | None:
@@ -55,13 +59,15 @@ def _procedure(sheet: Sheet) -> Iterator[Finding]:
 
     if why:
         message = f"The procedure {name} does not suit this fuel: {why}. {remedy}"
-        yield remark(sheet, "warning", "procedure_unsuited", message, doubts)
+        findings = [remark(sheet, "warning", "procedure_unsuited", message, doubts)]
     else:
         message = (
             f"CO is above 2 % in {{rows}}, but {name} takes all burnt hydrogen for water, which "
-            f"holds only when lean. {remedy}"
+            f"is true only for a lean mixture. {remedy}"
         )
-        yield from about_rows(sheet, rich, None, "procedure_unsuited", message, doubts)
+        findings = list(about_rows(sheet, rich, None, "procedure_unsuited", message, doubts))
+    remedies = (Remedy(f"Use the procedure {better}", "procedure", better),) if better else None
+    yield from (replace(finding, remedies=remedies) for finding in findings)
 
 
 def _correction(sheet: Sheet) -> Iterator[Finding]:
@@ -98,9 +104,9 @@ def _ignition(sheet: Sheet) -> Iterator[Finding]:
         )
     elif settings.fuel.preset is None and _runs_stoichiometric(sheet):
         doubts = doubts_between(sheet, redone(sheet, ignition="spark"))
-        matters = any((doubt.size_pct or 0) > _NOTICEABLE_PCT for doubt in doubts)
+        is_noticeable = any((doubt.size_pct or 0) > _NOTICEABLE_PCT for doubt in doubts)
         yield Finding(
-            "warning" if matters else "info",
+            "warning" if is_noticeable else "info",
             "ignition_assumed",
             "The engine counts as compression-ignition, which chooses the NOx correction, but it "
             'runs with hardly any excess air, as a gasoline engine does. Set ignition = "spark" '
@@ -124,13 +130,18 @@ def _warming(sheet: Sheet) -> Iterator[Finding]:
     factors = warming_of(sheet.settings)
     unread = [name for name in ("CO2", "CH4", "N2O") if f"{name.lower()}_g_h" not in sheet]
     lacks_slip = "CH4" in unread and any(map(is_methane_fuel, fuels_of(sheet.settings)))
+    # Unread methane is at most all of the HC, where that was read.
+    most_pct = 100 * factors.ch4 * _CH4_PER_HC * weighted_mean(sheet["hc_g_h"])
+    most_pct /= weighted_mean(sheet["co2e_g_h"]) or np.nan
     yield Finding(
         "info",
         "warming_factors",
         f"CO2e counts CH4 {factors.ch4:g} times and N2O {factors.n2o:g} times ({factors.source})"
-        + (f", and leaves out {' and '.join(unread)}, for want of a reading" if unread else "")
+        + (f", and leaves out {' and '.join(unread)}, for lack of a reading" if unread else "")
         + ". To change the factors, set warming_factors.",
-        doubts=(Doubt("co2e", truth="higher"),) if lacks_slip else (),
+        doubts=(Doubt("co2e", most_pct if most_pct >= 0 else None, "higher"),)
+        if lacks_slip
+        else (),
     )
 
 
@@ -144,7 +155,7 @@ def _method(sheet: Sheet) -> Iterator[Finding]:
 CHOICE_CHECKS: tuple[Check[Sheet], ...] = (
     Check(
         name="procedure_suits",
-        expects="The procedure's assumptions hold for the fuels, and for how lean they burn",
+        expects="The procedure's assumptions are true for the fuels, and for how lean they burn",
         codes=("procedure_unsuited", "warming_factors"),
         judge=_method,
         needs="a gas reading",

@@ -32,9 +32,9 @@ def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
         yield Finding(
             "warning",
             "no_flow",
-            "Nothing tells how much air the fuel burnt in, so the gases stand only as read. One of "
-            "co2, o2, lambda, air_flow and exhaust_flow would give their masses. Name its column, "
-            'as in [channels.air_flow] column = "...".',
+            "The gases have no mass rates, because no reading shows how much air the fuel burnt "
+            "in. Log co2, o2, lambda, air_flow or exhaust_flow, or name its column, as in "
+            '[channels.air_flow] column = "...".',
             doubts=NO_RESULT,
         )
     elif sheet.procedure == NO_GASES and (sheet.settings.pm or sheet.settings.pn):
@@ -43,16 +43,15 @@ def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
         yield Finding(
             "warning",
             "no_gases",
-            "No gas was read, so there are no emissions, only the engine's own figures. An "
-            "analyzer's log would add concentrations, g/h and g/kWh: put it beside the others, "
-            f"{_NAME_COLUMNS}.",
+            "No gas was read, so the test has no emission results. Put the analyzer's log beside "
+            f"the others, {_NAME_COLUMNS}.",
             doubts=NO_RESULT,
         )
     elif sheet.procedure == SO2_ONLY:
-        # An air meter suggests an emissions test whose analyzer log has gone astray.
-        astray = any(name in sheet for name in AIR_FLOWS)
+        # An air meter suggests an emissions test whose analyzer log is missing.
+        has_air = any(name in sheet for name in AIR_FLOWS)
         yield Finding(
-            "warning" if astray else "info",
+            "warning" if has_air else "info",
             "so2_only",
             "No gas was read, so SO2 from the fuel's sulfur is the only emission. For the others, "
             f"put the analyzer's log beside the flow log, {_NAME_COLUMNS}.",
@@ -60,14 +59,13 @@ def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
         )
     elif WITHOUT_FLOW in sheet:
         has_bsfc = "bsfc_g_kwh" in sheet and not sheet.gas
-        flows = "The fuel_flow" if sheet.gas else "Any one of fuel_flow, air_flow and exhaust_flow"
-        given = "g per kg of fuel, and g/kWh by the BSFC" if has_bsfc else "and g per kg of fuel"
+        flows = "fuel_flow" if sheet.gas else "fuel_flow, air_flow or exhaust_flow"
         yield Finding(
             "warning",
             "no_flow",
-            f"No flow is logged, so the results are wet concentrations, the air ratio, {given}. "
-            f"{flows} would add g/h, and with power also g/kWh and cycle results. Name its "
-            'column, as in [channels.fuel_flow] column = "...".',
+            f"No flow is logged, so results are in g per kg of fuel"
+            f"{', and in g/kWh by the BSFC' * has_bsfc}. For g/h and cycle results, log {flows}, "
+            'or name its column, as in [channels.fuel_flow] column = "...".',
             doubts=NO_RESULT,
         )
 
@@ -86,7 +84,7 @@ def _unused_drift(sheet: Sheet) -> Iterator[Finding]:
         yield Finding(
             "warning",
             "drift_unused",
-            f"No log holds {' or '.join(checks)}, so nothing is corrected by {tables}. Move the "
+            f"No log contains {' or '.join(checks)}, so nothing is corrected by {tables}. Move the "
             "figures to the gas that they belong to.",
             doubts=(Doubt(size_pct=100 * off),),
         )
@@ -158,13 +156,13 @@ def _completeness(sheet: Sheet) -> Iterator[Finding]:
 INPUT_CHECKS: tuple[Check[Sheet], ...] = (
     Check(
         name="gases_and_flow",
-        expects="The logs hold gases and a flow, which mass rates need",
+        expects="The logs contain gases and a flow, which mass rates need",
         codes=("no_gases", "so2_only", "no_flow"),
         judge=_missing_instruments,
     ),
     Check(
         name="inputs_complete",
-        expects="The logs hold what the settings count on",
+        expects="The logs contain the channels that the settings refer to",
         codes=("nox_incomplete", "drift_unused"),
         judge=_completeness,
     ),

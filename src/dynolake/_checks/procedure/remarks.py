@@ -1,16 +1,17 @@
 """What the procedure's checks share: one finding for all the rows that have a problem."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import or_
 
 import numpy as np
+import polars as pl
 
 from dynolake._calculation.procedures.catalog import WITHOUT_GASES
 from dynolake._calculation.procedures.sheet import Sheet
 from dynolake._checks.procedure.sizes import Doubts
-from dynolake._model.wording import listed
+from dynolake._model.wording import mode_ranges
 from dynolake.equations._value import Value
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, Severity
@@ -27,8 +28,17 @@ def remark(
     sheet: Sheet, severity: Severity, code: str, message: str, doubts: Callable[[], Doubts] = tuple
 ) -> Finding:
     """A finding. The doubts of a mere note are worked out only if a verdict could hang on them."""
-    matters = severity == "warning" or sheet.settings.limits is not None
-    return Finding(severity, code, message, doubts=doubts() if matters else ())
+    is_needed = severity == "warning" or sheet.settings.limits is not None
+    return Finding(severity, code, message, doubts=doubts() if is_needed else ())
+
+
+def rows_in_words(frame: pl.DataFrame, rows: Sequence[int]) -> str:
+    """Name rows of the frame for a message, such as `modes 1 to 3` or `the sample at 12 s`."""
+    if "time_s" not in frame:
+        is_all = 1 < len(rows) == frame.height
+        return f"all {len(rows)} modes" if is_all else mode_ranges(frame["mode"].gather(rows))
+    first = f"{frame['time_s'][min(rows)]:g} s"
+    return f"the sample at {first}" if len(rows) == 1 else f"{len(rows):,} samples from {first} on"
 
 
 def about_rows(
@@ -40,33 +50,26 @@ def about_rows(
     doubts: Callable[[], Doubts] = tuple,
     channels: tuple[str, ...] | None = None,
 ) -> Iterator[Finding]:
-    """One finding on all of `rows`, which `{rows}` names. Rows without any gas reading, such as
-    excluded ones, have no result to speak of, and nor have those of a resting engine.
+    """Yield one finding for all of `rows`, and name them where the message has `{rows}`.
 
-    Without a severity, it is a warning for modes and for over 1 % of a transient's samples.
+    Rows without any gas reading and rows of a stopped engine are left out. Without a severity, the
+    finding is a warning for modes and for over 1 % of a transient's samples.
     """
     height, counted = sheet.frame.height, np.True_
     if np.any(rows) and has_gases(sheet):
         is_read = reduce(or_, (~np.isnan(sheet[CHANNELS[gas].column]) for gas in sheet.basis))
         counted = is_read & ~sheet.is_resting
-    rows = rows & counted
-    found = np.flatnonzero(np.broadcast_to(rows, height))
-    if not found.size:
+    found = np.flatnonzero(np.broadcast_to(rows & counted, height)).tolist()
+    if not found:
         return
-    mode = span_s = None
+    mode, span_s, place = None, None, rows_in_words(sheet.frame, found)
     if sheet.is_samples:
-        times = sheet["time_s"][found]
-        span_s = (float(times[0]), float(times[-1]))
-        place = f"{found.size} of {height} samples (the first at {times[0]:g} s)"
-        if found.size == np.count_nonzero(np.broadcast_to(counted, height)):
+        span_s = (float(sheet["time_s"][found[0]]), float(sheet["time_s"][found[-1]]))
+        if len(found) == np.count_nonzero(np.broadcast_to(counted, height)):
             place = "every sample"
-        if severity is None and found.size <= _FEW_SAMPLES * height:
+        if severity is None and len(found) <= _FEW_SAMPLES * height:
             severity, doubts = "info", tuple
-    else:
-        modes = sheet.frame.get_column("mode").gather(found)
-        mode = modes[0]
-        place = f"mode {mode}" if found.size == 1 else f"modes {listed(modes)}"
-        place = f"all {height} modes" if 1 < found.size == height else place
+    elif not len(found) == height > 1:
+        mode = sheet.frame["mode"][found[0]]
     finding = remark(sheet, severity or "warning", code, message.replace("{rows}", place), doubts)
-    is_whole = found.size == height > 1
-    yield replace(finding, mode=None if is_whole else mode, span_s=span_s, channels=channels)
+    yield replace(finding, mode=mode, span_s=span_s, channels=channels)

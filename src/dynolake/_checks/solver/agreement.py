@@ -1,5 +1,6 @@
 """Whether redundant readings agree, and the likely culprit in words where they do not."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,14 +12,17 @@ from dynolake._calculation.solver.problem import Problem
 from dynolake._calculation.solver.rows import Rows
 from dynolake._calculation.solver.stage import Solution
 from dynolake._checks.check import EVERY_RESULT, Check
+from dynolake._checks.procedure.remarks import rows_in_words
 from dynolake._checks.solver.diagnosis import Diagnosis, Suspect, diagnose
 from dynolake._checks.solver.effects import affected, doubts_of_suspects
-from dynolake._checks.solver.wording import instrument, named_rows, only_mode, place
+from dynolake._checks.solver.wording import instrument_name, single_mode
 from dynolake._model.frames import column_values
 from dynolake._model.units import setting_name
 from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.species import ALL_SPECIES
 
+_MOST_WORDS = 45
+"""A longer warning is not read to its end."""
 _MILD_IMBALANCE = 0.10
 """Up to this, a disagreement that nothing explains is taken for scatter, which moves the results by
 twice as much at most. Beyond it, the readings may not belong together at all."""
@@ -46,7 +50,7 @@ def _judge(solution: Solution) -> Iterator[Finding]:
         "warning",
         "readings_disagree",
         _message(rows, diagnosis, problem.instruments.balance.read_wet),
-        mode=only_mode(rows, confined or ()),
+        mode=single_mode(rows, confined or ()),
         doubts=doubts,
         channels=tuple(dict.fromkeys(names)) or None,
         span_s=span_s,
@@ -78,52 +82,51 @@ def _channels(suspect: Suspect, problem: Problem) -> list[str]:
 
 
 def _message(rows: Rows, diagnosis: Diagnosis, read_wet: frozenset[str]) -> str:
-    causes = [_cause(rows, suspect, read_wet) for suspect in diagnosis.suspects]
-    listed = "; or ".join(causes)
-    text = "The flows and the exhaust's composition disagree by more than the instruments' accuracy"
-    if diagnosis.is_explained and len(causes) == 1:
-        text += f". The likely cause is {listed}."
-    elif diagnosis.is_explained:
-        text += f". These causes cannot be told apart: {listed}."
+    """Describe the disagreement, with as many causes and sizes as fit into a warning."""
+    causes = [_describe_cause(rows, suspect, read_wet) for suspect in diagnosis.suspects]
+    without_sizes = [re.sub(r" \((reading|adding|about) [^)]*\)", "", cause) for cause in causes]
+    start, end = "The flows and the gas readings disagree", ""
+    if diagnosis.is_explained:
+        label = "The likely cause is" if len(causes) == 1 else "The cause may be"
     else:
-        text += ", and no single fault explains it all."
-        if causes:
-            text += f" The nearest is {listed}."
+        start, label = f"{start}, and no single fault explains it", "The nearest is"
         if diagnosis.unexplained_rows and rows.are_modes:
-            text += " Even so, readings" if causes else " Readings"
-            text += f" disagree in {named_rows(rows, diagnosis.unexplained_rows)}."
-    text += " Check the instruments"
-    text += "" if rows.are_modes else " and each analyzer's delay"
-    return text + "; if they are known to be less accurate, say so in [uncertainty]."
+            end = f" Readings disagree in {rows_in_words(rows.frame, diagnosis.unexplained_rows)}."
+    end += " Check the instruments" + ("" if rows.are_modes else ", their delays")
+    end += " and [uncertainty]."
+    for named in (causes, *(without_sizes[:count] for count in range(len(causes), -1, -1))):
+        text = f"{start}. {label} {'; or '.join(named)}.{end}" if named else f"{start}.{end}"
+        if len(text.split()) <= _MOST_WORDS:
+            break
+    return text
 
 
-def _cause(rows: Rows, suspect: Suspect, read_wet: frozenset[str]) -> str:
+def _describe_cause(rows: Rows, suspect: Suspect, read_wet: frozenset[str]) -> str:
+    """Describe one suspected fault, with its size and where it occurs."""
     name = suspect.names[0]
     amount = f"about {100 * abs(suspect.size):.{int(suspect.size < -0.99)}f} %"
     match suspect.kind:
         case "gain":
-            what = instrument(INPUTS[name].channel)
+            what = instrument_name(INPUTS[name].channel)
             if name in ALL_SPECIES:
                 what += " or its unit" if suspect.is_too_far_for_a_span else "'s span"
             cause = f"{what} (reading {amount} {'high' if suspect.size > 0 else 'low'})"
         case "leak":
             cause = f"a leak in the sample line (adding {amount} of air)"
         case "gas_on":
-            cause = (
-                f"gas that flowed although set or metered as zero (about {suspect.size:.2g} kg/h)"
-            )
+            cause = f"gas that flowed although its flow is zero (about {suspect.size:.2g} kg/h)"
         case "composition":
             direction = "more" if suspect.size > 0 else "less"
             cause = f"the fuel's composition ({amount} {direction} hydrogen)"
         case "basis":
             other = "dry" if name in read_wet else "wet"
             keys = " and ".join(f"[channels.{setting_name(gas)}]" for gas in suspect.names)
-            cause = f'a wrong dry/wet setting (the readings fit basis = "{other}" in {keys})'
+            cause = f'a wrong dry/wet setting (try basis = "{other}" in {keys})'
     if suspect.only_rows is None:
         return cause
     if rows.are_modes:
-        return f"{cause} in {named_rows(rows, suspect.only_rows)}"
-    return f"{cause} in part of the test, from about {place(rows, min(suspect.only_rows))}"
+        return f"{cause} in {rows_in_words(rows.frame, suspect.only_rows)}"
+    return f"{cause} from about {rows.frame['time_s'][min(suspect.only_rows)]:g} s"
 
 
 READINGS_AGREE: Check[Solution] = Check(

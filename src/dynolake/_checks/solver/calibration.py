@@ -13,11 +13,11 @@ from dynolake._calculation.solver.gains import (
     stated_gains,
 )
 from dynolake._calculation.solver.stage import Solution
-from dynolake._checks.check import EVERY_RESULT, NO_RESULT, Check
+from dynolake._checks.check import Check
 from dynolake._checks.solver.diagnosis import AS_LIKELY, TENSION, Suspect
-from dynolake._checks.solver.effects import doubts_of_suspects
-from dynolake._checks.solver.wording import instrument
-from dynolake.schemas.findings import Finding
+from dynolake._checks.solver.effects import doubts_of_calibration, doubts_of_suspects
+from dynolake._checks.solver.wording import instrument_name
+from dynolake.schemas.findings import Finding, Remedy
 from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.calibration import Calibration
 
@@ -25,37 +25,40 @@ _LEEWAY_OF_SOLVED_MODES, _LEEWAY_OF_MODES, _LEEWAY_OF_SAMPLES = 0.0005, 0.0015, 
 """The standard error that each gain is allowed beyond the calibration's: a few sources cannot show
 a small day-to-day change, and a transient's means depend on the analyzers' response. It is least
 where results rest on the calibration."""
-_REMEDY = "Run `dynolake calibrate` on new baseline tests, or set [calibration] ignore = true."
+_IGNORE = (Remedy("Ignore the calibration", "calibration.ignore", True),)
+_ADVICE = "Run `dynolake calibrate` on new baseline tests, or set [calibration] ignore = true."
 
 
-def _moved(solution: Solution) -> Iterator[Finding]:
-    calibration = calibration_of(solution.rows.settings)
+def _check_calibration(solution: Solution) -> Iterator[Finding]:
+    """Warn if the calibration is another cell's, or if the test's readings contradict it."""
+    settings = solution.rows.settings
+    calibration = calibration_of(settings)
     assert calibration is not None
-    if _is_foreign(solution.rows.settings):
+    if _is_of_another_cell(settings):
         yield Finding(
             "warning",
             "calibration_contradicted",
             f"The [calibration] is that of cell {calibration.cell}, but this test ran in cell "
-            f"{solution.rows.settings.cell}. {_REMEDY}",
-            doubts=EVERY_RESULT if solution.rows.lacks_gas.any() else NO_RESULT,
+            f"{settings.cell}. {_ADVICE}",
+            doubts=doubts_of_calibration(solution),
+            remedies=_IGNORE,
         )
     elif suspects := _suspects(solution, calibration):
-        causes = "; or ".join(
-            f"{instrument(channel)} reads about {100 * abs(suspect.size):.1f} % "
-            f"{'higher' if suspect.size > 0 else 'lower'} than then"
-            for channel, suspect in suspects.items()
-        )
+        (channel, first), *others = suspects.items()
+        other_causes = (instrument_name(channel) for channel, _ in others[:2])
         yield Finding(
             "warning",
             "calibration_contradicted",
-            f"The readings contradict the [calibration] of {calibration.date}: {causes}; or a "
-            f"fuel is not as stated. {_REMEDY}",
+            f"Since the [calibration] of {calibration.date}, {instrument_name(channel)} reads "
+            f"about {100 * abs(first.size):.1f} % {'higher' if first.size > 0 else 'lower'}, or "
+            f"{' or '.join([*other_causes, 'a fuel'])} has changed. {_ADVICE}",
             doubts=doubts_of_suspects(solution, list(suspects.values())),
             channels=tuple(suspects),
+            remedies=_IGNORE,
         )
 
 
-def _is_foreign(settings: Settings) -> bool:
+def _is_of_another_cell(settings: Settings) -> bool:
     own, cell = calibration_of(settings), settings.cell
     return own is not None and None not in (own.cell, cell) and own.cell != cell
 
@@ -89,7 +92,9 @@ def _suspects(solution: Solution, calibration: Calibration) -> dict[str, Suspect
 
 def _is_possible(solution: Solution) -> bool:
     settings = solution.rows.settings
-    return bool(calibration_of(settings)) and (_is_foreign(settings) or solution.steady is not None)
+    return bool(calibration_of(settings)) and (
+        _is_of_another_cell(settings) or solution.steady is not None
+    )
 
 
 CALIBRATION_HOLDS: Check[Solution] = Check(
@@ -97,7 +102,7 @@ CALIBRATION_HOLDS: Check[Solution] = Check(
     expects="The [calibration] is the test's cell's, and no instrument has moved from it by more "
     "than 3.2 standard errors (our own limit)",
     codes=("calibration_contradicted",),
-    judge=_moved,
+    judge=_check_calibration,
     needs="a reading to spare, such as both CO2 and O2 beside an air flow",
     is_possible=_is_possible,
     applies=lambda settings: calibration_of(settings) is not None,

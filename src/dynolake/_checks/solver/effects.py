@@ -56,6 +56,16 @@ def doubts_of_suspects(solution: Solution, suspects: Sequence[Suspect]) -> tuple
     return tuple(doubt for species, found in moves.items() for doubt in _doubt(species, found))
 
 
+def doubts_of_calibration(solution: Solution) -> tuple[Doubt, ...]:
+    """Return how far each result moves if the flows are solved without the calibration."""
+    rows = solution.thinned
+    as_read = Measurements(rows.frame, None, solution.basis)
+    plain = replace(rows, settings=rows.settings.model_copy(update={"calibration": None}))
+    before, after, weights = _rates(as_read, rows), _rates(as_read, plain), _weights(rows)
+    moves = {species: _move_pct(rate, after[species], weights) for species, rate in before.items()}
+    return tuple(doubt for species, move in moves.items() for doubt in _doubt(species, [move]))
+
+
 def affected(solution: Solution, steady_rows: Sequence[int] | None) -> Mask:
     """The modes or samples of `solution.thinned` that rows of `solution.steady` stand for."""
     every = np.arange(solution.thinned.frame.height)

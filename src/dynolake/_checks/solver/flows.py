@@ -11,12 +11,12 @@ from dynolake._calculation.solver.instruments import INPUTS
 from dynolake._calculation.solver.stage import Solution
 from dynolake._checks.check import Check
 from dynolake._checks.solver.gas_errors import (
-    about,
     beyond_chance,
     fuels_as_gas,
     gas_warning,
     is_dual_fuel,
 )
+from dynolake._checks.solver.wording import finding_for_rows
 from dynolake._model.wording import counted
 from dynolake.schemas.findings import Finding
 
@@ -33,24 +33,21 @@ def _unsolved_gas(solution: Solution) -> Iterator[Finding]:
         )
         tried = (rows.problem.redundancy >= 0) & ~stopped
     is_a_gap = not rows.are_modes and np.isfinite(solved.gas).any()
-    yield from about(
+    yield from finding_for_rows(
         rows,
         unsolved & ~tried,
         "info" if is_a_gap else "warning",
         "gas_not_solved",
-        "The gas flow is not metered in {}, and too little was read there to solve it. That takes "
-        "the fuel flow and two of CO2, O2 and an air or exhaust flow. Log those or gas_flow, or "
-        "list modes that ran without gas in [gas] off_in_modes.",
+        "The gas flow is unknown in {}. Log gas_flow; or the fuel flow and two of CO2, O2 and an "
+        "air or exhaust flow. List modes without gas in [gas] off_in_modes.",
     )
-    yield from about(
+    yield from finding_for_rows(
         rows,
         unsolved & tried,
         "warning",
         "flows_indistinguishable",
-        "The gas flow cannot be told apart from the other flows in {}, so it has no value there: "
-        "the readings fit a wide range of gas flows about equally well, or none. Without an air "
-        "or exhaust flow, only a difference in the fuels' H/C tells them apart. Log gas_flow, or "
-        "air_flow with both CO2 and O2.",
+        "The gas flow has no value in {}, because the readings fit many gas flows equally well, or "
+        "none. Log gas_flow, or air_flow with both CO2 and O2.",
     )
 
 
@@ -62,9 +59,8 @@ def _solved_gas(solution: Solution) -> Iterator[Finding]:
         beyond_chance(rows, solved.gas, solved.gas_u95 / Z_95) < 0,
         solved.gas - solved.gas_u95,
         "gas_below_zero",
-        "The exhaust shows less fuel than the fuel meter alone in {}, by more than the "
-        "instruments' accuracy allows. The gas flow is set to zero there, and may be too low "
-        "elsewhere. Check the fuel and air meters, the sample line and the dry or wet basis.",
+        "The exhaust shows less fuel than the fuel meter alone in {}. The gas flow is set to zero "
+        "there, and may be low elsewhere. Check the meters, the sample line and the basis.",
     )
     found, allowed = np.isfinite(solved.gas), _ROUGH_SHARE_OF_FUEL * fuels_as_gas(solution)
     rough = solved.gas_u95 > allowed
@@ -76,8 +72,8 @@ def _solved_gas(solution: Solution) -> Iterator[Finding]:
         solved.gas_u95,
         "gas_roughly_solved",
         f"The solved gas flow is uncertain by over {100 * _ROUGH_SHARE_OF_FUEL:.0f} % of all the "
-        "fuel in {}, and so are the results that rest on it. Log gas_flow, or air_flow with both "
-        "CO2 and O2, or add gas-free modes and list them in [gas] off_in_modes.",
+        "fuel in {}. Log gas_flow, or air_flow with both CO2 and O2, or list gas-free modes in "
+        "[gas] off_in_modes.",
     )
 
 
@@ -90,13 +86,13 @@ def solver_remarks(solution: Solution) -> Iterator[Finding]:
     text = "The gas flow is solved from the exhaust in {}; gas_solved_u95_kg_h says how well."
     if calibration := calibration_of(rows.settings):
         sources = counted(len(calibration.sources), "test")
-        text += f" It rests on the [calibration] of {calibration.date}, from {sources}."
+        text += f" It uses the [calibration] of {calibration.date}, from {sources}."
     if instruments.balance.hc_is_fuel and "hc" not in instruments.names:
         text += " HC was not read, so gas that left unburnt is not counted."
-    yield from about(rows, has_gas, "info", "gas_solved", text)
+    yield from finding_for_rows(rows, has_gas, "info", "gas_solved", text)
     text = "The air flow is solved from the exhaust in {}."
-    yield from about(rows, has_air, "info", "air_solved", text)
-    yield from about(
+    yield from finding_for_rows(rows, has_air, "info", "air_solved", text)
+    yield from finding_for_rows(
         rows,
         np.isnan(rows.metered_air) & ~has_air,
         "info",
@@ -105,11 +101,11 @@ def solver_remarks(solution: Solution) -> Iterator[Finding]:
         "or too little fuel burns to show in the exhaust. Log air_flow to have it.",
     )
     if (has_gas | has_air).any() and rows.problem is not None:
-        stood_in = (rows.problem.doubt > 0) & (has_gas | has_air)
-        names = np.compress(stood_in.any(axis=1), instruments.names)
-        yield from about(
+        is_replaced = (rows.problem.doubt > 0) & (has_gas | has_air)
+        names = np.compress(is_replaced.any(axis=1), instruments.names)
+        yield from finding_for_rows(
             rows,
-            np.asarray(stood_in.any(axis=0)),
+            np.asarray(is_replaced.any(axis=0)),
             "info",
             "solved_without_reading",
             f"A reading of {' or '.join(INPUTS[name].channel for name in names)} is missing in "

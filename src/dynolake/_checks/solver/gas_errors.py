@@ -9,41 +9,30 @@ import numpy as np
 from dynolake._calculation.solver.balance import AIR_MOL_KG, AIR_O2, Mask
 from dynolake._calculation.solver.rows import Rows
 from dynolake._calculation.solver.stage import Solution
-from dynolake._checks.solver.wording import named_rows, only_mode
+from dynolake._checks.solver.wording import finding_for_rows
 from dynolake._model.frames import Array, column_values
 from dynolake._model.fuels import fuels_of
-from dynolake.schemas.findings import Doubt, Finding, Severity
+from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.settings import Settings
 
 FALSE_ALARM_RATE = 0.002
 """Of each comparison, in sound tests."""
-_GAS_AND_ITS_WITNESSES = ("gas_flow", "fuel_flow", "air_flow", "exhaust_flow", "co2", "o2")
+_BALANCE_CHANNELS = ("gas_flow", "fuel_flow", "air_flow", "exhaust_flow", "co2", "o2")
 _LEAST_LOAD = 0.1
 """While motoring, an error in the gas is set against this share of what the air could burn."""
-
-
-def about(rows: Rows, where: Mask, severity: Severity, code: str, text: str) -> Iterator[Finding]:
-    """One finding on the rows in `where`, if any, which it names at the `{}` in `text`."""
-    if where.any():
-        indices = np.flatnonzero(where).tolist()
-        mode = None if severity == "info" else only_mode(rows, indices)
-        yield Finding(severity, code, text.format(named_rows(rows, indices)), mode=mode)
 
 
 def gas_warning(
     solution: Solution, where: Mask, error_kg_h: Array, code: str, text: str
 ) -> Iterator[Finding]:
-    """A warning that the gas flow in some rows may be off by `error_kg_h`."""
-    for finding in about(solution.rows, where, "warning", code, text):
-        doubts = _doubts_of_gas(solution, where, error_kg_h)
-        yield replace(finding, doubts=doubts, channels=_GAS_AND_ITS_WITNESSES)
+    """Yield a warning that the gas flow in some rows may be off by `error_kg_h`.
 
-
-def _doubts_of_gas(solution: Solution, where: Mask, error_kg_h: Array) -> tuple[Doubt, ...]:
-    """Every result, by the error's share of all the fuel in those rows: whichever instrument is
-    behind it is off by about that much."""
-    share = np.sum(abs(error_kg_h[where])) / np.sum(fuels_as_gas(solution)[where])
-    return (Doubt(None, round(100 * float(share), 1) if np.isfinite(share) else None),)
+    Some instrument is then off by about the error's share of all the fuel, and so is every result.
+    """
+    for finding in finding_for_rows(solution.rows, where, "warning", code, text):
+        share = np.sum(abs(error_kg_h[where])) / np.sum(fuels_as_gas(solution)[where])
+        doubt = Doubt(None, round(100 * float(share), 1) if np.isfinite(share) else None)
+        yield replace(finding, doubts=(doubt,), channels=_BALANCE_CHANNELS)
 
 
 def fuels_as_gas(solution: Solution) -> Array:

@@ -77,10 +77,10 @@ def _meter_against_exhaust(solution: Solution) -> Iterator[Finding]:
         differs,
         (abs(shortfall) if rows.are_modes else abs(short)) + check.gas_u95,
         "gas_meter_disagrees",
-        "The metered gas flow disagrees with the exhaust in {}: "
+        "The gas meter disagrees with the exhaust in {}: "
         f"{'on average ' if differs.sum() > 1 else ''}{read:.3g} kg/h metered, against "
-        f"{found:.3g} ± {u95:.2g} kg/h solved. The metered flow is used. Check the meters and "
-        "analyzers, and the composition in [gas].",
+        f"{found:.3g} ± {u95:.2g} kg/h solved. The metered flow is used. Check the instruments "
+        "and the composition in [gas].",
     )
 
 

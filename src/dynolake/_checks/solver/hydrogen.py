@@ -7,7 +7,7 @@ import numpy as np
 from dynolake._calculation.solver.balance import has_free_hydrogen
 from dynolake._calculation.solver.stage import Solution
 from dynolake._checks.check import Check
-from dynolake._checks.solver.wording import named_rows, only_mode
+from dynolake._checks.solver.wording import finding_for_rows
 from dynolake._model.frames import column_values
 from dynolake._model.fuels import fuels_of
 from dynolake.schemas.findings import Finding
@@ -36,16 +36,12 @@ def _judge(solution: Solution) -> Iterator[Finding]:
     )
     both_flows = np.isfinite(fuel + np.fmax.reduce(flows))
     blind = (o2 < _LEAN_FROM_O2_PCT) & np.isnan(h2) & np.isnan(water) & ~both_flows
-    if blind.any() and (rows.are_modes or blind.mean() > _FEW_SAMPLES):
-        indices = np.flatnonzero(blind).tolist()
-        yield Finding(
-            "warning",
-            "may_be_rich",
-            f"Next to no O2 is left in {named_rows(rows, indices)}, so the mixture may be rich, "
-            "and nothing shows the H2 that it would leave. It is taken to be just lean. Log h2 or "
-            "h2o, or both the fuel and the air flow.",
-            mode=only_mode(rows, indices),
+    if rows.are_modes or blind.mean() > _FEW_SAMPLES:
+        text = (
+            "Almost no O2 is left in {}, so the mixture may be rich. The results assume that it is "
+            "lean. Log h2 or h2o, or both the fuel flow and the air flow."
         )
+        yield from finding_for_rows(rows, blind, "warning", "may_be_rich", text)
 
 
 UNBURNT_HYDROGEN_KNOWN: Check[Solution] = Check(

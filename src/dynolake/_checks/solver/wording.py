@@ -1,38 +1,33 @@
 """Instruments, modes and samples in the solver's messages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from dynolake._calculation.solver.balance import Mask
 from dynolake._calculation.solver.rows import Rows
+from dynolake._checks.procedure.remarks import rows_in_words
+from dynolake.schemas.findings import Finding, Severity
 from dynolake.schemas.species import ALL_SPECIES
 
-_MOST_MODES_NAMED = 6
 
-
-def instrument(channel: str) -> str:
-    """Such as "the CO2 analyzer" or "the air meter"."""
+def instrument_name(channel: str) -> str:
+    """Return the instrument of a channel, such as "the CO2 analyzer" or "the air meter"."""
     if channel in ALL_SPECIES:
         return f"the {ALL_SPECIES[channel].label} analyzer"
     metered = channel.split("_")[0]
     return f"the {metered}{' flow' if metered in ('exhaust', 'dilute') else ''} meter"
 
 
-def place(rows: Rows, index: int) -> str:
-    """A mode's number or a sample's time."""
-    if not rows.are_modes:
-        return f"{rows.frame['time_s'][index]:g} s"
-    return str(rows.frame["mode"][index] if "mode" in rows.frame.columns else index + 1)
+def single_mode(rows: Rows, indices: Sequence[int]) -> int | None:
+    """Return the mode's number if the rows are exactly one mode, and else None."""
+    return int(rows.frame["mode"][indices[0]]) if rows.are_modes and len(indices) == 1 else None
 
 
-def named_rows(rows: Rows, indices: Sequence[int]) -> str:
-    count, first = len(indices), place(rows, indices[0])
-    if count == 1:
-        return f"mode {first}" if rows.are_modes else f"the sample at {first}"
-    if not rows.are_modes:
-        return f"{count} samples (the first at {first})"
-    if count > _MOST_MODES_NAMED:
-        return f"{count} modes (among them mode {first})"
-    return f"modes {', '.join(place(rows, index) for index in sorted(indices))}"
-
-
-def only_mode(rows: Rows, indices: Sequence[int]) -> int | None:
-    return int(place(rows, indices[0])) if rows.are_modes and len(indices) == 1 else None
+def finding_for_rows(
+    rows: Rows, where: Mask, severity: Severity, code: str, text: str
+) -> Iterator[Finding]:
+    """Yield one finding if `where` has any row, and name the rows at the `{}` in `text`."""
+    if indices := np.flatnonzero(where).tolist():
+        mode = None if severity == "info" else single_mode(rows, indices)
+        yield Finding(severity, code, text.format(rows_in_words(rows.frame, indices)), mode=mode)

@@ -14,7 +14,8 @@ from dynolake._lake.storage.layout import LakeError
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import column_values
 from dynolake._model.steps import Step
-from dynolake._report.formatting import figure, in_ranges, in_words, short
+from dynolake._model.wording import figure, number_ranges
+from dynolake._report.formatting import in_words, short
 from dynolake._report.records import Record
 from dynolake._report.rows import Row, told
 from dynolake._report.species import RATED_SPECIES, Emitted, emitted
@@ -121,7 +122,7 @@ def _chosen(record: Record, mode: int | None, time_s: float | None, species: str
         return worked_cycle(record, species and species.lower().replace(" ", ""))
     if modes:
         problem = "needs --mode" if mode is None else f"has no mode {mode}"
-        raise LakeError(f"{record.test_id} {problem}. Its modes: {in_ranges(list(modes))}.")
+        raise LakeError(f"{record.test_id} {problem}. Its modes: {number_ranges(modes)}.")
     if mode is None:
         return worked_sample(record)
     kind = "is a composite of its parts" if record.samples is None else "is a transient"

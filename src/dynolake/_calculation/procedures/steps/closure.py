@@ -21,6 +21,7 @@ from dynolake._calculation.procedures.steps.concentrations import (
 from dynolake._model.composition import ATOMIC_MASS
 from dynolake._model.fuels import fuels_of
 from dynolake._model.measurements import Measurements
+from dynolake._signals.statistics import weighted_mean
 from dynolake.equations import cfr1065
 from dynolake.equations._value import Value
 from dynolake.schemas.settings import Settings
@@ -139,21 +140,16 @@ def _brake_efficiency(sheet: Sheet) -> None:
         )
 
 
-def _mean(values: Value, weights: Value) -> Value:
-    covered = np.where(np.isnan(values + weights), 0, weights)
-    return np.nansum(values * covered) / np.sum(covered)
-
-
 def _totals(sheet: Sheet) -> None:
     """A transient's means over time, each over the samples that have all its parts."""
     seconds, power, heat = sheet["duration_s"], sheet["power_kw"], _heat(sheet)[0]
     both = np.where(np.isnan(power + heat), MISSING, seconds)
-    work, fuel_energy = _mean(np.maximum(power, 0), both), _mean(heat, both)
+    work, fuel_energy = weighted_mean(np.maximum(power, 0), both), weighted_mean(heat, both)
     efficiency = 100 * work / fuel_energy if work > 0 and fuel_energy > 0 else MISSING
     sheet.scratch["hours"] = np.nansum(seconds * ~np.isnan(sheet["carbon_in_g_h"])) / 3600
-    means = {column: _mean(sheet[column], seconds) for column in TOTALLED_COLUMNS}
+    means = {column: weighted_mean(sheet[column], seconds) for column in TOTALLED_COLUMNS}
     error = cfr1065.carbon_balance_error(
-        carbon_out_g=means["carbon_out_g_h"], carbon_in_g=means["carbon_in_g_h"]
+        carbon_out_g=means["carbon_out_g_h"], carbon_in_g=np.float64(means["carbon_in_g_h"])
     )
     means |= {"carbon_balance_error_pct": error, "brake_efficiency_pct": efficiency}
     for column, mean in means.items():
