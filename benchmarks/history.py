@@ -46,7 +46,7 @@ def calibrated_cell(cell: rig.Cell, baselines: int) -> Settings:
 
 
 def gas_score(cells: int, baselines: int, day_to_day: float = 0.0, air: float = 1.0) -> GasScore:
-    """Of kit A without a gas meter, once in each cell. `air` moves that meter beforehand."""
+    """Of kit A without a gas meter, once in each cell. `air` moves that meter prior."""
     rng = np.random.default_rng(SEED)
     errors, covered, contradicted = [], [], 0
     for _ in range(cells):

@@ -15,7 +15,7 @@ class Analyzer:
     low: float
     high: float
     floor: float
-    """The least expanded uncertainty of a reading: what a good analyzer's zero holds to."""
+    """The least expanded uncertainty of a reading: the zero error of a good analyzer."""
     spellings: tuple[str, ...] = ()
     """What logs call the gas, besides its own name."""
     is_soluble: bool = False
@@ -36,7 +36,7 @@ class Species:
     """The species that includes this one."""
 
     def column(self, state: str = "") -> str:
-        """The column of its concentration, such as `co_ppm`, or `co_wet_ppm` for "wet"."""
+        """Return its concentration's column, such as `co_ppm`, or `co_wet_ppm` for "wet"."""
         assert self.analyzer is not None
         return "_".join(filter(None, (self.name, state, _COLUMN_SUFFIX[self.analyzer.unit])))
 
@@ -86,4 +86,4 @@ WET_GASES = tuple(
 )
 """The gases whose wet concentration is published."""
 BASIC_GASES = ("co2", "o2", "h2o", "co", "hc", "ch4", "nox", "no", "no2")
-"""The gases that a test is held for. Trouble with any other costs only that gas's result."""
+"""An open question about one of these holds a test. Any other gas loses only its own result."""

@@ -8,6 +8,7 @@ from dynolake.pipelines.terminal import say
 
 
 def register(add_command: AddCommand) -> None:
+    """Add the command and its arguments to the command line."""
     calibrate = add_command("calibrate", "learn a cell's instrument gains from baseline tests")
     calibrate.epilog = (
         "A baseline test has every fuel's flow metered, and an air or exhaust flow, CO2 or O2 to "
@@ -15,10 +16,11 @@ def register(add_command: AddCommand) -> None:
         "then solved more exactly. No reading is corrected."
     )
     calibrate.add_argument("tests", metavar="TEST_ID", nargs="+", help="an id, or a glob of ids")
-    calibrate.set_defaults(command=_calibrate)
+    calibrate.set_defaults(command=_print_calibration)
 
 
-def _calibrate(lake: Lake, arguments: Namespace) -> int:
+def _print_calibration(lake: Lake, arguments: Namespace) -> int:
+    """Print the `[calibration]` table that the named tests give."""
     from dynolake import _chain
     from dynolake._history.baselines import calibrate
     from dynolake._history.calibration import as_toml

@@ -10,11 +10,11 @@ from dynolake.schemas.settings.base import Section
 
 CalibratedChannel = Literal["fuel_flow", "gas_flow", "air_flow", "exhaust_flow", "co2", "o2", "h2o"]
 LARGEST_ERROR_PCT = 15.0
-"""An instrument that is further off needs mending, or has the wrong unit."""
+"""An instrument with a larger error needs repair, or has the wrong unit."""
 
 
 class Calibration(Section):
-    """As `dynolake calibrate` prints it. No reading is corrected by it."""
+    """The table that `dynolake calibrate` prints. It corrects no reading."""
 
     date: Annotated[datetime.date, Field(strict=False)]
     """When the latest of its sources ran."""
@@ -34,13 +34,14 @@ class Calibration(Section):
     """Leave the calibration out, as for a test that ran before a meter was changed."""
 
     @model_validator(mode="after")
-    def _fits_its_channels(self) -> Self:
+    def _check_lists(self) -> Self:
+        """Refuse lists of the wrong length, and an impossible correlation matrix."""
         count, matrix = len(self.channels), self.correlation
         lists: list[Sized] = [set(self.channels), self.error_pct, self.u95_pct]
         lists += [] if matrix is None else [matrix, *matrix]
         if any(len(each) != count for each in lists):
             raise ValueError(f"each list must have one value for each channel. {_AGAIN}")
-        if matrix is not None and not _is_correlation(matrix):
+        if matrix is not None and not _is_correlation_matrix(matrix):
             raise ValueError(f"correlation is not a possible correlation matrix. {_AGAIN}")
         return self
 
@@ -48,7 +49,8 @@ class Calibration(Section):
 _AGAIN = "Paste the whole table that `dynolake calibrate` prints"
 
 
-def _is_correlation(rows: list[list[float]]) -> bool:
+def _is_correlation_matrix(rows: list[list[float]]) -> bool:
+    """Whether the matrix is symmetric and positive definite, with ones on its diagonal."""
     import numpy as np
 
     matrix = np.array(rows)

@@ -4,7 +4,7 @@ from dynolake.schemas.column import integer, number, table, text
 
 SAMPLE_TIME_COLUMNS = (
     number("time_s", "s", "Engine time: the logs' elapsed seconds, or from their first stamp"),
-    number("duration_s", "s", "Time that the sample stands for when integrating"),
+    number("duration_s", "s", "Time that the sample represents when integrating"),
     integer("mode", "Operating point that the sample belongs to, if any"),
 )
 

@@ -111,7 +111,7 @@ def contradictions(frame, gas=None, **keys):
 def test_a_meter_that_has_moved_contradicts_it_before_the_readings_disagree():
     assert not contradictions(high_air(DIESEL))
     (finding,) = contradictions(DIESEL)
-    assert "the air meter reads about 2.0 % lower than then" in finding.message
+    assert "the air meter reads about 2.0 % lower" in finding.message
     assert "2026-03-02" in finding.message
     assert set(finding.channels) == {"air_flow", "fuel_flow"}
     assert 1.5 < max(doubt.size_pct for doubt in finding.doubts) < 3
@@ -182,13 +182,15 @@ def test_the_command_prints_only_a_table_that_lab_toml_takes(lab):
         return np.sqrt(np.mean((np.ravel(solved) - lab.truth["gas_flow"]) ** 2))
 
     before = error()
-    lab.write("a/lab.toml", f'cell = "A"\n{printed.out}')
+    lab.write("a/lab.toml", f'cell = "A"{printed.out}')  # The file had no last line end.
     lab.run()
     assert error() < before / 2
     assert not lab.rows("FROM findings WHERE code = 'calibration_contradicted'")
     said = lab.value("SELECT message FROM findings WHERE code = 'gas_solved'")
     assert "[calibration] of 2026-03-03, from 3 tests" in said
-    assert lab.cli("calibrate", "a/base-?", "a/base[3]").out == printed.out
+    again = lab.cli("calibrate", "a/base-?", "a/base[3]")
+    assert again.out == printed.out
+    assert "remove that table first" in again.err
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ def test_a_fuel_meters_zero_at_idle_is_no_fault(zero_kg_h):
 
 def test_one_warning_lists_what_cannot_be_told_apart():
     (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "air_kg_h", 0.9))
-    assert "cannot be told apart" in finding.message
+    assert "The cause may be" in finding.message
     for cause in (
         "air meter (reading about 10 % low)",
         "fuel meter (reading about 11 % high)",

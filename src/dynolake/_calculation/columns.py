@@ -1,4 +1,4 @@
-"""Columns to and from a frame without a query, whose planning costs more than a test's rows."""
+"""Quick access to a frame's columns. Planning a polars query takes longer than a test's rows do."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 def with_series(frame: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFrame:
-    """The frame with these columns, each in the place of its namesake or else at the end."""
+    """Return the frame with these columns. Each replaces the column of its name, or is added."""
     places = {name: place for place, name in enumerate(frame.columns)}
     frame, added = frame.clone(), []
     for series in columns:
@@ -20,7 +20,7 @@ def with_series(frame: pl.DataFrame, columns: Iterable[pl.Series]) -> pl.DataFra
 
 
 def solved_rows(frame: pl.DataFrame, flow: str) -> NDArray[np.bool_]:
-    """The rows in which a flow, "gas" or "air", was solved and not metered."""
+    """Return the rows in which a flow, "gas" or "air", was solved and not metered."""
     if (sources := frame.get_column(f"{flow}_source", default=None)) is None:
         return np.zeros(frame.height, bool)
     is_solved = (sources.cast(pl.String) == "solved").cast(pl.Float32)

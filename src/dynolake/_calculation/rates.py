@@ -15,9 +15,10 @@ def mass_rates(
     settings: Settings,
     bound_gas: Callable[[pl.DataFrame], pl.DataFrame] | None = None,
 ) -> Measurements:
-    """The results of aligned readings, without checks. A `replicate` column tells copies apart.
+    """Calculate the results of aligned readings, without checks.
 
-    A solved gas flow is clipped at zero, unless `bound_gas` takes that job over.
+    A `replicate` column separates stacked copies of a test. A solved gas flow is clipped at zero,
+    unless `bound_gas` is given to limit it instead.
     """
     air = (frame.get_column("air_kg_h", default=None) for frame in aligned.frames)
     if settings.gas is None and all(flow is not None and not flow.has_nulls() for flow in air):

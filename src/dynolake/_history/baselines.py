@@ -13,17 +13,21 @@ from dynolake.schemas.findings import refusal
 from dynolake.schemas.settings.calibration import LARGEST_ERROR_PCT, Calibration
 
 _ENOUGH_SOURCES = 3
-"""Fewer can hardly show whether the gains hold from one test to the next."""
+"""Fewer tests can hardly show whether the gains stay the same from one test to the next."""
 
 
 def calibrate(
     tests: pl.DataFrame, prepared: Callable[[str], EngineTest], say: Callable[[str], object]
 ) -> Calibration:
-    """The calibration from those rows of `tests` that can serve. `say` is told of the others."""
+    """Return the calibration from the usable rows of `tests`. `say` reports those left out."""
     sources: dict[str, Evidence] = {}
     left_out: dict[str, list[str]] = {}
     for test_id, status in tests.select("test_id", "status").iter_rows():
-        found = _evidence(prepared(test_id), sources) if status in ("ok", "warning") else status
+        found = (
+            _evidence_or_reason(prepared(test_id), sources)
+            if status in ("ok", "warning")
+            else status
+        )
         if isinstance(found, str):
             left_out.setdefault(found, []).append(test_id)
         else:
@@ -58,12 +62,12 @@ def calibrate(
         varying = percent(learnt.day_to_day_pct)
         say(f"The gains vary by about {varying} between these tests, which u95_pct includes.")
     elif len(sources) < _ENOUGH_SOURCES:
-        say(f"It takes {_ENOUGH_SOURCES} tests or more to show whether the gains hold.")
+        say(f"It takes {_ENOUGH_SOURCES} tests or more to show whether the gains are stable.")
     return learnt.calibration
 
 
-def _evidence(test: EngineTest, earlier: dict[str, Evidence]) -> Evidence | str:
-    """What the test shows of the gains, or in words why it has nothing to add."""
+def _evidence_or_reason(test: EngineTest, earlier: dict[str, Evidence]) -> Evidence | str:
+    """Return what the test shows of the gains, or in words why it cannot be used."""
     evidence = baseline_evidence(test.data, test.settings)
     if evidence is None:
         return "a fuel's flow is unknown, or no reading is spare"

@@ -17,10 +17,10 @@ from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.calibration import LARGEST_ERROR_PCT, Calibration
 
 _DAY_TO_DAY_TRIED = np.geomspace(0.0005, 0.05, 41)
-_TELLING = 2.7
-"""Twice the log of the likelihood ratio from which gains are taken to vary between the sources:
-chance gives that one time in twenty."""
-_UNPREJUDICED = 10.0
+_SIGNIFICANT = 2.7
+"""From this value of twice the log likelihood ratio, the gains are taken to vary between the tests.
+Chance reaches it one time in twenty."""
+_FREE_GAIN_FACTOR = 10.0
 """This many times the stated accuracy leaves the gains free, so that an error which all sources
 share is not taken for a change between them."""
 _LEAST_ERROR = 0.0002
@@ -37,7 +37,7 @@ class Learnt:
 
 @np.errstate(all="ignore")
 def baseline_evidence(prepared: Measurements, settings: Settings) -> Evidence | None:
-    """What it shows of the gains. None unless a row has known fuel flows and a spare reading."""
+    """Return what a test shows of the gains; None without known fuel flows and a spare reading."""
     steady = solve_flows(prepared, settings)[1].steady
     if steady is None or steady.lacks("gas").all():
         return None
@@ -46,20 +46,22 @@ def baseline_evidence(prepared: Measurements, settings: Settings) -> Evidence | 
 
 
 def is_faulty(evidence: Evidence) -> bool:
-    """Whether an instrument is too far off for a calibration to be the cure."""
-    gains = _pooled([evidence], _UNPREJUDICED * evidence.stated, 0.0)[0]
+    """Whether an instrument is too far off for a calibration to be the right remedy."""
+    gains = _pool_evidence([evidence], _FREE_GAIN_FACTOR * evidence.stated, 0.0)[0]
     return not (abs(gains) < np.log1p(LARGEST_ERROR_PCT / 100)).all()
 
 
 def learn(sources: Mapping[str, Evidence], day: date, cell: str | None) -> Learnt:
-    """The calibration that fits the sources best. None of them may be `is_faulty`."""
+    """Return the calibration that fits the tests best. None of them may be `is_faulty`."""
     tests = list(sources.values())
     stated = np.max([each.stated for each in tests], axis=0)
     day_to_day = max(
         (0.0, *_DAY_TO_DAY_TRIED.tolist()),
-        key=lambda size: _pooled(tests, _UNPREJUDICED * stated, size)[2] - _TELLING * (size > 0),
+        key=lambda size: (
+            _pool_evidence(tests, _FREE_GAIN_FACTOR * stated, size)[2] - _SIGNIFICANT * (size > 0)
+        ),
     )
-    mean, covariance, _ = _pooled(tests, stated, day_to_day)
+    mean, covariance, _ = _pool_evidence(tests, stated, day_to_day)
 
     used = np.flatnonzero(stated)
     covariance = covariance[np.ix_(used, used)]
@@ -80,10 +82,10 @@ def learn(sources: Mapping[str, Evidence], day: date, cell: str | None) -> Learn
     return Learnt(calibration, 100 * day_to_day)
 
 
-def _pooled(
+def _pool_evidence(
     tests: Sequence[Evidence], stated: Array, day_to_day: float
 ) -> tuple[Array, Array, float]:
-    """The mean and covariance of the cell's gains, and twice the log of the tests' likelihood."""
+    """Return the mean and covariance of the cell's gains, and twice the tests' log likelihood."""
     unit = np.eye(len(stated))
     blurred = [test.blurred(unit * day_to_day**2) for test in tests]
     information = np.sum([test.information for test in blurred], axis=0)

@@ -14,15 +14,17 @@ from dynolake.schemas.tables.history import CONTROL_CHARTS
 _LEAST_MOVE_PCT = {"carbon": 0.9, "oxygen": 0.55}
 """Three fifths of what an instrument that is 1.5 % off does to each, and more than a day's span
 or a new batch of fuel usually does."""
-_TELLING_PCT = 0.3
-"""From this on, the other balance is said to have moved too."""
+_NOTICEABLE_PCT = 0.3
+"""From this change on, the other balance is said to have moved too."""
 _COMPARED_TESTS = 10
-_WILDEST_PCT = 1e6
-"""No single test's nonsense may overflow the chart of all."""
+_LARGEST_ERROR_PCT = 1e6
+"""Errors are clipped here, so that one impossible test cannot overflow the chart."""
 
 
 @dataclass(frozen=True)
 class _Move:
+    """A change in the level of one control chart."""
+
     cell: str
     balance: str
     setup: str
@@ -34,7 +36,7 @@ class _Move:
 
 
 def cell_drift(figures: pl.DataFrame) -> tuple[list[tuple[str, str]], pl.DataFrame]:
-    """The alerts as test and message, and the charts. `figures` come in order of testing."""
+    """Return the alerts as (test, message), and the charts. `figures` are in order of testing."""
     points = (
         figures.filter(pl.col("figure").is_in(BALANCES), pl.col("cell").is_not_null())
         # The parts of a test share its instruments' errors, and a copied log is no new evidence.
@@ -43,7 +45,7 @@ def cell_drift(figures: pl.DataFrame) -> tuple[list[tuple[str, str]], pl.DataFra
         .select(
             *("test_id", "order", "cell", "setup"),
             balance=pl.col("figure").replace(BALANCES),
-            error_pct=pl.col("value").clip(-_WILDEST_PCT, _WILDEST_PCT),
+            error_pct=pl.col("value").clip(-_LARGEST_ERROR_PCT, _LARGEST_ERROR_PCT),
         )
     )
     rows: list[tuple[object, ...]] = []
@@ -54,30 +56,33 @@ def cell_drift(figures: pl.DataFrame) -> tuple[list[tuple[str, str]], pl.DataFra
     for cell, balance, setup, orders, ids, errors in by_chart.iter_rows():
         drawn = list(chart(errors, _LEAST_MOVE_PCT[balance]))
         rows += (
-            (ids[index], cell, balance, setup, index + 1, errors[index], *_lines(point))
+            (ids[index], cell, balance, setup, index + 1, errors[index], *_chart_columns(point))
             for index, point in enumerate(drawn)
         )
         tests = list(zip(orders, ids, strict=True))
         moves += (
             _Move(cell, balance, setup, tests[first], tests[last], before, now)
-            for first, last, before, now in _moves(errors, drawn)
+            for first, last, before, now in _level_changes(errors, drawn)
         )
-    alerts = [(move.last[1], _message(move, points)) for move in _one_per_cause(moves)]
+    alerts = [(move.last[1], _alert_message(move, points)) for move in _one_per_cause(moves)]
     return alerts, pl.DataFrame(rows, schema_of(CONTROL_CHARTS), orient="row")
 
 
-def _lines(point: Point) -> tuple[float | bool | None, ...]:
+def _chart_columns(point: Point) -> tuple[float | bool | None, ...]:
+    """Return a point's smoothed value, center, lower and upper limit, and whether it signals."""
     if point.level is None:
         return None, None, None, None, False
     center, limit = point.level.center, point.level.limit
     return point.smoothed, center, center - limit, center + limit, point.moved_since is not None
 
 
-def _moves(
+def _level_changes(
     errors: Sequence[float], drawn: Sequence[Point]
 ) -> Iterator[tuple[int, int, float, float]]:
-    """First and last point, and old and new level, of each move but one back to the level before:
-    that is the repair."""
+    """Yield the first and last point and the old and new level of each change of level.
+
+    A return to the previous level is taken as the repair, and is left out.
+    """
     left: float | None = None
     for last, (_, level, first) in enumerate(drawn):
         if level is None or first is None:
@@ -91,33 +96,34 @@ def _moves(
 
 
 def _one_per_cause(moves: list[_Move]) -> Iterator[_Move]:
-    """A move that began before its cell's last alert, on another chart, is that alert's."""
-    told: dict[str, _Move] = {}
+    """Drop a change that began before its cell's last alert on another chart: it has that cause."""
+    last_alert: dict[str, _Move] = {}
     for move in sorted(moves, key=lambda move: (move.last, move.balance)):
-        last = told.get(move.cell)
+        last = last_alert.get(move.cell)
         if (
             last is None
             or move.first > last.last
             or (move.balance, move.setup) == (last.balance, last.setup)
         ):
-            told[move.cell] = move
+            last_alert[move.cell] = move
             yield move
 
 
-def _message(move: _Move, points: pl.DataFrame) -> str:
+def _alert_message(move: _Move, points: pl.DataFrame) -> str:
+    """Describe the change, and name the instruments that the two balances point to."""
     other = _move_of_other_balance(move, points)
     meter = move.setup.rpartition(", ")[2]
     flows = f"the fuel meter{'s' * (' with ' in move.setup)}, the {meter} and the sample line"
     if move.setup.endswith(BY_THE_FLOWS):
         advice = "Check the O2 analyzer, the flow meters and the sample line."
-    elif other is not None and abs(other) > _TELLING_PCT:
+    elif other is not None and abs(other) > _NOTICEABLE_PCT:
         advice = "The other balance moved too, which points to the CO2 analyzer. Check it first."
     elif move.balance == "oxygen":
         advice = f"Check the O2 {'and CO2 analyzers' if other is None else 'analyzer'}."
     elif other is None:
         advice = f"Check the CO2 analyzer, {flows}."
     else:
-        advice = f"The oxygen balance held, so check {flows}."
+        advice = f"The oxygen balance did not move, so check {flows}."
     return (
         f'The {move.balance} balance of cell "{move.cell}" has moved by '
         f"{move.now_pct - move.before_pct:+.1f} %, from {move.before_pct:+.1f} to "
@@ -127,7 +133,7 @@ def _message(move: _Move, points: pl.DataFrame) -> str:
 
 
 def _move_of_other_balance(move: _Move, points: pl.DataFrame) -> float | None:
-    """How far the cell's other balance moved over the same tests; None if they lack it."""
+    """Return how far the cell's other balance moved over the same tests; None if they lack it."""
     own = points.filter(cell=move.cell, balance=move.balance, setup=move.setup)
     other = points.filter(
         pl.col("balance") != move.balance,

@@ -17,10 +17,10 @@ _SIGNAL = 2.6
 and the caution of Student's t make a false signal far rarer than that."""
 _FEWEST, _MOST = 4, 60
 """Points that set a level. It then stays fixed, so that a slow creep is not followed."""
-_HELD_BACK = 8
-"""The latest points are no part of the level, which would else take in the move that it seeks."""
+_LATEST_LEFT_OUT = 8
+"""The latest points are left out of the level, which would otherwise follow a move."""
 _LARGEST_PULL = 2.2
-"""No point counts for more than this many limits, so that it takes three to leave them."""
+"""No point counts for more than this many limits, so that a signal takes three points."""
 _OUTLIER = 6.5
 """Median deviations (4.4 standard ones) from which a point is no part of a level."""
 _USUAL_SCATTER, _USUAL_FREEDOM = 0.4, 4.0
@@ -36,13 +36,15 @@ class Scatter(NamedTuple):
 
 @dataclass(frozen=True)
 class Level:
+    """The center of a chart, its control limit, and the scatter of the points around it."""
+
     center: float
     limit: float
     """How far the smoothed line may stray from the center."""
     scatter: Scatter
 
-    def pull(self, value: float) -> float:
-        """A point's distance from the center, as far as it counts."""
+    def clipped_deviation(self, value: float) -> float:
+        """Return a point's distance from the center, clipped so that one outlier cannot signal."""
         most = _LARGEST_PULL * self.limit
         return min(max(value - self.center, -most), most)
 
@@ -57,30 +59,33 @@ class Point(NamedTuple):
 
 
 def chart(values: Sequence[float], least_move: float) -> Iterator[Point]:
-    """A point for each value. A move of less than `least_move` never gives a signal."""
+    """Yield the chart's point for each value. A move of less than `least_move` never signals."""
     usual = Scatter((least_move * _USUAL_SCATTER) ** 2, _USUAL_FREEDOM)
     start, line = 0, 0.0
     level: Level | None = None
     for index, value in enumerate(values):
         count = index - start
-        if _FEWEST <= count <= _MOST + _HELD_BACK:
-            settled = max(_FEWEST, count - _HELD_BACK)
-            level = _level(values[start : start + settled], usual, least_move)
+        if _FEWEST <= count <= _MOST + _LATEST_LEFT_OUT:
+            settled = max(_FEWEST, count - _LATEST_LEFT_OUT)
+            level = _estimate_level(values[start : start + settled], usual, least_move)
         if level is None:
             yield Point()
             continue
-        line += _SMOOTHING * (level.pull(value) - line)
+        line += _SMOOTHING * (level.clipped_deviation(value) - line)
         if abs(line) <= level.limit:
             yield Point(level.center + line, level)
             continue
         recent = values[max(start + 1, index - _MOST) : index + 1]
-        start = index + 1 - _moved_points([level.pull(each) for each in recent])
+        start = (
+            index + 1 - _count_points_after_step([level.clipped_deviation(each) for each in recent])
+        )
         yield Point(level.center + line, level, start)
         usual = Scatter(level.scatter.variance, min(level.scatter.freedom, _MOST_FREEDOM_KEPT))
         level, line = None, 0.0
 
 
-def _level(values: Sequence[float], usual: Scatter, least_move: float) -> Level:
+def _estimate_level(values: Sequence[float], usual: Scatter, least_move: float) -> Level:
+    """Return the center and control limit that these values give, without their outliers."""
     from scipy.special import ndtr, stdtrit  # Slow to import, and many labs never need it.
 
     middle = median(values)
@@ -99,6 +104,6 @@ def _level(values: Sequence[float], usual: Scatter, least_move: float) -> Level:
     return Level(center, limit, Scatter(squares / freedom, freedom))
 
 
-def _moved_points(pulls: Sequence[float]) -> int:
-    """How many of the last points lie after the single step that fits them all best."""
+def _count_points_after_step(pulls: Sequence[float]) -> int:
+    """Return how many of the last points lie after the single step that fits them all best."""
     return max(range(1, len(pulls) + 1), key=lambda count: sum(pulls[-count:]) ** 2 / count)

@@ -12,9 +12,9 @@ _DIGITS = 20
 
 
 def review(tests: pl.DataFrame, figures: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """The tables `alerts` and `control_charts`, from `tests` and `history_figures`.
+    """Return the tables `alerts` and `control_charts`, from `tests` and `history_figures`.
 
-    `tests` may also hold `first_seen`, which orders those without `tested_at`.
+    `tests` may also contain `first_seen`, which orders the tests without `tested_at`.
     """
     figures = figures.join(_in_order_of_testing(tests), on="test_id").sort("order", "figure")
     drifts, charts = cell_drift(figures)
@@ -25,7 +25,7 @@ def review(tests: pl.DataFrame, figures: pl.DataFrame) -> dict[str, pl.DataFrame
 
 
 def _in_order_of_testing(tests: pl.DataFrame) -> pl.DataFrame:
-    """The tests that have results. `whole` is the test that a part belongs to, or the test."""
+    """Return the tests with results in order. `whole` is a part's own test, or the test itself."""
     absent = {name: pl.lit(None, dtype) for name, dtype in _OPTIONAL.items() if name not in tests}
     when = (pl.col(name).cast(pl.Datetime("us")) for name in ("tested_at", "first_seen"))
     # Padded numbers put run-9 before run-10.

@@ -35,7 +35,7 @@ class Accuracy:
     """In the channel's own unit, shared by a test's modes."""
 
     floor: float = 0.0
-    """In the channel's own unit: near zero, a shared error makes the whole up to this."""
+    """In the channel's own unit: the least uncertainty of a reading near zero."""
 
     @property
     def relative(self) -> float:
@@ -44,11 +44,12 @@ class Accuracy:
 
     @property
     def is_exact(self) -> bool:
+        """Whether the channel is taken to have no error at all."""
         return not (self.gain or self.repeatability or self.offset)
 
 
 def accuracy(channel: str, settings: Settings) -> Accuracy:
-    """The accuracy of a channel in `CHANNELS`; the engine and the ambient have none by default.
+    """Return a channel's accuracy. Speed, torque and ambient readings are exact by default.
 
     Raises `InputError` for an accuracy in % of a full scale that is not given.
     """

@@ -41,7 +41,7 @@ class PaperForm:
 
     @property
     def molar_mass_g_mol(self) -> float:
-        """With whole atomic masses, as in the paper."""
+        """The molar mass with whole atomic masses, as in the paper."""
         atoms = 12 * self.n + self.m + 32 * self.p + 16 * self.oxygen + 14 * self.nitrogen
         return atoms + 44 * self.x_co2 + 28 * self.x_n2
 
@@ -62,14 +62,14 @@ class Fuel:
     paper: PaperForm
     lhv_mj_kg: float | None
     lhv_estimated: bool
-    """Whether `lhv_mj_kg` comes from Boie's correlation, for want of a stated one."""
+    """Whether `lhv_mj_kg` comes from Boie's correlation, because none is stated."""
     density_kg_l: float | None
     sulfur_fraction: float | None
     """By mass; None when unknown."""
 
     @property
     def oxygen_demand_mol_kg(self) -> float:
-        """The O2 that burns it completely."""
+        """The moles of O2 that burn a kg of the fuel completely."""
         atoms = self.carbon_mol_kg + self.sulfur_mol_kg
         return atoms + self.hydrogen_mol_kg / 4 - self.oxygen_mol_kg / 2
 
@@ -84,13 +84,13 @@ class Fuel:
 
 
 def resolve_fuel(settings: FuelSettings) -> Fuel:
-    """Raises `InputError` for a composition that is missing, given twice or impossible."""
+    """Return the fuel that the settings describe. Raises `InputError` for a wrong composition."""
     section = "gas" if isinstance(settings, GasSettings) else "fuel"
-    return _resolve(section, settings.model_dump_json(exclude={"name", "off_in_modes"}))
+    return _resolve_cached(section, settings.model_dump_json(exclude={"name", "off_in_modes"}))
 
 
 def fuels_of(settings: Settings) -> list[Fuel]:
-    """The test's [fuel], and then its [gas] if it has one."""
+    """Return the test's [fuel], and then its [gas] if it has one."""
     return [resolve_fuel(section) for section in (settings.fuel, settings.gas) if section]
 
 
@@ -115,31 +115,34 @@ def is_methane_fuel(fuel: Fuel) -> bool:
 
 
 def ignition_of(settings: Settings) -> Literal["compression", "spark"]:
-    """As set; else spark where every fuel is usually lit by one."""
+    """Return the kind of ignition: as set, else spark if every fuel usually needs a spark."""
     sections = [section for section in (settings.fuel, settings.gas) if section]
     needs_spark = bool(sections) and all(map(_needs_spark, sections))
     return settings.ignition or ("spark" if needs_spark else "compression")
 
 
 def is_gasoline(section: FuelSettings) -> bool:
-    """Only its name tells gasoline from diesel."""
+    """Whether the fuel is a gasoline preset. Its composition alone could be a diesel's."""
     return (section.preset or "").lower() in ("gasoline", "e10")
 
 
 def _needs_spark(section: FuelSettings) -> bool:
+    """Whether the fuel is usually ignited by a spark, as gasoline, gases and alcohols are."""
     fuel = resolve_fuel(section)
     is_light = fuel.hydrogen_mol_kg > _HEAVY_FUEL_H_C * fuel.carbon_mol_kg
     return is_gasoline(section) or (is_light and section.formula != _DIMETHYL_ETHER)
 
 
 @lru_cache(maxsize=256)
-def _resolve(section: str, as_json: str) -> Fuel:
+def _resolve_cached(section: str, as_json: str) -> Fuel:
+    """Return the fuel for settings that are given as JSON, so that the result can be cached."""
     given = FuelSettings.model_validate_json(as_json).model_dump(exclude_none=True)
     given = with_preset(section, given)
-    return _fuel(portion_of(section, given), given)
+    return _fuel_from_portion(portion_of(section, given), given)
 
 
 def _paper_form(portion: Portion) -> PaperForm:
+    """Return one mole of the fuel as the paper writes it."""
     atoms, scale = portion.atoms, 1.0
     carbon = atoms["C"] - portion.co2
     if not portion.is_mole:
@@ -167,7 +170,7 @@ def _paper_form(portion: Portion) -> PaperForm:
 
 
 def _boie_lhv_mj_kg(portion: Portion) -> float | None:
-    """Boie's correlation, which does not hold for free hydrogen."""
+    """Estimate the lower heating value by Boie's correlation; None for fuels with free hydrogen."""
     if portion.atoms["H"] > 4 * portion.atoms["C"]:
         return None
     mj_kg = {"C": 34.8, "H": 93.9, "S": 10.5, "N": 6.3, "O": -10.8}
@@ -175,7 +178,8 @@ def _boie_lhv_mj_kg(portion: Portion) -> float | None:
     return heat / portion.grams if heat > 0 else None
 
 
-def _fuel(portion: Portion, given: Mapping[str, Any]) -> Fuel:
+def _fuel_from_portion(portion: Portion, given: Mapping[str, Any]) -> Fuel:
+    """Return a fuel's properties per kg, from its atoms and its settings."""
     per_kg = 1000 / portion.grams
     lhv = given.get("lhv_mj_kg") or (portion.lhv_kj and portion.lhv_kj / portion.grams)
     estimate = None if lhv else _boie_lhv_mj_kg(portion)

@@ -23,7 +23,7 @@ class Step:
     unit: str
     source: str
     is_answer: bool = False
-    """Whether it is a result that the reader came for, and no step on the way."""
+    """Whether it is a final result, and not an intermediate value."""
 
 
 def operand(value: float | None) -> str:

@@ -1,7 +1,7 @@
 """The moves of a cell's meters, and the tests that each one concerns."""
 
 ALERT_DAYS = 30
-"""How long an alert asks for attention, and stands on the reports of its cell's later tests."""
+"""How long an alert asks for attention, and appears on the reports of its cell's later tests."""
 _TESTS_TO_A_SIGNAL = 10
 """A control chart may take so many tests to show that a meter has moved."""
 

@@ -9,7 +9,7 @@ _OF_THE_INSTRUMENT = ("column", "file", "full_scale", "accuracy_pct", "accuracy_
 
 
 def power_channels(record: Record) -> tuple[str, ...]:
-    """The readings that give the test's power."""
+    """Return the channels that give the test's power."""
     frames = record.calculated.data.frames if record.calculated else []
     if not frames or "power_kw" not in frames[0] or not frames[0]["power_kw"].count():
         return ()
@@ -18,12 +18,13 @@ def power_channels(record: Record) -> tuple[str, ...]:
 
 
 def is_power_exact(record: Record) -> bool:
+    """Whether the test has power, and no accuracy is set for the channels that give it."""
     test, channels = record.calculated, power_channels(record)
     return bool(test and channels and all(accuracy(c, test.settings).is_exact for c in channels))
 
 
 def why_independent(first: Record, second: Record) -> str:
-    """Why the two tests cannot be taken to have shared instruments; empty if they can."""
+    """Return why two tests cannot be taken to share their instruments, or "" if they can."""
     cell = first.test["cell"]
     if first.whole_id == second.whole_id:
         return ""
@@ -52,6 +53,7 @@ def shared_gains(first: Record, second: Record) -> dict[str, float]:
 
 
 def _instruments(record: Record) -> dict[str, tuple[float, set[str], list[object]]]:
+    """Return for each channel what identifies its instrument: gain error, headers and settings."""
     if (test := record.calculated) is None:
         return {}
     headers: dict[str, set[str]] = {}

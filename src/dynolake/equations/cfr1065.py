@@ -113,7 +113,7 @@ def nmhc_by_cutter(
 ) -> Value:
     """40 CFR 1065.660(b)(2) †: ppmC1, from a nonmethane cutter.
 
-    Eq. 1065.660-4 as it stands; -2 with a methane penetration of 1; -3 with a response of 1.
+    Eq. 1065.660-4 as printed; -2 with a methane penetration of 1; -3 with a response of 1.
     """
     above = thc_ppmc1 * ch4_penetration_ratio - cutter_ppmc1 * ch4_response_ratio
     return above / (ch4_penetration_ratio - c2h6_penetration_ratio * ch4_response_ratio)
@@ -129,7 +129,7 @@ def ch4_by_cutter(
 ) -> Value:
     """40 CFR 1065.660(d)(1) †: ppm, from a nonmethane cutter whose FID is spanned through it.
 
-    Eq. 1065.660-11 as it stands; -9 with a methane penetration of 1.
+    Eq. 1065.660-11 as printed; -9 with a methane penetration of 1.
     """
     above = cutter_ppmc1 - thc_ppmc1 * c2h6_penetration_ratio
     return above / (ch4_penetration_ratio - c2h6_penetration_ratio * ch4_response_ratio)

@@ -1,6 +1,6 @@
 """The chemical balance of 40 CFR 1065.655, for a fuel CH(alpha)O(beta)S(gamma)N(delta).
 
-The equations depend on each other, and hold together at the solution, lean or rich. A name with
+The equations depend on each other, and are all true at the solution, lean or rich. A name with
 `_dry_` is per mole of dry exhaust. "Excess air" is the regulation's dilution gas, which for raw
 exhaust is the intake air that did not burn; "burnt air" is its x_int/exhdry.
 """
@@ -128,7 +128,7 @@ def air_co2(*, water_mol_mol: Value) -> Value:
 def carbon_mass_fraction(
     *, h_c_ratio: Value, o_c_ratio: Value = 0.0, s_c_ratio: Value = 0.0, n_c_ratio: Value = 0.0
 ) -> Value:
-    """40 CFR 1065.655(d): w_C in g/g, for any fuel that holds carbon."""
+    """40 CFR 1065.655(d): w_C in g/g, for any fuel that contains carbon."""
     others = 1.00794 * h_c_ratio + 15.9994 * o_c_ratio + 32.065 * s_c_ratio + 14.0067 * n_c_ratio
     return 12.0107 / (12.0107 + others)
 

@@ -7,7 +7,7 @@ GAS_CONSTANT = 8.314472
 
 
 def air_molar_mass(*, water_mol_mol: Value) -> Value:
-    """40 CFR 1065.640(c) †: g/mol of wet air, which also stands for diluted exhaust."""
+    """40 CFR 1065.640(c) †: g/mol of wet air, which is also used for diluted exhaust."""
     return MOLAR_MASS_G_MOL["air"] * (1 - water_mol_mol) + MOLAR_MASS_G_MOL["h2o"] * water_mol_mol
 
 

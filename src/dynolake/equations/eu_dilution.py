@@ -7,7 +7,7 @@ exhaust, kg/h gives the rate.
 from dynolake.equations._value import Value
 
 AIR_DENSITY_KG_M3 = 1.293
-"""At 273 K and 101.3 kPa. It also stands for diluted exhaust."""
+"""At 273 K and 101.3 kPa. It is also used for diluted exhaust."""
 
 
 def diluted_mass(*, volume_m3: Value, pressure_kpa: Value, temperature_k: Value) -> Value:

@@ -1,4 +1,4 @@
-"""The SO2 note: all of a fuel's sulfur leaves as SO2. It does not hold behind a scrubber."""
+"""The SO2 note: all of a fuel's sulfur leaves as SO2. It does not apply behind a scrubber."""
 
 from dynolake.equations._value import Value
 

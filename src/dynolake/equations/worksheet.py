@@ -15,7 +15,7 @@ def nox_humidity_factor(*, humidity_g_kg: Value) -> Value:
 
 
 def fuel_molar_mass(*, h_c_ratio: Value, o_c_ratio: Value = 0.0, n_c_ratio: Value = 0.0) -> Value:
-    """The worksheet's MWfuel in g per mole of carbon, for any fuel that holds carbon.
+    """The worksheet's MWfuel in g per mole of carbon, for any fuel that contains carbon.
 
     The worksheet has no oxygen or nitrogen term.
     """
@@ -23,7 +23,7 @@ def fuel_molar_mass(*, h_c_ratio: Value, o_c_ratio: Value = 0.0, n_c_ratio: Valu
 
 
 def dry_hydrogen(*, h_c_ratio: Value, co_dry_pct: Value, co2_dry_pct: Value) -> Value:
-    """The worksheet's H2dry in %, for an exhaust that holds CO2."""
+    """The worksheet's H2dry in %, for an exhaust that contains CO2."""
     return (
         0.5 * h_c_ratio * co_dry_pct * (co_dry_pct + co2_dry_pct) / (co_dry_pct + 3 * co2_dry_pct)
     )

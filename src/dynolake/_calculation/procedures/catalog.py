@@ -45,17 +45,18 @@ _FOR_COMPRESSION = ("esc", "iso", "gtr4")
 
 
 def procedure_of(name: str, settings: Settings) -> Procedure:
+    """Return the procedure of that name, in its form for raw or for diluted exhaust."""
     raw = PROCEDURES[name]
     return dilute_procedure(name, raw.nox_correction) if settings.is_dilute else raw
 
 
 def suits(name: str, settings: Settings) -> bool:
-    """Whether the procedure's assumptions hold for the test's fuels."""
+    """Whether the procedure's assumptions are true for the test's fuels."""
     return procedure_of(name, settings).objection(settings) is None
 
 
 def procedure_name(data: Measurements, settings: Settings) -> str:
-    """The procedure in use. The first stage chooses it, before calculated columns join in."""
+    """Return the name of the procedure in use. The first stage chooses it from the readings."""
     if (chosen := data.frames[0].get_column("procedure", default=None)) is not None and len(chosen):
         return str(chosen[0])
     without_gases = SO2_ONLY if needs.can_give_so2(data.columns, settings) else NO_GASES
@@ -65,26 +66,27 @@ def procedure_name(data: Measurements, settings: Settings) -> str:
     if not has_gas(data.columns):
         return without_gases
     name = settings.procedure or default_procedure(data, settings)
-    is_optional = is_optional or _can_stay_unweighed(data, settings)
+    is_optional = is_optional or _is_useful_without_gas_masses(data, settings)
     return without_gases if is_optional and missing_inputs(name, data, settings) else name
 
 
-def _can_stay_unweighed(data: Measurements, settings: Settings) -> bool:
-    """Whether nothing tells the air that the gases are in, and no setting counts on their mass."""
+def _is_useful_without_gas_masses(data: Measurements, settings: Settings) -> bool:
+    """Whether the test has engine results, no reading of the air, and no setting that needs g/h."""
     is_asked = settings.limits or settings.procedure or settings.is_dilute
     columns = data.columns
-    return not (is_asked or needs.tells_air(columns)) and needs.gives_engine_figures(columns)
+    return not (is_asked or needs.shows_air(columns)) and needs.gives_engine_figures(columns)
 
 
 def with_procedure(data: Measurements, name: str) -> Measurements:
+    """Return the data with a column `procedure`, which records the choice for later stages."""
     at = _NAMES.index(name)
     return data.map(lambda frame: frame.hstack([_NAME_COLUMN.new_from_index(at, frame.height)]))
 
 
 def default_procedure(data: Measurements, settings: Settings) -> str:
-    """The first that suits the test and has its inputs; else the first, which asks for them."""
+    """Return the first procedure that suits the fuels and has its inputs, else the first suited."""
     candidates = (
-        "hydrogen_balance" if by_hydrogen.is_best(data.columns, settings) else None,
+        "hydrogen_balance" if by_hydrogen.is_required(data.columns, settings) else None,
         prescribed(settings)[0],
         "dual_fuel" if settings.gas is not None else None,
         "cfr1065" if "co2_pct" in data.columns else None,
@@ -106,37 +108,42 @@ def _is_rich(data: Measurements) -> bool:
 
 
 def choose_correction(procedure: str, settings: Settings, columns: Container[str]) -> str:
-    """As set; else the limit set's, unless a procedure is set; else the procedure's own."""
+    """Return the name of the NOx correction: as set, else the limit set's, else the procedure's."""
     if procedure in WITHOUT_GASES:
         return "none"
     if settings.nox_correction:
-        return _for_strokes(settings.nox_correction, settings)
+        return _correction_for_strokes(settings.nox_correction, settings)
     by_limits = None if settings.procedure else prescribed_correction(procedure, settings, columns)
-    return by_limits or for_ignition(procedure_of(procedure, settings).nox_correction, settings)
+    return by_limits or correction_for_ignition(
+        procedure_of(procedure, settings).nox_correction, settings
+    )
 
 
 def prescribed_correction(
     procedure: str, settings: Settings, columns: Container[str]
 ) -> str | None:
-    """The NOx correction of a built-in limit set, if the readings allow it."""
+    """Return the NOx correction that a built-in limit set prescribes, or None without one."""
     if (name := prescribed(settings)[1]) is None:
         return None
-    name = for_ignition(name, settings)
-    return "iso" if name == "esc" and not _has_fuel_ratio(procedure, columns, settings) else name
+    name = correction_for_ignition(name, settings)
+    return (
+        "iso" if name == "esc" and not _has_fuel_air_ratio(procedure, columns, settings) else name
+    )
 
 
-def for_ignition(correction: str, settings: Settings) -> str:
-    """The correction, or its counterpart for a spark engine if it is one for diesels."""
+def correction_for_ignition(correction: str, settings: Settings) -> str:
+    """Return the NOx correction, or for a spark engine the counterpart of a diesel's correction."""
     is_unsuited = correction in _FOR_COMPRESSION and ignition_of(settings) == "spark"
-    return _for_strokes("eu_spark" if is_unsuited else correction, settings)
+    return _correction_for_strokes("eu_spark" if is_unsuited else correction, settings)
 
 
-def _for_strokes(correction: str, settings: Settings) -> str:
+def _correction_for_strokes(correction: str, settings: Settings) -> str:
+    """Return the NOx correction, or "two_stroke" where `eu_spark` corrects nothing."""
     return "two_stroke" if correction == "eu_spark" and settings.strokes == 2 else correction
 
 
-def _has_fuel_ratio(procedure: str, columns: Container[str], settings: Settings) -> bool:
-    """Whether fuel over air can be found, which the correction `esc` needs."""
+def _has_fuel_air_ratio(procedure: str, columns: Container[str], settings: Settings) -> bool:
+    """Whether the readings give the fuel/air ratio, which the NOx correction `esc` needs."""
     if settings.is_dilute:
         return needs.has_fuel_and_air(columns, settings)
     by_exhaust = procedure in ("cfr1065", "hydrogen_balance") or "lambda_logged" in columns
@@ -145,8 +152,9 @@ def _has_fuel_ratio(procedure: str, columns: Container[str], settings: Settings)
 
 
 def missing_inputs(procedure: str, data: Measurements, settings: Settings) -> list[str]:
+    """Return in words each input that the procedure or its NOx correction needs and lacks."""
     missing, columns = procedure_of(procedure, settings).needs(data, settings), data.columns
-    if missing or not has_nox(columns) or _has_fuel_ratio(procedure, columns, settings):
+    if missing or not has_nox(columns) or _has_fuel_air_ratio(procedure, columns, settings):
         return missing
     is_by_fuel = choose_correction(procedure, settings, columns) == "esc"
     flows = "fuel_flow and air_flow" if settings.is_dilute else "fuel_flow"

@@ -26,7 +26,7 @@ _SCHEMA = pl.Schema(
 
 
 def _is_comparable(procedure: str, settings: Settings) -> bool:
-    """`eu_spark` balances any plain fuel's carbon, but its NOx correction is a spark engine's."""
+    """Whether the procedure suits the fuels. `eu_spark` is compared only for spark engines."""
     is_for_other_engines = procedure == "eu_spark" and ignition_of(settings) != "spark"
     return suits(procedure, settings) and not is_for_other_engines
 

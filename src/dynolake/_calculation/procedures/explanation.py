@@ -42,7 +42,7 @@ _SOLVED = {
 
 @cache
 def _quantities() -> dict[str, Sequence[str]]:
-    """Title, symbol and unit by column."""
+    """Return the title, symbol and unit of each step, by its column."""
     named: dict[str, Sequence[str]] = {}
     for gas in ALL_SPECIES:
         name = species_name(gas)
@@ -63,8 +63,8 @@ def _quantities() -> dict[str, Sequence[str]]:
     return {**named, **sampling.QUANTITIES, **tomllib.loads(text)}
 
 
-def _reading(column: str, sheet: Sheet) -> Line:
-    """The line of a value that no step calculated."""
+def _reading_line(column: str, sheet: Sheet) -> Line:
+    """Return the line for a value that was read or set, with where it comes from."""
     channel, source = CHANNEL_OF_COLUMN.get(column), AS_READ
     if np.isnan(sheet[column]).all():
         source = "Not available"
@@ -84,8 +84,8 @@ def _reading(column: str, sheet: Sheet) -> Line:
     return Line(column, "", source, True)
 
 
-def _lines(sheet: Sheet) -> list[Line]:
-    """The step that gave each result, and all that those rest on: readings first."""
+def _needed_lines(sheet: Sheet) -> list[Line]:
+    """Return the lines of the results and of all values that they depend on, readings first."""
     taken: dict[str, Line] = {}
     for line in sheet.lines:
         taken.pop(line.column, None)
@@ -96,7 +96,7 @@ def _lines(sheet: Sheet) -> list[Line]:
         column = wanted.pop()
         if column not in needed:
             calculated = column in taken and taken[column].source != AS_READ
-            needed[column] = taken[column] if calculated else _reading(column, sheet)
+            needed[column] = taken[column] if calculated else _reading_line(column, sheet)
             wanted += _INPUT.findall(needed[column].equation)
     read = [c for c in needed if c not in taken or taken[c].source == AS_READ]
     order = {column: place for place, column in enumerate(CHANNEL_OF_COLUMN)}
@@ -105,6 +105,7 @@ def _lines(sheet: Sheet) -> list[Line]:
 
 
 def _mode_row(data: Measurements, mode: int) -> pl.DataFrame:
+    """Return the row of one mode. Raises `InputError` if the test has no such mode."""
     if data.modes is None:
         raise refusal("unknown_mode", "The test is a transient, so it has no modes to explain.")
     row = data.modes.filter(pl.col("mode") == mode).head(1)
@@ -115,15 +116,12 @@ def _mode_row(data: Measurements, mode: int) -> pl.DataFrame:
 
 
 def worked_sheet(data: Measurements, settings: Settings, mode: int) -> list[Step]:
-    """The steps of one mode, from the output of `mass_emissions`; `InputError` for no such mode.
-
-    The calculation is repeated only to learn which steps it took. Values are those in `data`.
-    """
-    return _steps(_mode_row(data, mode), data, settings)
+    """Return the steps of one mode of a calculated test. Raises `InputError` for no such mode."""
+    return _steps_of_row(_mode_row(data, mode), data, settings)
 
 
 def sample_sheet(data: Measurements, settings: Settings, time_s: float) -> list[Step]:
-    """The steps of the sample nearest to a time; `InputError` for one outside the test."""
+    """Return the steps of the sample nearest to a time. Raises `InputError` outside the test."""
     if data.samples is None or data.samples.is_empty():
         raise refusal("unknown_time", "The test is a table of modes, so it has no samples.")
     times = column_values(data.samples, "time_s")
@@ -131,10 +129,13 @@ def sample_sheet(data: Measurements, settings: Settings, time_s: float) -> list[
     if not times[0] - step_s <= time_s <= times[-1] + step_s:
         message = f"The test has no sample at {time_s:g} s: it runs from {times[0]:g} s"
         raise refusal("unknown_time", f"{message} to {times[-1]:g} s.")
-    return _steps(data.samples.slice(int(np.argmin(np.abs(times - time_s))), 1), data, settings)
+    return _steps_of_row(
+        data.samples.slice(int(np.argmin(np.abs(times - time_s))), 1), data, settings
+    )
 
 
-def _is_answer(column: str, sheet: Sheet) -> bool:
+def _is_final_result(column: str, sheet: Sheet) -> bool:
+    """Whether the column is a result that the worked sheet highlights."""
     if sheet.procedure in WITHOUT_GASES and column in _ENGINE_ANSWERS:
         return True
     units = ("g_kg_fuel", "g_kwh") if WITHOUT_FLOW in sheet else ("g_h", "g_kwh")
@@ -144,14 +145,15 @@ def _is_answer(column: str, sheet: Sheet) -> bool:
     return species in SPECIES and unit in units
 
 
-def _steps(row: pl.DataFrame, data: Measurements, settings: Settings) -> list[Step]:
+def _steps_of_row(row: pl.DataFrame, data: Measurements, settings: Settings) -> list[Step]:
+    """Return one row's steps. It is calculated again only to learn which steps were taken."""
     procedure = procedure_name(data, settings)
     own = {} if procedure in WITHOUT_GASES else procedure_of(procedure, settings).quantities
     quantities = {**_quantities(), **own}
     sheet = calculate_again(inputs_of(row, settings), data.basis, settings, procedure)
     sheet.run(MASS_EMISSIONS.closing)
     stored = row.row(0, named=True)
-    lines = _lines(sheet)
+    lines = _needed_lines(sheet)
     columns = [line.column for line in lines]
     after_gas = columns.index("gas_kg_h") + 1 if "gas_kg_h" in columns else 0
     lines[after_gas:after_gas] = [
@@ -184,6 +186,6 @@ def _steps(row: pl.DataFrame, data: Measurements, settings: Settings) -> list[St
             substituted = _INPUT.sub(lambda name: operand(value(name[1])), line.equation)
             source = line.source or "Definition"
             found = value(line.column)
-            is_answer = found is not None and _is_answer(line.column, sheet)
+            is_answer = found is not None and _is_final_result(line.column, sheet)
             steps.append(Step(title, symbol, equation, substituted, found, unit, source, is_answer))
     return steps

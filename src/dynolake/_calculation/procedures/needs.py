@@ -1,4 +1,4 @@
-"""The inputs that each kind of procedure lacks, as a message names them."""
+"""The inputs that each kind of procedure needs. Missing ones are named as a message gives them."""
 
 from collections.abc import Collection, Container
 
@@ -17,15 +17,18 @@ _FLOWS = AIR_FLOWS | {"gas_kg_h"}
 
 
 def has_power(columns: Container[str]) -> bool:
+    """Whether power is logged, or both speed and torque."""
     return "power_kw" in columns or ("speed_rpm" in columns and "torque_nm" in columns)
 
 
 def has_fuel_flow(columns: Container[str], settings: Settings) -> bool:
+    """Whether the fuel flow is logged, or follows from BSFC and power."""
     by_bsfc = "bsfc_g_kwh" in columns and has_power(columns) and settings.gas is None
     return "fuel_kg_h" in columns or by_bsfc
 
 
 def has_fuel_and_air(columns: Container[str], settings: Settings) -> bool:
+    """Whether there is a fuel flow, and an air or exhaust flow."""
     return has_fuel_flow(columns, settings) and any(flow in columns for flow in AIR_FLOWS)
 
 
@@ -34,7 +37,7 @@ def has_no_flow(columns: Container[str], settings: Settings) -> bool:
     if WITHOUT_FLOW in columns:
         return True
     if settings.gas and (settings.limits or "co2_pct" not in columns or "o2_pct" not in columns):
-        return False  # Only these two tell the blend, and limits need the fuel flow itself.
+        return False  # Only CO2 and O2 show the blend, and limits need the fuel flow itself.
     has_flow = has_fuel_flow(columns, settings) or any(flow in columns for flow in _FLOWS)
     return has_gas(columns) and not (has_flow or settings.is_dilute)
 
@@ -50,65 +53,74 @@ def can_give_so2(columns: Container[str], settings: Settings) -> bool:
     return stated and "fuel_kg_h" in columns and (settings.gas is None or "gas_kg_h" in columns)
 
 
-def _clues(columns: Collection[str]) -> int:
-    """How many readings tell how much air the fuel burnt in."""
+def _count_air_readings(columns: Collection[str]) -> int:
+    """Count the readings that show how much air the fuel burnt in: a flow, CO2 and O2."""
     return (not AIR_FLOWS.isdisjoint(columns)) + ("co2_pct" in columns) + ("o2_pct" in columns)
 
 
-def tells_air(columns: Collection[str]) -> bool:
-    return bool(_clues(columns)) or "lambda_logged" in columns
+def shows_air(columns: Collection[str]) -> bool:
+    """Whether any reading shows how much air the fuel burnt in."""
+    return bool(_count_air_readings(columns)) or "lambda_logged" in columns
 
 
 def gives_engine_figures(columns: Collection[str]) -> bool:
-    """Whether there is a result that needs no gas."""
+    """Whether the readings give a result without any gas, such as power or BSFC."""
     useful = {"fuel_kg_h", "bsfc_g_kwh", "lambda_logged", "vehicle_speed_km_h"}
     return has_power(columns) or not useful.isdisjoint(columns)
 
 
-def _fuel_flows(columns: Collection[str], settings: Settings) -> list[str]:
+def _missing_fuel_flows(columns: Collection[str], settings: Settings) -> list[str]:
+    """Return the flows of the fuel and the gas that are neither logged nor possible to solve."""
     if has_no_flow(columns, settings):
         return []
     missing = [] if has_fuel_flow(columns, settings) else ["fuel_flow"]
-    if settings.gas is not None and "gas_kg_h" not in columns and _clues(columns) < 2:
+    if settings.gas is not None and "gas_kg_h" not in columns and _count_air_readings(columns) < 2:
         missing.append("gas_flow (or two of co2, o2 and air_flow to solve it from)")
     return missing
 
 
-def _carbon(columns: Collection[str], settings: Settings) -> list[str]:
+def _missing_carbon(columns: Collection[str], settings: Settings) -> list[str]:
+    """Return what is missing for a carbon balance: CO2, or a fuel with carbon."""
     missing = [] if "co2_pct" in columns else ["co2"]
     if not any(fuel.carbon_mol_kg for fuel in fuels_of(settings)):
         missing.append("a fuel that contains carbon")
     return missing
 
 
-def fuel_and_carbon(data: Measurements, settings: Settings) -> list[str]:
-    return _carbon(data.columns, settings) + _fuel_flows(data.columns, settings)
+def missing_fuel_and_carbon(data: Measurements, settings: Settings) -> list[str]:
+    """Return the missing inputs of a procedure that needs CO2 and the fuel flows."""
+    return _missing_carbon(data.columns, settings) + _missing_fuel_flows(data.columns, settings)
 
 
-def carbon_and_any_flow(data: Measurements, settings: Settings) -> list[str]:
+def missing_carbon_and_flow(data: Measurements, settings: Settings) -> list[str]:
+    """Return the missing inputs of a procedure that needs CO2 and any one flow."""
     if settings.gas is None and not AIR_FLOWS.isdisjoint(data.columns):
-        return _carbon(data.columns, settings)
-    return fuel_and_carbon(data, settings)
+        return _missing_carbon(data.columns, settings)
+    return missing_fuel_and_carbon(data, settings)
 
 
-def fuel_and_air(data: Measurements, settings: Settings) -> list[str]:
+def missing_fuel_and_air(data: Measurements, settings: Settings) -> list[str]:
+    """Return the missing inputs of a procedure that needs the fuel/air ratio."""
     columns = data.columns
     has_lambda = "lambda_logged" in columns
     if has_lambda and settings.gas is None and not AIR_FLOWS.isdisjoint(columns):
         return []
     only_wet = has_no_flow(columns, settings) and "wet" in data.basis.values()
-    has_air = tells_air(columns) or only_wet
+    has_air = shows_air(columns) or only_wet
     air = [] if has_air else ["air_flow or exhaust_flow (or co2, o2 or lambda to find it from)"]
-    return _fuel_flows(columns, settings) + air
+    return _missing_fuel_flows(columns, settings) + air
 
 
-def exhaust_mass(data: Measurements, settings: Settings) -> list[str]:
-    """With a fixed u, wet readings and an exhaust meter need no fuel/air ratio."""
+def missing_exhaust_mass(data: Measurements, settings: Settings) -> list[str]:
+    """Return the missing inputs for a fixed u. Wet readings and an exhaust meter are enough."""
     is_wet = all(data.basis.get(gas) != "dry" for gas in BASIC_GASES)
     if settings.gas is None and is_wet and not _EXHAUST.isdisjoint(data.columns):
         return []
-    return fuel_and_air(data, settings)
+    return missing_fuel_and_air(data, settings)
 
 
-def exhaust_mass_and_density(data: Measurements, settings: Settings) -> list[str]:
-    return (exhaust_mass if burns_diesel_alone(settings) else fuel_and_air)(data, settings)
+def missing_mass_and_density(data: Measurements, settings: Settings) -> list[str]:
+    """Return the missing inputs of `iso8178`, whose u is fixed only for diesel."""
+    return (missing_exhaust_mass if burns_diesel_alone(settings) else missing_fuel_and_air)(
+        data, settings
+    )

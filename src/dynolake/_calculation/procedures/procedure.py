@@ -10,6 +10,8 @@ from dynolake.schemas.settings import Settings
 
 @dataclass(frozen=True)
 class Procedure:
+    """A way to calculate mass rates: its own steps, and what it needs."""
+
     water: Callable[[Sheet], None]
     """The steps up to the dry-to-wet factor."""
     flow: Callable[[Sheet], None]
@@ -26,7 +28,7 @@ class Procedure:
     is_lean: bool = False
     """Whether it takes all burnt hydrogen for water."""
     closure: Callable[[Sheet], None] | None = None
-    """Its own carbon and oxygen balances, where those of raw exhaust by `cfr1065` do not hold."""
+    """Its own carbon and oxygen balances, where those of `cfr1065` for raw exhaust do not apply."""
     kept: tuple[str, ...] = ()
     """Columns of its own that samples keep for a later stage."""
     quantities: Mapping[str, Sequence[str]] = field(default_factory=dict)

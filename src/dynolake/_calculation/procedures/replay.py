@@ -13,7 +13,7 @@ _PASSED_ON = {"mode", "time_s", "duration_s", *_MARKERS}
 
 
 def inputs_of(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """The channels as logged, and the flows that the solver found."""
+    """Return a calculated frame's inputs: the channels as logged, and the solved flows."""
     columns, present = [], frame.columns
     for name in present:
         if not (name in CHANNEL_OF_COLUMN or name in _PASSED_ON or name.startswith(GIVEN_PREFIXES)):
@@ -33,5 +33,5 @@ def inputs_of(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 def calculate_again(
     inputs: pl.DataFrame, basis: dict[str, Basis], settings: Settings, procedure: str
 ) -> Sheet:
-    """The sheet of all stages by the given procedure, from what `inputs_of` gives."""
+    """Run all stages of a procedure on what `inputs_of` gives, and return the sheet."""
     return Sheet(inputs, basis, settings, procedure).run(ALL_STAGES.steps)

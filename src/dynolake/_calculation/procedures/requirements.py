@@ -37,6 +37,7 @@ def _error(code: str, message: str) -> Finding:
 
 
 def _fuel_errors(settings: Settings) -> Iterator[Finding]:
+    """Yield the errors in the settings of the fuel and the gas."""
     if settings.fuel is None:
         yield _error(
             "missing_fuel",
@@ -51,6 +52,7 @@ def _fuel_errors(settings: Settings) -> Iterator[Finding]:
 
 
 def _channel_errors(data: Measurements, settings: Settings) -> Iterator[Finding]:
+    """Yield an error for each channel that lacks a setting, or has one that cannot apply."""
     if "gas_kg_h" in data.columns and settings.gas is None:
         yield _error(
             "missing_gas",
@@ -83,11 +85,16 @@ def _channel_errors(data: Measurements, settings: Settings) -> Iterator[Finding]
             yield from error.findings
 
 
-def _input_error(data: Measurements, settings: Settings) -> Finding | None:
+def _missing_input_error(data: Measurements, settings: Settings) -> Finding | None:
+    """Return the error that names the readings which the procedure lacks, or None."""
     procedure, columns = procedure_name(data, settings), data.columns
     if procedure == NO_GASES:
         gives_something = needs.gives_engine_figures(columns)
-        return None if gives_something and not _limits_gases(settings) else _no_gases(settings)
+        return (
+            None
+            if gives_something and not _has_limit_on_gases(settings)
+            else _no_gases_error(settings)
+        )
     if procedure in (SO2_ONLY, LOGGED):
         return None
     if settings.limits and needs.has_no_flow(columns, settings) and not has_logged_rates(columns):
@@ -108,7 +115,7 @@ def _input_error(data: Measurements, settings: Settings) -> Finding | None:
     return _error("missing_input", message)
 
 
-def _limits_gases(settings: Settings) -> bool:
+def _has_limit_on_gases(settings: Settings) -> bool:
     """Whether the limits ask for more than the particles that the test samples."""
     if not (settings.pm or settings.pn):
         return bool(settings.limits)
@@ -116,7 +123,8 @@ def _limits_gases(settings: Settings) -> bool:
     return limits is not None and not limits.by_species.keys() <= {"pm", "pn"}
 
 
-def _no_gases(settings: Settings) -> Finding:
+def _no_gases_error(settings: Settings) -> Finding:
+    """Return the error for a test that needs a gas reading and has none."""
     without = "remove limits" if settings.limits else "log power, or a fuel flow"
     return _error(
         "missing_analyzer_log",
@@ -141,9 +149,11 @@ def check_inputs(data: Measurements, settings: Settings) -> None:
     if cycle_errors:  # The other inputs are asked for as if there were no limits.
         settings = settings.model_copy(update={"limits": None})
     if not errors:
-        errors.append(_input_error(data, settings))
-    elif not (has_gas(data.columns) or has_logged_rates(data.columns)) and _limits_gases(settings):
-        errors.append(_no_gases(settings))
+        errors.append(_missing_input_error(data, settings))
+    elif not (has_gas(data.columns) or has_logged_rates(data.columns)) and _has_limit_on_gases(
+        settings
+    ):
+        errors.append(_no_gases_error(settings))
     errors += [*cycle_errors, *_channel_errors(data, settings)]
     if any(errors):
         raise InputError(*dict.fromkeys(filter(None, errors)))

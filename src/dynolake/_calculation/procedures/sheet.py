@@ -2,7 +2,7 @@
 
 Wet concentrations, mass rates and specific emissions are polars expressions. The balances that lead
 to them take hundreds of small steps, too many to plan a query for each, and so run on numpy views
-of the columns, or on scalars where all rows agree. NaN stands for null until values return to the
+of the columns, or on scalars where all rows agree. NaN replaces null until values return to the
 frame, so a missing reading reaches exactly the results that depend on it.
 """
 
@@ -26,7 +26,7 @@ MISSING = np.float64("nan")
 AS_READ = "As read"
 WITHOUT_FLOW = "without_flow"
 """The column that marks a test without any flow. Its rates are calculated for 1 kg/h of fuel, and
-only what is per kg of fuel leaves the sheet."""
+only the results per kg of fuel are published."""
 FILLED = ("power_kw", "fuel_kg_h", "humidity_g_kg", "exhaust_kg_h", "bsfc_g_kwh")
 """The channels that are calculated in rows without a reading."""
 _RESTING_RPM, _RESTING_KW = 5.0, 0.5
@@ -35,21 +35,22 @@ _PER_HOUR = ("_g_h", "_kg_h", "_mol_h")
 
 
 def gas_column(gas: str, state: str) -> str:
-    """Such as `co_wet_ppm`."""
+    """Return the column of a gas in one state, such as `co_wet_ppm` for "co" and "wet"."""
     return ALL_SPECIES[gas].column(state)
 
 
 def logged_marker(column: str) -> str:
-    """The flag on the rows of `column` that were logged, where others are calculated."""
+    """Return the name of the flag that marks the logged rows of a partly calculated column."""
     return f"{column.split('_')[0]}_logged"
 
 
 def has_gas(columns: Container[str]) -> bool:
+    """Whether any gas concentration is among the columns."""
     return any(CHANNELS[gas].column in columns for gas in GASES)
 
 
 class Formula(NamedTuple):
-    """`equation` names its inputs as `$column`; it is empty for a value that was read or set."""
+    """A value with its equation, which names its inputs as `$column`. A reading has no equation."""
 
     value: Value
     equation: str
@@ -58,6 +59,8 @@ class Formula(NamedTuple):
 
 @dataclass(frozen=True)
 class Line:
+    """The record of one step: its column, equation and source, and the rows that it applied to."""
+
     column: str
     equation: str
     source: str
@@ -65,6 +68,8 @@ class Line:
 
 
 class Sheet:
+    """The columns of a test's modes or samples, with the steps that have been calculated so far."""
+
     def __init__(
         self, frame: pl.DataFrame, basis: dict[str, Basis], settings: Settings, procedure: str
     ) -> None:
@@ -76,9 +81,9 @@ class Sheet:
         self.lines: list[Line] = []
         self.calculated: dict[str, Value] = {}
         self.marks: dict[str, Value] = {}
-        """Rows that a finding may be about, by what is the matter with them."""
+        """Rows that a check may report, by the name of their problem."""
         self.scratch: dict[str, Value] = {}
-        """What one step leaves for the next of its stage, and is no step itself."""
+        """Values that one step leaves for a later one. The worked sheet does not show them."""
         self.done: set[object] = set()
         self._columns = set(frame.columns)
         self._read: dict[str, Value] = {}
@@ -88,16 +93,17 @@ class Sheet:
 
     @property
     def is_samples(self) -> bool:
+        """Whether the rows are the samples of a time series, and not modes."""
         return "time_s" in self._columns
 
     @property
     def is_resting(self) -> Value:
-        """The samples in which the engine stands still, so that its flows are only noise."""
+        """The samples in which the engine is stopped, so that its flows are only noise."""
         is_still = np.abs(self["speed_rpm"]) < _RESTING_RPM
         return self.is_samples & is_still & ~(np.abs(self["power_kw"]) > _RESTING_KW)
 
     def __getitem__(self, column: str) -> Value:
-        """An absent column is missing in every row."""
+        """Return a column's values. An absent column is NaN in every row."""
         if column in self.calculated:
             return self.calculated[column]
         if column not in self._read and column in self._columns:
@@ -107,7 +113,7 @@ class Sheet:
     def let(
         self, column: str, value: Value, equation: str = "", source: str = "", where: Value = True
     ) -> Value:
-        """Take one step, for the rows in `where`, and give the whole column."""
+        """Set a column in the rows of `where`, record the step, and return the whole column."""
         if where is not True and (rows := np.count_nonzero(where)) < np.size(where):
             if not rows:
                 return self.calculated.setdefault(column, MISSING)
@@ -121,33 +127,33 @@ class Sheet:
         return value
 
     def rename(self, column: str, name: str) -> None:
-        """Give the steps of a column so far another name, before one more corrects it."""
+        """Give a calculated column another name, so that a further step can correct it."""
         self.calculated[name] = self.calculated.pop(column)
         self.lines = [replace(ln, column=name) if ln.column == column else ln for ln in self.lines]
 
     def col(self, column: str) -> pl.Expr:
-        """A value as a polars expression, for `evaluate`."""
-        value = self._any(column)
+        """Return a column as a polars expression, for `evaluate`."""
+        value = self._column_or_scratch(column)
         return pl.col(column) if np.ndim(value) else pl.lit(float(value))
 
-    def _any(self, name: str) -> Value:
+    def _column_or_scratch(self, name: str) -> Value:
         return self.scratch[name] if name in self.scratch else self[name]
 
     def evaluate(self, formulas: Mapping[str, Formula]) -> None:
-        """Take steps whose values are polars expressions, in one query."""
+        """Set columns whose formulas are polars expressions, in one query."""
         expressions = [formula.value.alias(column) for column, formula in formulas.items()]
         inputs = {name for expression in expressions for name in expression.meta.root_names()}
-        frame = pl.DataFrame([pl.Series(name, self._any(name)) for name in inputs])
+        frame = pl.DataFrame([pl.Series(name, self._column_or_scratch(name)) for name in inputs])
         for series in frame.select_seq(expressions).get_columns():
             value = series.to_numpy() if inputs else series.item()
             self.let(series.name, value, *formulas[series.name][1:])
 
     def lacks(self, column: str) -> Value:
-        """The rows that no step has given a value yet."""
+        """Return the rows in which no step has given the column a value yet."""
         return np.isnan(self.calculated.get(column, MISSING))
 
     def otherwise(self, column: str, value: Value, equation: str = "", source: str = "") -> Value:
-        """Take a step for the rows that still lack a value, and get one by it."""
+        """Set a column as `let` does, but only in the rows that still have no value."""
         return self.let(column, value, equation, source, self.lacks(column) & np.isfinite(value))
 
     def keep_logged(self, column: str, where: Value = True) -> None:
@@ -157,7 +163,7 @@ class Sheet:
         self.let(column, logged, source=AS_READ)
 
     def logged(self, column: str) -> Value:
-        """A flow's metered rows, without those that were solved or calculated."""
+        """Return a column's readings, with NaN in the rows that were solved or calculated."""
         if column in FILLED and (marker := logged_marker(column)) in self:
             return np.where(self[marker] > 0, self[column], MISSING)
         flow = column.split("_")[0]
@@ -169,33 +175,35 @@ class Sheet:
         return self[column]
 
     def branch(self, procedure: str = "", without: Collection[str] = ()) -> "Sheet":
-        """A sheet for a side calculation, which reads this one's values and changes none."""
+        """Return a sheet for a side calculation. It reads this one's values and changes none."""
         other = Sheet(self.frame, self.basis, self.settings, procedure or self.procedure)
         other._read = self._read | self.calculated | dict.fromkeys(without, MISSING)
         other._columns = (self._columns | set(self.calculated)) - set(without)
         return other
 
     def run(self, steps: Iterable[Callable[["Sheet"], object]]) -> "Sheet":
+        """Run the steps in order, and return the sheet."""
         with np.errstate(all="ignore"):
             for step in steps:
                 step(self)
         return self
 
     def series(self, column: str) -> pl.Series:
+        """Return a column as a polars series, with null for NaN."""
         value, height = self[column], self.frame.height
         if np.ndim(value):
             return pl.Series(column, value, nan_to_null=True)
         return pl.Series(column, np.full(height, value), nan_to_null=True)
 
     def result(self, keep: Container[str] | None = None) -> pl.DataFrame:
-        """The frame with the calculated columns, or with those of them in `keep`."""
+        """Return the frame with the calculated columns, or with those of them in `keep`."""
         withheld = _PER_HOUR if WITHOUT_FLOW in self else ()
         names = (name for name in self.calculated if keep is None or name in keep)
         return with_series(self.frame, (self.series(n) for n in names if not n.endswith(withheld)))
 
 
 def once(steps: Callable[[Sheet], None]) -> Callable[[Sheet], None]:
-    """For steps that several others need first."""
+    """Decorate steps that several others need first, so that they run only once on a sheet."""
 
     @wraps(steps)
     def run(sheet: Sheet) -> None:

@@ -46,7 +46,7 @@ _KEPT = frozenset(
 
 
 def humidity_range_g_kg(data: Measurements, settings: Settings) -> tuple[float, float] | None:
-    """Where the NOx correction in use is valid; None when no NOx is corrected."""
+    """Return the humidities for which the NOx correction is valid, or None without a correction."""
     name = choose_correction(procedure_name(data, settings), settings, data.columns)
     correction = CORRECTIONS.get(name)
     return correction.range_g_kg if correction and gases.has_nox(data.columns) else None
@@ -61,12 +61,13 @@ class Stage:
     """Steps that only the checks and the worked sheet need."""
 
     def worked(self, data: Measurements, settings: Settings) -> tuple[Measurements, Sheet]:
-        """The data with the stage's columns, and the sheet of its modes, else of its samples."""
-        return _run(data, settings, self.steps + self.closing, modes_keep=None)
+        """Run the stage. Return the new data, and the sheet of the modes (else samples) for
+        checks."""
+        return _run_steps(data, settings, self.steps + self.closing, modes_keep=None)
 
     def results(self, data: Measurements, settings: Settings) -> Measurements:
-        """The data with the stage's results alone. Rows are independent, so may be stacked."""
-        return _run(data, settings, self.steps, modes_keep=_KEPT)[0]
+        """Run the stage without the steps for checks. Rows are independent, so may be stacked."""
+        return _run_steps(data, settings, self.steps, modes_keep=_KEPT)[0]
 
 
 PREPARE = Stage((gases.correct_drift, gases.use_gases, *readings.STEPS, find_wet_exhaust))
@@ -76,12 +77,13 @@ AFTER_SOLVER = Stage(WET_BASIS.steps + MASS_EMISSIONS.steps)
 ALL_STAGES = Stage(PREPARE.steps + AFTER_SOLVER.steps)
 
 
-def _run(
+def _run_steps(
     data: Measurements,
     settings: Settings,
     steps: Collection[Callable[[Sheet], None]],
     modes_keep: Container[str] | None,
 ) -> tuple[Measurements, Sheet]:
+    """Run the steps on the modes and on the samples. Return the data, and the first sheet."""
     procedure = procedure_name(data, settings)
     data = data if "procedure" in data.columns else with_procedure(data, procedure)
     modes, samples = (

@@ -12,41 +12,45 @@ from dynolake._calculation.solver.balance import Mask
 from dynolake._calculation.solver.instruments import Instruments
 from dynolake._calculation.solver.linear import (
     RowFit,
-    corrected,
     covariance_of,
     derivatives,
     dot,
+    independent_errors,
     misclosures,
-    scatter,
     shared_sizes,
+    without_shared_errors,
 )
 from dynolake._calculation.solver.problem import Index, Problem
 from dynolake._model.frames import Array
 
 _MOST_INDEPENDENT_MODES = 50
-"""Real errors are not wholly gains and noise, so more modes than this teach nothing further."""
+"""Real errors are not only gains and noise, so more modes than this add no information."""
 _OUTLIER = 25.0
-"""The misfit from which a mode loses its say: five standard deviations."""
+"""A mode with a larger misfit gets less weight. It is five standard deviations."""
 _NO_FIT = 1e9
 """The misfit of a row whose figures are not finite."""
 _MOST_ITERATIONS = 25
 
 
 @dataclass(frozen=True)
-class Belief:
-    """The shared errors in units of their stated size: (case, error) and (case, error, error)."""
+class SharedErrorEstimate:
+    """An estimate of the shared errors, in units of their stated standard deviations.
+
+    `mean` is by (case, error), and `covariance` by (case, error, error).
+    """
 
     mean: Array
     covariance: Array
 
     @classmethod
-    def of(cls, information: Array, evidence: Array) -> "Belief":
+    def from_normal_equations(cls, information: Array, evidence: Array) -> "SharedErrorEstimate":
+        """Solve the normal equations for the estimate."""
         covariance = np.linalg.inv(information).astype(float, copy=False)
         return cls(np.einsum("cij,cj->ci", covariance, evidence), covariance)
 
     @classmethod
-    def beforehand(cls, instruments: Instruments) -> "Belief":
-        """From the instruments' stated accuracy and calibration alone."""
+    def prior(cls, instruments: Instruments) -> "SharedErrorEstimate":
+        """Return the estimate from the instruments' stated accuracy and calibration alone."""
         count = len(instruments.shared)
         mean, covariance = np.zeros(count), np.eye(count)
         if instruments.known is not None:
@@ -54,14 +58,17 @@ class Belief:
             mean[first], covariance[first, first] = instruments.known
         return cls(mean[None], covariance[None])
 
-    def take(self, cases: Index) -> "Belief":
+    def take(self, cases: Index) -> "SharedErrorEstimate":
+        """Return the estimates of those cases. A single case applies to all."""
         if len(self.mean) == 1:
             return self
-        return Belief(self.mean[cases], self.covariance[cases])
+        return SharedErrorEstimate(self.mean[cases], self.covariance[cases])
 
 
 @dataclass(frozen=True)
 class Adjustment:
+    """The least-squares fit of the shared errors, with each row's part in it."""
+
     rows: Index
     """The rows that took part, in order; the arrays by row are for these."""
     weight: Array
@@ -76,28 +83,28 @@ class Adjustment:
     converged: bool
 
     @property
-    def belief(self) -> Belief:
-        """By replicate."""
-        return Belief.of(self.information, self.evidence)
+    def belief(self) -> SharedErrorEstimate:
+        """The estimate of the shared errors, for each replicate."""
+        return SharedErrorEstimate.from_normal_equations(self.information, self.evidence)
 
-    def from_other_rows(self, problem: Problem) -> Belief:
-        """For each row of `problem`, what the rest of its replicate says."""
+    def from_other_rows(self, problem: Problem) -> SharedErrorEstimate:
+        """Return for each row the estimate of the shared errors from all other rows of its test."""
         information, evidence = (
             self.information[problem.replicate],
             self.evidence[problem.replicate],
         )
         took_part = np.isin(problem.row, self.rows)
         own = np.searchsorted(self.rows, problem.row[took_part])
-        own_information, own_evidence = _shares(
+        own_information, own_evidence = _normal_equation_terms(
             self.loads[own], self.targets[own], self.weight[own]
         )
         information[took_part] -= own_information
         evidence[took_part] -= own_evidence
-        return Belief.of(information, evidence)
+        return SharedErrorEstimate.from_normal_equations(information, evidence)
 
 
 def can_adjust(problem: Problem) -> Mask:
-    """Rows with readings to spare and no stand-ins, in which fuel burns."""
+    """Return the rows that can join the fit: fuel burns, and a reading is redundant."""
     burns = problem.reading("fuel") > 0
     if "gas" in problem.instruments.names:
         burns |= problem.reading("gas") > 0
@@ -109,11 +116,11 @@ def can_adjust(problem: Problem) -> Mask:
 def adjust(
     problem: Problem, replicates: int, *, robust: bool = True, tolerance: float = 1e-6
 ) -> Adjustment:
-    """The shared errors that best fit rows which pass `can_adjust`, by the Gauss-Helmert method.
+    """Fit the shared errors to rows that pass `can_adjust`, by the Gauss-Helmert method.
 
-    With `robust`, a mode that misses by far more than the others loses its say.
+    With `robust`, a mode that misses by far more than the others gets less weight.
     """
-    count, before = len(problem.instruments.shared), Belief.beforehand(problem.instruments)
+    count, before = len(problem.instruments.shared), SharedErrorEstimate.prior(problem.instruments)
     errors = np.repeat(before.mean, replicates, axis=0)
     prior = np.repeat(np.linalg.inv(before.covariance), replicates, axis=0)
     prior_evidence = errors @ prior[0]
@@ -127,35 +134,37 @@ def adjust(
     # `readings` are less the shared errors, and `state` is less each reading's own error as well.
     # Slopes taken at the readings would share their noise, and bias the fit.
     weight, as_read = full_weight, problem.first_guess()
-    readings = state = corrected(problem, as_read, errors[problem.replicate].T)
+    readings = state = without_shared_errors(problem, as_read, errors[problem.replicate].T)
     for _ in range(_MOST_ITERATIONS):
-        slopes, own = derivatives(problem, state), scatter(problem, state)
+        slopes, own = derivatives(problem, state), independent_errors(problem, state)
         inputs, sizes = shared_sizes(problem, state)
-        fit = RowFit.of(problem, slopes, covariance_of(slopes * own))
+        fit = RowFit.from_normal_equations(problem, slopes, covariance_of(slopes * own))
         effects = fit.weigh(slopes[:, inputs] * sizes)
         gaps = misclosures(problem, state) + np.einsum("ikn,kn->in", slopes, readings - state)
         gaps = fit.weigh(gaps) + np.einsum("ipn,np->in", effects, errors[problem.replicate])
 
-        loads, targets = fit.leftover(effects).transpose(2, 0, 1), fit.leftover(gaps).T
+        loads, targets = fit.residuals(effects).transpose(2, 0, 1), fit.residuals(gaps).T
         sound = np.isfinite(loads.sum(axis=(1, 2)) + targets.sum(axis=1)) & ~fit.indistinct
         loads = np.where(sound[:, None, None], loads, 0)
         targets = np.where(sound[:, None], targets, 0)
-        shares = _shares(loads, targets, weight)
-        information, evidence = (_sum_by(problem.replicate, each, replicates) for each in shares)
+        shares = _normal_equation_terms(loads, targets, weight)
+        information, evidence = (
+            _sum_by_group(problem.replicate, each, replicates) for each in shares
+        )
         information, evidence = information + prior, evidence + prior_evidence
-        change = Belief.of(information, evidence).mean - errors
+        change = SharedErrorEstimate.from_normal_equations(information, evidence).mean - errors
         change /= abs(change * gains).max(axis=1, keepdims=True, initial=1)  # by e times at most
         errors = errors + change
 
         gaps -= np.einsum("ipn,np->in", effects, errors[problem.replicate])
-        residuals = np.where(sound, fit.leftover(gaps), 0.0)
+        residuals = np.where(sound, fit.residuals(gaps), 0.0)
         moved = _move_unknowns(problem, as_read, fit.steps(gaps), sound)
-        readings = corrected(problem, as_read, errors[problem.replicate].T)
+        readings = without_shared_errors(problem, as_read, errors[problem.replicate].T)
         state = readings - own**2 * np.einsum("ikn,in->kn", fit.weigh(slopes), residuals)
 
         misfit, used = np.where(sound, dot(residuals, residuals), _NO_FIT), weight
         if robust:
-            weight = full_weight * _trust(misfit, weight, problem.replicate)
+            weight = full_weight * _outlier_weights(misfit, weight, problem.replicate)
         reweighed, relative = abs(weight - used).max(), abs(change * np.maximum(1, 100 * gains))
         if converged := bool(max(moved, reweighed, relative.max(initial=0)) < tolerance):
             break
@@ -165,7 +174,7 @@ def adjust(
 def _move_unknowns(
     problem: Problem, readings: Array, steps: tuple[Array, Array], sound: Mask
 ) -> float:
-    """Step the unknown flows in `readings`, and give the largest step in % of the air flow."""
+    """Apply the steps to the unknown flows. Return the largest, in % of the air flow."""
     values = problem.values(readings)
     gas, air = (np.where(sound, step, 0.0) for step in steps)
     values["air"] += air
@@ -174,20 +183,21 @@ def _move_unknowns(
     return float(100 * np.max((abs(gas) + abs(air)) / abs(values["air"]), where=sound, initial=0))
 
 
-def _shares(loads: Array, targets: Array, weight: Array) -> tuple[Array, Array]:
-    """Each row's terms in the normal equations."""
+def _normal_equation_terms(loads: Array, targets: Array, weight: Array) -> tuple[Array, Array]:
+    """Return each row's terms in the matrix and the right side of the normal equations."""
     weighted = (loads * weight[:, None, None]).transpose(0, 2, 1)
     return weighted @ loads, np.einsum("npi,ni->np", weighted, targets)
 
 
-def _sum_by(group: Index, terms: Array, groups: int) -> Array:
+def _sum_by_group(group: Index, terms: Array, groups: int) -> Array:
+    """Add up the rows' terms within each group."""
     total = np.zeros((groups, *terms.shape[1:]))
     np.add.at(total, group, terms)
     return total
 
 
-def _trust(misfit: Array, weight: Array, replicate: Index) -> Array:
-    """One for most rows, and less for an outlier that also misses twice as far as its fellows."""
+def _outlier_weights(misfit: Array, weight: Array, replicate: Index) -> Array:
+    """Return one for most rows, and less for an outlier that misses twice as far as is usual."""
     usual = np.bincount(replicate, weight * misfit) / np.bincount(replicate, weight).clip(1e-300)
     limit = np.maximum(_OUTLIER, 4 * usual[replicate])
     return np.asarray((limit / np.maximum(misfit, limit)) ** 2)

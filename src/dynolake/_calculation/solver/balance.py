@@ -25,20 +25,20 @@ PREDICTED = ("co2", "o2", "h2o", "exhaust", "exhaust_moles")
 SLIP_GASES = ("h2", "nh3", "n2o")
 """Traces in a hydrocarbon's exhaust, but a real part of that of hydrogen or ammonia."""
 MINOR_GASES = ("co", "hc", "nox", *SLIP_GASES)
-"""What is taken as read."""
+"""The gases that the balance takes as read, and does not predict."""
 OIL_H_C = 1.85
-"""Of the hydrocarbons that are not unburnt fuel."""
+"""The H/C of the hydrocarbons that are not unburnt fuel."""
 
 AIR_O2, AIR_CO2 = 0.209445, AIR_CO2_DRY_MOL_MOL
 AIR_MOL_KG, WATER_MOL_KG = 1000 / MOLAR_MASS_G_MOL["air"], 1000 / MOLAR_MASS_G_MOL["h2o"]
 _MOST_HYDROGEN_PER_CARBON = 200
-"""In a blend with less carbon than this, HC comes from the oil and tells nothing of the fuel."""
+"""In a blend with less carbon than this, HC comes from the oil and not from the fuel."""
 _MOST_BOUND_H_C = 4.05
 _TINY = 1e-30
 
 
 class Products(NamedTuple):
-    """In mol/h. `dry` is what an analyzer behind the chiller sees."""
+    """The exhaust in mol/h. `dry` is the flow that an analyzer behind the chiller samples."""
 
     co2: Array
     o2: Array
@@ -61,30 +61,32 @@ class Intake(NamedTuple):
 
 @dataclass(frozen=True)
 class Balance:
+    """The element balance for one pair of fuels, and for the basis that each gas is read on."""
+
     fuel: Fuel
     gas: Fuel | None
     read_wet: frozenset[str] = frozenset()
     hc_is_fuel: bool = True
-    """Whether HC has the blend's composition, and so stands for all the unburnt fuel."""
+    """Whether HC has the blend's composition, and so represents all the unburnt fuel."""
 
     def products(self, values: Values, passes: int | None = None) -> Products:
-        """The exhaust that the flows in `values` give, beside the minor gases as read.
+        """Return the exhaust that the flows and the minor gases in `values` give.
 
-        Beside the readings, `values` may hold `chiller_water`, `no2_share`, and departures from the
-        model: `leak` (air drawn into the sample, as a fraction of the engine's), and
-        `fuel_hydrogen` and `equilibrium` (relative errors of the fuels' hydrogen and of the H2).
+        `values` may also contain `chiller_water`, `no2_share`, and departures from the model:
+        `leak` (air drawn into the sample, as a fraction of the engine's), and `fuel_hydrogen` and
+        `equilibrium` (relative errors of the fuels' hydrogen and of the H2).
         """
         intake = self.intake(values)
         products = self.exhaust(intake, {}, values)
         # The minor gases' flows and the exhaust's depend on each other, though only a little.
-        for _ in range(_passes(values) if passes is None else passes):
+        for _ in range(_count_passes(values) if passes is None else passes):
             read = (name for name in MINOR_GASES if name in values)
             minor = {name: values[name] * self.sample(name, products) for name in read}
             products = self.exhaust(intake, minor, values)
         return products
 
     def exhaust(self, intake: Intake, minor: Values, values: Values) -> Products:
-        """What is left of the intake beside the `minor` gases, which are in mol/h.
+        """Return what the intake burns to, apart from the `minor` gases, which are in mol/h.
 
         Where H2 is not among them, it follows from CO by the water-gas equilibrium.
         """
@@ -120,7 +122,7 @@ class Balance:
         return Products(co2, o2, water, wet, _dry_sample(wet, water, values))
 
     def misclosures(self, values: Values, passes: int | None = None) -> Array:
-        """Expected less read, for each of `PREDICTED` in `values`; nearly linear in the flows."""
+        """Return the predicted less the measured flow, for each of `PREDICTED` that was read."""
         products = self.products(values, passes)
         rows = []
         for name in PREDICTED:
@@ -136,13 +138,14 @@ class Balance:
         return np.stack(rows)
 
     def sample(self, name: str, products: Products) -> Array:
-        """The flow in mol/h of which a gas's reading is a fraction."""
+        """Return the wet or dry exhaust flow in mol/h of which a gas's reading is a fraction."""
         return products.wet if name in self.read_wet else products.dry
 
     def intake(self, values: Values) -> Intake:
-        atoms = [each * values["fuel"] for each in _per_kg(self.fuel)]
+        """Return the atoms and the air that the flows in `values` bring into the engine."""
+        atoms = [each * values["fuel"] for each in _intake_per_kg(self.fuel)]
         if self.gas is not None:
-            for index, each in enumerate(_per_kg(self.gas)):
+            for index, each in enumerate(_intake_per_kg(self.gas)):
                 atoms[index] = atoms[index] + each * values["gas"]
         carbon, hydrogen, inert, demand = atoms
         if "fuel_hydrogen" in values:
@@ -155,24 +158,27 @@ class Balance:
 
 
 def has_free_hydrogen(fuels: Iterable[Fuel]) -> bool:
-    """Whether a fuel holds hydrogen or ammonia: it then has more H per C than methane."""
+    """Whether a fuel contains hydrogen or ammonia: it then has more H per C than methane."""
     return any(fuel.hydrogen_mol_kg > _MOST_BOUND_H_C * fuel.carbon_mol_kg for fuel in fuels)
 
 
-def _per_kg(fuel: Fuel) -> tuple[float, float, float, float]:
+def _intake_per_kg(fuel: Fuel) -> tuple[float, float, float, float]:
+    """Return the carbon, hydrogen, inert molecules and O2 demand of a kg of fuel, in moles."""
     molecules = (fuel.oxygen_mol_kg + fuel.nitrogen_mol_kg) / 2
     return fuel.carbon_mol_kg, fuel.hydrogen_mol_kg, molecules, fuel.oxygen_demand_mol_kg
 
 
 def _dry_sample(wet: Array, water: Array, values: Values) -> Array:
+    """Return the exhaust flow less the water that a chiller takes out."""
     if "chiller_water" not in values:
         return wet - water
     sample: Array = np.minimum((wet - water) / (1 - values["chiller_water"]), wet)
     return sample
 
 
-def _passes(values: Values) -> int:
-    """Enough for 1e-10 mol/mol: each pass shrinks the error by about the minor gases' share."""
+def _count_passes(values: Values) -> int:
+    """Return how many passes reach 1e-10 mol/mol. Each reduces the error by the minor gases'
+    share."""
     share = sum(float(np.max(abs(values[name]))) for name in MINOR_GASES if name in values)
     if not share > 0:
         return 0

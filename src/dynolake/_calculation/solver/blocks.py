@@ -1,4 +1,4 @@
-"""A transient as a few long stretches, whose means balance although single samples do not."""
+"""A transient as a few long blocks, whose means balance although single samples do not."""
 
 from dataclasses import replace
 
@@ -10,14 +10,14 @@ from dynolake._model.frames import Array
 
 _MOST_BLOCKS = 12
 _SHORTEST_BLOCK_S = 120.0
-"""Long beside an analyzer's response, so that what spills over a block's ends counts for little."""
+"""Far longer than an analyzer's response, so that a delay hardly moves a block's mean."""
 
 
-def block_means(problem: Problem, time_s: Array, gas_kg_h: Array, air_kg_h: Array) -> Problem:
-    """Each block's `row` is its first sample. Gases are weighted by the flow they are part of, for
-    which the metered or solved `gas_kg_h` and `air_kg_h` serve.
+def average_in_blocks(problem: Problem, time_s: Array, gas_kg_h: Array, air_kg_h: Array) -> Problem:
+    """Return the problem with one row for each block. A block's `row` is its first sample.
 
-    A channel that most samples lack is left out, and then every sample that lacks another.
+    Gases are weighted by the exhaust flow, from the metered or solved `gas_kg_h` and `air_kg_h`. A
+    channel that most samples lack is left out, and then every sample that lacks another.
     """
     names, balance = problem.instruments.names, problem.instruments.balance
     left_out = problem.missing.sum(axis=1) > len(problem) / 2

@@ -1,7 +1,7 @@
-"""The element balance per mole of dry exhaust, for a fuel that its carbon cannot trace.
+"""The element balance per mole of dry exhaust, which needs no carbon in the fuel.
 
 With the minor gases known, the products are linear in the fuel, the air and the H2. Three equations
-then give those three: the dry gases add up to one mole, and two readings hold.
+then give those three: the dry gases add up to one mole, and two readings are matched.
 """
 
 from collections.abc import Mapping
@@ -33,9 +33,10 @@ class Burner(NamedTuple):
     fuel_air_ratio: Value
 
     def composition(self, read: Mapping[str, Value]) -> Composition:
-        """`read` holds co2, o2, h2 and h2o (NaN where not read), and co, hc, no, no2, nh3 and n2o.
+        """Solve for the fuel, the air and the H2 per mole of dry exhaust.
 
-        O2 fixes the mixture, else water, else the ratio of the flows. H2 that was not read follows
+        `read` has co2, o2, h2 and h2o (NaN where not read), and co, hc, no, no2, nh3 and n2o. O2
+        fixes the mixture, else water, else the ratio of the flows. H2 that was not read follows
         from O2 and water together, and is zero otherwise.
         """
         nox = read["no"] + read["no2"]
@@ -59,15 +60,15 @@ class Burner(NamedTuple):
         has_o2, has_co2, has_h2, has_water = (
             ~np.isnan(read[name]) for name in ("o2", "co2", "h2", "h2o")
         )
-        # CO2 as read stands in the oxygen balance, so carbon from the oil is counted too.
+        # CO2 as read enters the oxygen balance, so carbon from the oil is counted too.
         by_o2 = equation(read["o2"] + np.nan_to_num(read["co2"]), o2=1, co2=has_co2)
         by_water = equation(read["h2o"], water=1)
         by_flows = [1.0, -self.fuel_air_ratio, 0.0, 0.0]
         h2_as_read = [0.0, 0.0, 1.0, np.nan_to_num(read["h2"])]
-        fuel, air, h2 = _solved(
+        fuel, air, h2 = _solve_three_equations(
             equation(1.0, dry=1),
-            _either(has_o2, by_o2, _either(has_water, by_water, by_flows)),
-            _either(has_o2 & has_water & ~has_h2, by_water, h2_as_read),
+            _choose_equation(has_o2, by_o2, _choose_equation(has_water, by_water, by_flows)),
+            _choose_equation(has_o2 & has_water & ~has_h2, by_water, h2_as_read),
         )
 
         def total(name: str) -> Value:
@@ -86,6 +87,7 @@ class Burner(NamedTuple):
         minor: Mapping[str, Value],
         values: Mapping[str, Value],
     ) -> dict[str, Value]:
+        """Return the moles of each product of so much fuel, dry air and minor gases."""
         flows = {"fuel": fuel_kg * (1 - self.gas_share), "gas": fuel_kg * self.gas_share}
         flows |= {"air": dry_air_kg * (1 + self.humidity_kg_kg), "humidity": self.humidity_kg_kg}
         intake = self.balance.intake(flows)
@@ -93,12 +95,13 @@ class Burner(NamedTuple):
         return {"co2": co2, "o2": o2, "water": water, "dry": dry, "air": intake.air + intake.water}
 
 
-def _either(where: Value, equation: list[Value], other: list[Value]) -> list[Value]:
+def _choose_equation(where: Value, equation: list[Value], other: list[Value]) -> list[Value]:
+    """Return the terms of `equation` in the rows of `where`, and those of `other` elsewhere."""
     return [np.where(where, *terms) for terms in zip(equation, other, strict=True)]
 
 
-def _solved(*equations: list[Value]) -> list[Value]:
-    """By Cramer's rule, which leaves a row without a solution NaN instead of raising."""
+def _solve_three_equations(*equations: list[Value]) -> list[Value]:
+    """Solve by Cramer's rule, which gives NaN for a row without a solution instead of raising."""
 
     def determinant(*columns: int) -> Value:
         (a, b, c), (d, e, f), (g, h, i) = ([row[at] for at in columns] for row in equations)

@@ -33,31 +33,32 @@ class Evidence:
     """The standard error of each gain by the settings; zero where it has no part in the test."""
 
     def blurred(self, covariance: Array) -> "Evidence":
-        """The evidence on gains from which the test's own may differ with this covariance."""
+        """Return the evidence on the cell's gains, if the test's differ by this covariance."""
         blur = np.linalg.inv(np.eye(len(self.pull)) + self.information @ covariance)
         return replace(self, information=blur @ self.information, pull=blur @ self.pull)
 
 
 def calibration_of(settings: Settings) -> Calibration | None:
+    """Return the test's calibration, or None if it has none or ignores it."""
     calibration = settings.calibration
     return calibration if calibration and not calibration.ignore else None
 
 
 def stated_gains(calibration: Calibration) -> tuple[Array, Array]:
-    """Mean and covariance, in the order of its channels."""
+    """Return the mean and the covariance of a calibration's gains, in the order of its channels."""
     error = np.array(calibration.u95_pct) / 100 / COVERAGE_FACTOR
     correlation = np.array(calibration.correlation or np.eye(len(error)))
     return np.log1p(np.array(calibration.error_pct) / 100), correlation * np.outer(error, error)
 
 
 def calibrated_names(instruments: Instruments) -> dict[str, str]:
-    """The solver's name of each channel that the test has and a calibration can name."""
+    """Return the solver's name for each channel that the test has and a calibration can name."""
     channels = {setting_name(INPUTS[name].channel): name for name in reversed(instruments.names)}
     return {channel: channels[channel] for channel in CALIBRATED_CHANNELS if channel in channels}
 
 
 def calibrated(problem: Problem, calibration: Calibration | None) -> Problem:
-    """The problem with the calibration's gains in the place of the stated accuracy's."""
+    """Return the problem with the calibration's gains in place of the stated accuracy."""
     if calibration is None:
         return problem
     instruments = problem.instruments
@@ -77,7 +78,7 @@ def calibrated(problem: Problem, calibration: Calibration | None) -> Problem:
 
 
 def evidence_of(steady: Problem) -> Evidence:
-    """What rows with readings to spare show of the gains, with their other errors allowed for."""
+    """Return what rows with redundant readings show of the gains, allowing for other errors."""
     instruments, count = steady.instruments, len(CALIBRATED_CHANNELS)
     place = {
         name: CALIBRATED_CHANNELS.index(of) for of, name in calibrated_names(instruments).items()

@@ -20,8 +20,11 @@ from dynolake.schemas.species import ALL_SPECIES
 
 @dataclass(frozen=True)
 class Input:
-    """`scale` brings the column into the balance's unit. `floor`, in that unit, is the least
-    standard error of a reading: without it O2 near zero would get a weight without bound."""
+    """A column that enters the balance. `scale` converts it to the balance's unit.
+
+    `floor` is the least standard error in that unit. Without it, O2 near zero would get an
+    unlimited weight.
+    """
 
     channel: str
     column: str
@@ -29,7 +32,7 @@ class Input:
     floor: float = 0.0
 
 
-def _gas(name: str, floor: float = 0.0) -> Input:
+def _gas_input(name: str, floor: float = 0.0) -> Input:
     scale = 1e-2 if CHANNELS[name].unit == "%" else 1e-6
     return Input(name, ALL_SPECIES[name].column("used"), scale, floor)
 
@@ -38,12 +41,12 @@ INPUTS = {
     "fuel": Input("fuel_flow", "fuel_kg_h"),
     "gas": Input("gas_flow", "gas_kg_h"),
     "air": Input("air_flow", "air_kg_h"),
-    "co2": _gas("co2", 1e-5),
-    "o2": _gas("o2", 1e-4),
-    "h2o": _gas("h2o", 1e-4),
+    "co2": _gas_input("co2", 1e-5),
+    "o2": _gas_input("o2", 1e-4),
+    "h2o": _gas_input("h2o", 1e-4),
     "exhaust": Input("exhaust_flow", "exhaust_kg_h", 1.0, 1e-4),
     "exhaust_moles": Input("exhaust_molar_flow", "exhaust_kmol_h", 1.0, 1e-5),
-    **{name: _gas(name) for name in MINOR_GASES},
+    **{name: _gas_input(name) for name in MINOR_GASES},
     "humidity": Input("humidity", "humidity_g_kg", 1e-3),
 }
 FLOWS = ("fuel", "gas", "air", "exhaust", "exhaust_moles")
@@ -63,7 +66,7 @@ class SharedError:
 
 @dataclass(frozen=True)
 class Instruments:
-    """What is the same for a test's modes and samples."""
+    """The readings that enter a test's balance, and their errors. Modes and samples share it."""
 
     balance: Balance
     names: tuple[str, ...]
@@ -79,20 +82,21 @@ class Instruments:
 
     @property
     def equations(self) -> list[int]:
+        """The positions in `names` of the readings that each give one equation."""
         return [self.names.index(name) for name in PREDICTED if name in self.names]
 
 
 def input_of(name: str, columns: list[str]) -> Input:
-    """NO serves where there is no NOx, and HC may be the methane analyzer's reading."""
+    """Return the column for an input. NO replaces a missing NOx, and CH4 a missing HC."""
     if name == "nox" and "nox_used_ppm" not in columns:
-        return _gas("no")
+        return _gas_input("no")
     if name == "hc" and "hc_ppmc1" not in columns and "ch4_ppm" in columns:
         return replace(INPUTS[name], channel="ch4")
     return INPUTS[name]
 
 
 def _usable_inputs(data: Measurements, settings: Settings, inputs: dict[str, Input]) -> set[str]:
-    """The inputs that were read, and that tell of these fuels."""
+    """Return the inputs that were read, and that can come from these fuels."""
     read = {
         name
         for name, source in inputs.items()
@@ -107,7 +111,7 @@ def _usable_inputs(data: Measurements, settings: Settings, inputs: dict[str, Inp
 
 
 def instruments_of(data: Measurements, settings: Settings) -> Instruments | None:
-    """None for a test that has no balance to close, as when its gases were read in a tunnel."""
+    """Return the test's instruments, or None if it has no balance to solve, as with a tunnel."""
     if settings.fuel is None or settings.is_dilute:
         return None
     columns = data.columns

@@ -31,11 +31,12 @@ def derivatives(problem: Problem, state: Array) -> Array:
 
 
 def misclosures(problem: Problem, state: Array) -> Array:
+    """Return how far each equation of the balance is from being satisfied at `state`."""
     return problem.instruments.balance.misclosures(problem.values(state))
 
 
-def scatter(problem: Problem, state: Array) -> Array:
-    """The standard error that each reading has on its own."""
+def independent_errors(problem: Problem, state: Array) -> Array:
+    """Return the standard error that each reading has independently of all others."""
     instruments = problem.instruments
     relative, floors = np.array([instruments.repeatability, instruments.floors])[:, :, None]
     if instruments.meter_zero:
@@ -46,7 +47,7 @@ def scatter(problem: Problem, state: Array) -> Array:
 
 
 def shared_sizes(problem: Problem, state: Array) -> tuple[list[int], Array]:
-    """The input that each shared error acts on, and what one standard deviation adds to it."""
+    """Return the input that each shared error acts on, and the size of one standard deviation."""
     instruments = problem.instruments
     inputs = [instruments.names.index(error.name) for error in instruments.shared]
     sizes = np.empty((len(inputs), len(problem)))
@@ -57,8 +58,8 @@ def shared_sizes(problem: Problem, state: Array) -> tuple[list[int], Array]:
     return inputs, sizes * ~problem.missing[inputs]
 
 
-def corrected(problem: Problem, readings: Array, errors: Array) -> Array:
-    """`readings` less the shared errors, which are in standard deviations: (error, row)."""
+def without_shared_errors(problem: Problem, readings: Array, errors: Array) -> Array:
+    """Return the readings less the shared `errors`, in standard deviations by (error, row)."""
     inputs, sizes = shared_sizes(problem, np.ones(readings.shape))
     result = readings.copy()
     for index, amount, error in zip(
@@ -72,7 +73,7 @@ def corrected(problem: Problem, readings: Array, errors: Array) -> Array:
 
 
 def dot(left: Array, right: Array) -> Array:
-    """Over the first axis."""
+    """Return the dot product over the first axis."""
     product: Array = np.einsum("i...,i...->...", left, right)
     return product
 
@@ -95,15 +96,16 @@ class RowFit:
     """Where an unknown has no effect of its own."""
 
     @classmethod
-    def of(cls, problem: Problem, slopes: Array, covariance: Array) -> "RowFit":
+    def from_derivatives(cls, problem: Problem, slopes: Array, covariance: Array) -> "RowFit":
+        """Set up the fit from the equations' derivatives and covariance."""
         names = problem.instruments.names
-        weights = _whitening(covariance, problem.missing[problem.instruments.equations])
+        weights = _whitening_matrix(covariance, problem.missing[problem.instruments.equations])
 
         def effect(name: str) -> Array:
             unknown = problem.lacks(name)
             if not unknown.any():
                 return np.zeros(weights.shape[1:])
-            return _apply(weights, slopes[:, names.index(name)]) * unknown
+            return _multiply_by_row(weights, slopes[:, names.index(name)]) * unknown
 
         air, whole_gas = effect("air"), effect("gas")
         air_variance = _reciprocal(dot(air, air), 0.0)
@@ -115,16 +117,16 @@ class RowFit:
         return cls(weights, air, gas, air_variance, gas_variance, air_per_gas, indistinct)
 
     def weigh(self, misclosures: Array) -> Array:
-        """Takes (equation, row) or (equation, anything, row)."""
-        return _apply(self.weights, misclosures)
+        """Return misclosures in standard deviations. The equations are the first axis."""
+        return _multiply_by_row(self.weights, misclosures)
 
     def steps(self, weighed: Array) -> tuple[Array, Array]:
-        """The changes of gas and air that best close the equations."""
+        """Return the changes of gas and air that best satisfy the equations."""
         gas = -dot(self.gas, weighed) * self.gas_variance
         return gas, self.air_per_gas * gas - dot(self.air, weighed) * self.air_variance_at_gas
 
-    def leftover(self, weighed: Array) -> Array:
-        """What the unknowns cannot close."""
+    def residuals(self, weighed: Array) -> Array:
+        """Return the part of the weighted misclosures that no change of the unknowns removes."""
         for effect, variance in (
             (self.air, self.air_variance_at_gas),
             (self.gas, self.gas_variance),
@@ -136,23 +138,25 @@ class RowFit:
 
 
 def covariance_of(loads: Array, others: Array | None = None) -> Array:
-    """Of the equations, from the effect of each independent error: (equation, error, row)."""
+    """Return the equations' covariance, from each error's effect by (equation, error, row)."""
     covariance: Array = np.einsum("ikn,jkn->ijn", loads, loads if others is None else others)
     return covariance
 
 
-def _apply(matrix: Array, vectors: Array) -> Array:
+def _multiply_by_row(matrix: Array, vectors: Array) -> Array:
+    """Multiply each row's matrix with that row's vectors."""
     product: Array = np.einsum("ijn,j...n->i...n", matrix, vectors)
     return product
 
 
 def _reciprocal(values: Array, above: Array | float) -> Array:
+    """Return 1/value, and zero where the value is not above the threshold."""
     result: Array = np.divide(1, values, out=np.zeros(values.shape), where=~(values <= above))
     return result
 
 
-def _whitening(covariance: Array, dropped: Mask) -> Array:
-    """The inverse of the Cholesky factor, with zeros for the equations that a row does not have."""
+def _whitening_matrix(covariance: Array, dropped: Mask) -> Array:
+    """Return the inverse of the Cholesky factor, with zeros for the equations that a row lacks."""
     weights = np.zeros(covariance.shape)
     for equation, row in enumerate(weights):
         row[equation] = 1.0

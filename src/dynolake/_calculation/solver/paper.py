@@ -9,7 +9,7 @@ from dynolake.equations.solver import paper_gas_flow
 
 
 def paper_gas(problem: Problem, gas_kg_h: Array) -> Array:
-    """NaN in rows without fuel flow, metered air, or any of the test's gas readings.
+    """Return the gas flow by the paper's method, or NaN where a reading that it needs is missing.
 
     The paper has all gases on one basis. Where they are not, `gas_kg_h` gives the exhaust's water.
     """

@@ -25,10 +25,10 @@ _CO2_WITHOUT_EXCESS_AIR = 0.14
 
 @dataclass(frozen=True)
 class Problem:
-    """`readings`, `missing` and `doubt` have a row for each of the instruments' `names`.
+    """The readings of some rows. The arrays have a line for each of the instruments' `names`.
 
-    A missing gas or air flow is an unknown, a missing predicted reading drops its equation, and any
-    other has a stand-in whose standard error is in `doubt`.
+    A missing gas or air flow is an unknown, and a missing predicted reading drops its equation. Any
+    other missing reading is replaced by the test's mean, whose standard error is in `doubt`.
     """
 
     instruments: Instruments
@@ -44,34 +44,38 @@ class Problem:
         return len(self.row)
 
     def reading(self, name: str) -> Array:
+        """Return one input's readings, with zero where they are missing."""
         return np.asarray(self.readings[self.instruments.names.index(name)])
 
     def lacks(self, name: str) -> Mask:
-        """A single-fuel test never lacks its gas flow."""
+        """Return the rows without that reading. A single-fuel test never lacks its gas flow."""
         if name not in self.instruments.names:
             return np.full(len(self), name != "gas")
         return np.asarray(self.missing[self.instruments.names.index(name)])
 
     @property
     def redundancy(self) -> Index:
-        """Equations less unknowns; negative where nothing can be solved."""
+        """Each row's equations less its unknowns. It is negative where nothing can be solved."""
         equations = (~self.missing[self.instruments.equations]).sum(axis=0)
         spare = equations - self.lacks("gas").astype(int) - self.lacks("air")
         return np.where(self.lacks("fuel"), -1, spare)
 
     @property
     def by_composition_only(self) -> Mask:
-        """Rows where only the fuels' different make-up tells gas from air."""
+        """The rows in which only the fuels' different H/C separates the gas from the air."""
         return self.lacks("gas") & self.without_bulk_flow
 
     @property
     def without_bulk_flow(self) -> Mask:
+        """The rows with neither an air flow nor an exhaust flow."""
         return self.lacks("air") & self.lacks("exhaust") & self.lacks("exhaust_moles")
 
     def where(self, chosen: Mask) -> Self:
+        """Return the problem with only the rows of a mask."""
         return self if chosen.all() else self.take(np.flatnonzero(chosen))
 
     def take(self, rows: Index) -> Self:
+        """Return the problem with only the rows at those positions."""
         return replace(
             self,
             readings=self.readings.take(rows, axis=1),
@@ -83,6 +87,7 @@ class Problem:
         )
 
     def with_gas(self, *, unknown: Mask | None = None, zero: Mask | None = None) -> Self:
+        """Return the problem with the gas flow unknown in some rows, or zero in others."""
         readings, missing = self.readings.copy(), self.missing.copy()
         gas = self.instruments.names.index("gas")
         for rows, is_missing in ((unknown, True), (zero, False)):
@@ -91,11 +96,11 @@ class Problem:
         return replace(self, readings=readings, missing=missing)
 
     def values(self, state: Array) -> dict[str, Array]:
-        """`state`, shaped like `readings`, as the balance takes it."""
+        """Return an array shaped like `readings` by input name, as the balance takes it."""
         return self.given | dict(zip(self.instruments.names, state, strict=True))
 
     def first_guess(self) -> Array:
-        """The readings, with unknown flows from the share of the air's oxygen that seems used."""
+        """Return the readings with starting values for the unknown flows, from the O2 used."""
         state, balance = self.readings.copy(), self.instruments.balance
         values = self.values(state)
         used = np.full(len(self), 0.5)
@@ -123,6 +128,7 @@ class Problem:
 
 
 def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) -> Problem:
+    """Collect a frame's readings for the solver, and fill the gaps in the minor gases."""
     shape = (len(instruments.names), frame.height)
     readings, missing, doubt = np.zeros(shape), np.zeros(shape, dtype=bool), np.zeros(shape)
     for index, name in enumerate(instruments.names):
@@ -135,7 +141,7 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
         is_unknown_humidity = name == "humidity" and not instruments.knows_humidity
         missing[index] = lacking & (not is_unknown_humidity)
         if name in (*MINOR_GASES, "humidity") and not is_unknown_humidity:
-            mean, size = _typical(readings[index], ~lacking, replicate)
+            mean, size = _mean_and_rms(readings[index], ~lacking, replicate)
             readings[index, lacking], doubt[index, lacking] = mean[lacking], size[lacking]
 
     given = {}
@@ -150,13 +156,13 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
     if "chiller_water" in frame.columns:
         chiller = column_values(frame, "chiller_water")
         known = ~np.isnan(chiller)
-        typical, _ = _typical(np.where(known, chiller, 0.0), known, replicate)
+        typical, _ = _mean_and_rms(np.where(known, chiller, 0.0), known, replicate)
         given["chiller_water"] = np.where(known, chiller, typical)
     return Problem(instruments, readings, missing, doubt, given, np.arange(frame.height), replicate)
 
 
-def _typical(values: Array, known: Mask, replicate: Index) -> tuple[Array, Array]:
-    """The mean and the root mean square of the known values in each row's replicate."""
+def _mean_and_rms(values: Array, known: Mask, replicate: Index) -> tuple[Array, Array]:
+    """Return the mean and the root mean square of the known values in each row's replicate."""
     count = np.maximum(np.bincount(replicate, known), 1)
     mean, square = (np.bincount(replicate, values**power) / count for power in (1, 2))
     return mean[replicate], np.sqrt(square)[replicate]

@@ -8,7 +8,7 @@ import polars as pl
 
 from dynolake._calculation.columns import with_series
 from dynolake._calculation.solver.adjustment import Adjustment, adjust, can_adjust
-from dynolake._calculation.solver.blocks import block_means
+from dynolake._calculation.solver.blocks import average_in_blocks
 from dynolake._calculation.solver.estimate import Estimate, estimate
 from dynolake._calculation.solver.gains import calibrated, calibration_of
 from dynolake._calculation.solver.instruments import instruments_of
@@ -31,32 +31,33 @@ class Solution:
     rows: Rows
     solved: Estimate
     check: Estimate
-    """The gas flow from the exhaust alone, to hold against its meter."""
+    """The gas flow from the exhaust alone, to compare with its meter."""
     frame: pl.DataFrame
     basis: dict[str, Basis]
 
     @cached_property
     def thinned(self) -> Rows:
         """The modes, or as many evenly spaced samples as a mean needs."""
-        if self._every == 1:
+        if self._sample_step == 1:
             return self.rows
         frame = self.rows.frame
-        return replace(self.rows, frame=frame[np.arange(0, frame.height, self._every)])
+        return replace(self.rows, frame=frame[np.arange(0, frame.height, self._sample_step)])
 
     @cached_property
     def steady(self) -> Problem | None:
-        """The modes or long stretches of `thinned` that have readings to spare, if any do."""
+        """The modes, or long blocks of samples, that have a redundant reading. None if none has."""
         problem = self.thinned.problem
         if problem is None or "replicate" in self.frame.columns:
             return None
         if not self.rows.are_modes:
             names = ("time_s", "gas_kg_h", "air_kg_h")
-            columns = (column_values(self.frame, name)[:: self._every] for name in names)
-            problem = block_means(problem, *columns)
+            columns = (column_values(self.frame, name)[:: self._sample_step] for name in names)
+            problem = average_in_blocks(problem, *columns)
         return problem.where(can_adjust(problem)) or None
 
     @property
-    def _every(self) -> int:
+    def _sample_step(self) -> int:
+        """The step between the samples of `thinned`."""
         return 1 if self.rows.are_modes else max(1, self.frame.height // _SAMPLES_AVERAGED)
 
 
@@ -83,7 +84,7 @@ def solve_flows(data: Measurements, settings: Settings) -> tuple[Measurements, S
 def solve_replicates(data: Measurements, settings: Settings, *, clip: bool = True) -> Measurements:
     """Fill the two flows and their sources in many copies of a test, each solved on its own.
 
-    An integer `replicate` column tells the copies apart, and rows may come in any order. With
+    An integer `replicate` column separates the copies, and rows may come in any order. With
     `clip=False` a solved gas flow may be negative, so that one at zero still follows the readings.
     """
 
@@ -115,7 +116,7 @@ class _Solver:
         )
 
     def missing_flows(self, rows: Rows) -> Estimate:
-        """The flows that no meter read, from everything else."""
+        """Solve the flows that no meter read, from all other readings."""
         wanted = rows.lacks_gas | np.isnan(rows.metered_air)
         if not wanted.any() or rows.problem is None:
             return Estimate.blank(rows.frame.height)
@@ -123,10 +124,10 @@ class _Solver:
         return estimate(problem, wanted, self._adjustment, are_modes=rows.are_modes)
 
     def cross_check(self, rows: Rows) -> Estimate:
-        """The gas flow where it is metered or listed as off, as if it were not.
+        """Solve the gas flow where it is metered or listed as off, as if it were not.
 
-        No gas meter reading takes part, in any mode: its gain would pass through the adjustment
-        into the very figure that is to check it.
+        No gas meter reading takes part, in any mode. Its gain would otherwise pass through the
+        adjustment into the value that is to check it.
         """
         wanted = ~rows.lacks_gas
         if rows.settings.gas is None or not wanted.any() or rows.problem is None:
@@ -136,22 +137,28 @@ class _Solver:
 
     @cached_property
     def _adjustment(self) -> Adjustment | None:
-        return self._adjust(self.modes.problem) if self.modes and self.modes.problem else None
+        """The shared errors as fitted to the modes, or None for a transient."""
+        return (
+            self._fit_shared_errors(self.modes.problem)
+            if self.modes and self.modes.problem
+            else None
+        )
 
     @cached_property
     def _adjustment_without_gas_meter(self) -> Adjustment | None:
+        """The shared errors as fitted to the modes without the gas meter's readings."""
         modes = self.modes
         if modes and modes.problem and (metered := ~modes.lacks_gas & ~modes.gas_free).any():
-            return self._adjust(modes.problem.with_gas(unknown=metered))
+            return self._fit_shared_errors(modes.problem.with_gas(unknown=metered))
         return self._adjustment
 
-    def _adjust(self, problem: Problem) -> Adjustment:
+    def _fit_shared_errors(self, problem: Problem) -> Adjustment:
         problem = calibrated(problem, self._calibration)
         return adjust(problem.where(can_adjust(problem)), len(self._replicates))
 
 
 def _metered_only(frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame without the flows that an earlier solution filled in."""
+    """Return the frame without the flows that an earlier solution filled in."""
     undone = [
         pl.when(pl.col(f"{name}_source") == "measured").then(f"{name}_kg_h")
         for name in ("gas", "air")
@@ -161,7 +168,8 @@ def _metered_only(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_flows(rows: Rows, solved: Estimate) -> pl.DataFrame:
-    """The frame with its flows and their sources. The zero of `off_in_modes` has no source."""
+    """Return the frame with its flows and their sources. The zero of `off_in_modes` has no
+    source."""
     columns: list[pl.Series] = []
     for name, metered, found in (
         ("gas", rows.metered_gas, solved.gas),
@@ -170,9 +178,9 @@ def _with_flows(rows: Rows, solved: Estimate) -> pl.DataFrame:
         is_metered, is_solved = ~np.isnan(metered), ~np.isnan(found)
         if name == "gas" and rows.settings.gas is not None:
             unmetered = np.where(rows.listed_off, 0.0, found)
-            columns.append(_series("gas_kg_h", np.where(is_metered, metered, unmetered)))
+            columns.append(_finite_series("gas_kg_h", np.where(is_metered, metered, unmetered)))
         elif is_solved.any():
-            columns.append(_series(f"{name}_kg_h", np.where(is_metered, metered, found)))
+            columns.append(_finite_series(f"{name}_kg_h", np.where(is_metered, metered, found)))
         sources = is_metered + is_solved * np.uint32(2)
         labels = pl.Series(f"{name}_source", _SOURCES, pl.String)
         columns.append(labels.gather(sources))
@@ -180,13 +188,17 @@ def _with_flows(rows: Rows, solved: Estimate) -> pl.DataFrame:
 
 
 def _gas_columns(rows: Rows, solved: Estimate, check: Estimate) -> list[pl.Series]:
+    """Return the columns of the solved gas flow, its uncertainty, and the paper's gas flow."""
     gas = np.where(rows.lacks_gas, solved.gas, check.gas)
     u95 = np.where(rows.lacks_gas, solved.gas_u95, check.gas_u95)
     by_paper = np.full(len(gas), np.nan) if rows.problem is None else paper_gas(rows.problem, gas)
-    flow, half_width = _series("gas_solved_kg_h", gas), _series("gas_solved_u95_kg_h", u95)
+    flow, half_width = (
+        _finite_series("gas_solved_kg_h", gas),
+        _finite_series("gas_solved_u95_kg_h", u95),
+    )
     detected = (flow > half_width).alias("gas_detected")
-    return [flow, half_width, detected, _series("gas_paper_kg_h", by_paper)]
+    return [flow, half_width, detected, _finite_series("gas_paper_kg_h", by_paper)]
 
 
-def _series(name: str, values: Array) -> pl.Series:
+def _finite_series(name: str, values: Array) -> pl.Series:
     return pl.Series(name, np.where(np.isfinite(values), values, np.nan), nan_to_null=True)

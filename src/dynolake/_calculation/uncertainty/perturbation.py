@@ -1,6 +1,6 @@
 """How the results move with each error, found by running the calculation itself again.
 
-Copies of the readings, each nudged by one error, are stacked and go through all stages at once.
+Copies of the readings, each changed by one small error, are stacked and calculated at once.
 """
 
 from dataclasses import dataclass
@@ -28,8 +28,8 @@ Part = Literal["modes", "samples"]
 
 
 @dataclass(frozen=True)
-class Nudge:
-    """Moves a channel's readings by `pattern`, a factor for each row of a part, times a step."""
+class Perturbation:
+    """A small change of one channel: `step` times `pattern`, which has a factor for each row."""
 
     channel: Channel
     kind: Literal["gain", "offset", "floor", "repeatability"]
@@ -39,20 +39,21 @@ class Nudge:
 
 @dataclass(frozen=True)
 class Responses:
-    nudges: list[Nudge]
+    perturbations: list[Perturbation]
     copies: Measurements
-    """The results of the readings as they are, and then of each nudge."""
+    """The results of the unchanged readings, and then those of each perturbation."""
 
     def of(self, part: Part, column: str) -> tuple[Array, Array]:
-        """A result by row, and its change per unit of each nudge: (nudge, row)."""
+        """Return a result by row, and its derivative by (perturbation, row)."""
         stacked = column_values(getattr(self.copies, part), column).reshape(
-            len(self.nudges) + 1, -1
+            len(self.perturbations) + 1, -1
         )
-        steps = np.array([nudge.step for nudge in self.nudges])[:, None]
+        steps = np.array([perturbation.step for perturbation in self.perturbations])[:, None]
         return stacked[0], (stacked[1:] - stacked[0]) / steps
 
 
 def uncertain_channels(aligned: Measurements, settings: Settings) -> list[Channel]:
+    """Return the test's channels that have an uncertainty."""
     logged = set(aligned.columns)
     return [
         channel
@@ -62,60 +63,76 @@ def uncertain_channels(aligned: Measurements, settings: Settings) -> list[Channe
     ]
 
 
-def respond(
+def perturb(
     aligned: Measurements, settings: Settings, own_patterns: list[dict[Part, Array]]
 ) -> Responses:
-    """`own_patterns` are the ways in which errors that rows do not share are tried, if any."""
+    """Calculate the results with each error of each channel applied as a small step.
+
+    `own_patterns` say in which rows to apply the errors that rows do not share.
+    """
     everywhere: dict[Part, Array] = {
-        part: np.ones(frame.height) for part, frame in _parts(aligned).items()
+        part: np.ones(frame.height) for part, frame in _frames_by_part(aligned).items()
     }
-    nudges = []
+    perturbations = []
     for channel in uncertain_channels(aligned, settings):
         size = accuracy(channel.name, settings)
-        nudges.append(Nudge(channel, "gain", _STEP, everywhere))
+        perturbations.append(Perturbation(channel, "gain", _STEP, everywhere))
         if size.offset:
-            nudges.append(Nudge(channel, "offset", _OFFSET_STEP * size.offset, everywhere))
+            perturbations.append(
+                Perturbation(channel, "offset", _OFFSET_STEP * size.offset, everywhere)
+            )
         if size.floor:
             below = {
-                part: _below_floor(column_values(frame, channel.column), size)
-                for part, frame in _parts(aligned).items()
+                part: _floor_share(column_values(frame, channel.column), size)
+                for part, frame in _frames_by_part(aligned).items()
             }
             if any(pattern.any() for pattern in below.values()):
-                nudges.append(Nudge(channel, "floor", _OFFSET_STEP * size.floor, below))
+                perturbations.append(
+                    Perturbation(channel, "floor", _OFFSET_STEP * size.floor, below)
+                )
         if size.repeatability:
-            nudges += [Nudge(channel, "repeatability", _STEP, each) for each in own_patterns]
-    stacks = {part: _stack(frame, part, nudges) for part, frame in _parts(aligned).items()}
+            perturbations += [
+                Perturbation(channel, "repeatability", _STEP, each) for each in own_patterns
+            ]
+    stacks = {
+        part: _stack_perturbed_copies(frame, part, perturbations)
+        for part, frame in _frames_by_part(aligned).items()
+    }
     data = Measurements(stacks.get("modes"), stacks.get("samples"), aligned.basis)
-    lift = None if settings.gas is None else partial(_lift_gas, copies=len(nudges) + 1)
-    return Responses(nudges, mass_rates(data, settings, lift))
+    lift = None if settings.gas is None else partial(_lift_gas, copies=len(perturbations) + 1)
+    return Responses(perturbations, mass_rates(data, settings, lift))
 
 
-def _below_floor(readings: Array, size: Accuracy) -> Array:
-    """The share of the floor that makes each reading's whole uncertainty equal to it."""
+def _floor_share(readings: Array, size: Accuracy) -> Array:
+    """Return the share of the floor that raises each reading's uncertainty to that floor."""
     return np.sqrt(np.fmax(1 - (size.relative * readings / size.floor) ** 2, 0))
 
 
-def _parts(data: Measurements) -> dict[Part, pl.DataFrame]:
+def _frames_by_part(data: Measurements) -> dict[Part, pl.DataFrame]:
     parts: dict[Part, pl.DataFrame | None] = {"modes": data.modes, "samples": data.samples}
     return {part: frame for part, frame in parts.items() if frame is not None}
 
 
-def _stack(frame: pl.DataFrame, part: Part, nudges: list[Nudge]) -> pl.DataFrame:
-    copies = len(nudges) + 1
+def _stack_perturbed_copies(
+    frame: pl.DataFrame, part: Part, perturbations: list[Perturbation]
+) -> pl.DataFrame:
+    """Return the frame followed by one changed copy for each perturbation."""
+    copies = len(perturbations) + 1
     moved = {
         column: np.tile(column_values(frame, column), (copies, 1))
-        for column in {nudge.channel.column for nudge in nudges}
+        for column in {perturbation.channel.column for perturbation in perturbations}
     }
-    for copy, nudge in enumerate(nudges, 1):
-        readings = moved[nudge.channel.column][copy]
-        scale = 1.0 if nudge.kind in ("offset", "floor") else readings
-        readings += nudge.step * nudge.pattern.get(part, 0.0) * scale
+    for copy, perturbation in enumerate(perturbations, 1):
+        readings = moved[perturbation.channel.column][copy]
+        scale = 1.0 if perturbation.kind in ("offset", "floor") else readings
+        readings += perturbation.step * perturbation.pattern.get(part, 0.0) * scale
     copy_of, row_of = np.divmod(np.arange(copies * frame.height), frame.height)
     columns = [pl.Series(name, rows.ravel(), nan_to_null=True) for name, rows in moved.items()]
     return with_series(frame[row_of], [*columns, pl.Series("replicate", copy_of)])
 
 
 def _lift_gas(frame: pl.DataFrame, copies: int) -> pl.DataFrame:
+    """Raise a solved gas flow near zero equally in all copies, so that clipping hides no change."""
     gas = column_values(frame, "gas_kg_h").reshape(copies, -1)
     lowest = _GAS_LIFT * np.nan_to_num(np.abs(column_values(frame, "fuel_kg_h")[: gas.shape[1]]))
     is_solved = solved_rows(frame, "gas")[: gas.shape[1]]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dynolake._calculation.columns import solved_rows
 from dynolake._calculation.cycles.weighting import Total, Weighting, rate_column, weighted_sum
-from dynolake._calculation.uncertainty.perturbation import Part, respond, uncertain_channels
+from dynolake._calculation.uncertainty.perturbation import Part, perturb, uncertain_channels
 from dynolake._model.accuracy import COVERAGE_FACTOR, accuracy
 from dynolake._model.frames import Array, column_values
 from dynolake._model.measurements import Measurements
@@ -25,7 +25,7 @@ _MOST_PATTERNS = 24
 
 @dataclass(frozen=True)
 class Budget:
-    """Of one result, or of one for each row. Arrays are by (channel, row)."""
+    """The uncertainty of one result, or of one for each row, by (channel, row)."""
 
     channels: list[str]
     sensitivity: Array
@@ -33,25 +33,26 @@ class Budget:
 
     @property
     def expanded(self) -> Array:
-        """NaN where no instrument bears on the result, as nothing is known to be exact."""
+        """The expanded (k = 2) uncertainty. It is NaN where no instrument affects the result."""
         variance = self.variance.sum(axis=0)
         return np.where(variance > 0, COVERAGE_FACTOR * np.sqrt(variance), np.nan)
 
     def rows(self, result: str, modes: Array) -> dict[str, Array]:
-        """The columns of `uncertainty_budget`, for the inputs that matter."""
+        """Return the columns of `uncertainty_budget`, for the inputs that contribute."""
         share = 100 * self.variance / self.variance.sum(axis=0)
         row, channel = np.nonzero(share.T > 1e-6)
         return {
             "mode": modes[row],
             "result": np.full(len(row), result),
             "input": np.array(self.channels)[channel],
-            "sensitivity": _finite(self.sensitivity[channel, row]),
+            "sensitivity": _nan_for_infinite(self.sensitivity[channel, row]),
             "contribution": np.sqrt(self.variance[channel, row]),
             "share_pct": share[channel, row],
         }
 
 
 def budget_table(parts: list[dict[str, Array]]) -> pl.DataFrame:
+    """Join the rows of several budgets into the table `uncertainty_budget`."""
     columns = []
     for name in parts[0]:
         values = np.concatenate([part[name] for part in parts])
@@ -62,8 +63,11 @@ def budget_table(parts: list[dict[str, Array]]) -> pl.DataFrame:
 
 
 class Propagation:
-    """Gains and offsets are shared by all rows. Repeatability is each mode's own; a transient is
-    one run, so it has one such error, which its many samples do not average out."""
+    """The uncertainty of a test's results.
+
+    All rows share the gains and offsets. Each mode has its own repeatability error. A transient is
+    one run, so it has one such error, which its many samples do not average out.
+    """
 
     def __init__(
         self,
@@ -73,10 +77,10 @@ class Propagation:
         settings: Settings,
     ) -> None:
         self._data, self._weighting = data, weighting
-        self._tried, self._stand_for = np.zeros(0, int), np.zeros(0)
+        self._tried, self._represented = np.zeros(0, int), np.zeros(0)
         samples = None
         if weighting and weighting.is_integrated and aligned.samples is not None:
-            self._tried, self._stand_for = _representatives(weighting)
+            self._tried, self._represented = _representative_samples(weighting)
             samples = aligned.samples[self._tried]
         # Modes calibrate the solver for each other, so one mode's error then reaches the rest.
         self._is_coupled = data.modes is not None and any(
@@ -86,37 +90,44 @@ class Propagation:
         if self._is_coupled and data.modes is not None:
             patterns = [{"modes": pattern} for pattern in _mode_patterns(data.modes.height)]
             patterns += [] if samples is None else [{"samples": np.ones(samples.height)}]
-        self._responses = respond(replace(aligned, samples=samples), settings, patterns)
+        self._responses = perturb(replace(aligned, samples=samples), settings, patterns)
 
-        nudges = self._responses.nudges
-        self._channels = list(dict.fromkeys(nudge.channel.name for nudge in nudges))
+        perturbations = self._responses.perturbations
+        self._channels = list(
+            dict.fromkeys(perturbation.channel.name for perturbation in perturbations)
+        )
         sizes = {name: accuracy(name, settings) for name in self._channels}
-        self._gains = np.array([nudge.kind == "gain" for nudge in nudges])
+        self._gains = np.array([perturbation.kind == "gain" for perturbation in perturbations])
         self._own = np.array([size.repeatability**2 for size in sizes.values()])[:, None]
         self._variances = np.array(
             [
-                [getattr(size, nudge.kind) ** 2 * (nudge.channel.name == name) for nudge in nudges]
+                [
+                    getattr(size, perturbation.kind) ** 2 * (perturbation.channel.name == name)
+                    for perturbation in perturbations
+                ]
                 for name, size in sizes.items()
             ]
         )
 
     @staticmethod
     def applies(data: Measurements, weighting: Weighting | None, settings: Settings) -> bool:
+        """Whether the test has results, and a channel with an uncertainty."""
         has_rows = data.modes is not None or (weighting is not None and weighting.hours.any())
         return bool(has_rows and uncertain_channels(data, settings))
 
     def of_modes(self, column: str) -> Budget:
+        """Return the uncertainty budget of one column in each mode."""
         assert self._data.modes is not None
         result, change = self._responses.of("modes", column)
         change = np.where(np.isnan(column_values(self._data.modes, column)), np.nan, change)
         return self._budget(result, change, change**2)
 
     def of_cycle(self, total: Total) -> Budget:
-        """Of `total.g_kwh`. A mode that counts as zero for being negative is no more certain."""
+        """Return the budget of a cycle's g/kWh. A negative mode keeps its uncertainty."""
         return self.of_total({rate_column(name): f for name, f in total.factors.items()}, total)
 
     def of_total(self, factors: Mapping[str, float], total: Total) -> Budget:
-        """Of `total.g_kwh`, whose mass is the sum of some columns, each times its factor."""
+        """Return the budget of `total.g_kwh`, whose mass is a sum of columns times factors."""
         assert total.g_kwh is not None and total.work_kwh and self._weighting is not None
         is_integrated = self._weighting.is_integrated
         part: Part = "samples" if is_integrated else "modes"
@@ -127,9 +138,9 @@ class Propagation:
         if is_integrated:
             sound = np.isfinite(rate_change).all(axis=0)
             hours, work_hours = (
-                each[self._tried] * self._stand_for * sound for each in (hours, work_hours)
+                each[self._tried] * self._represented * sound for each in (hours, work_hours)
             )
-            # Scaled to the exact totals, which leaves the subset only relative changes to tell.
+            # Scaled to the exact totals, so that the subset gives only the relative changes.
             frame = self._weighting.frame
             exact = sum(f * column_values(frame, name) for name, f in factors.items())
             if subset := weighted_sum(np.abs(rate), hours):
@@ -139,28 +150,28 @@ class Propagation:
             np.where(hours != 0, rate_change * hours, 0.0)
             - total.g_kwh * np.where(work_hours != 0, power_change * work_hours, 0.0)
         ) / total.work_kwh
-        return self._of_sum(total.g_kwh, by_row)
+        return self._budget_of_sum(total.g_kwh, by_row)
 
     def of_mean(self, column: str) -> float | None:
-        """The expanded uncertainty of a column's mean over the cycle."""
+        """Return the expanded uncertainty of a column's mean over the cycle."""
         assert self._weighting is not None
         hours, is_integrated = self._weighting.hours, self._weighting.is_integrated
         values, change = self._responses.of("samples" if is_integrated else "modes", column)
-        hours = hours[self._tried] * self._stand_for if is_integrated else hours
+        hours = hours[self._tried] * self._represented if is_integrated else hours
         hours = hours * np.isfinite(change).all(axis=0)
         by_row = np.where(hours != 0, change * hours / hours.sum(), 0.0)
         mean = weighted_sum(values, hours) / hours.sum()
-        return float(u95) if (u95 := self._of_sum(mean, by_row).expanded[0]) > 0 else None
+        return float(u95) if (u95 := self._budget_of_sum(mean, by_row).expanded[0]) > 0 else None
 
-    def _of_sum(self, result: Array | float, by_row: Array) -> Budget:
-        """Of a result over the cycle, from each row's part in its change: (nudge, row)."""
+    def _budget_of_sum(self, result: Array | float, by_row: Array) -> Budget:
+        """Return the budget of a sum over the cycle, from its changes by (perturbation, row)."""
         change = by_row.sum(axis=1, keepdims=True)
         is_one_run = self._weighting is not None and self._weighting.is_integrated
         own = change**2 if is_one_run else (by_row**2).sum(axis=1, keepdims=True)
         return self._budget(np.array([result]), change, own)
 
     def _budget(self, result: Array, change: Array, own_squares: Array) -> Budget:
-        """`own_squares` gives the repeatability's effect where no nudge of its own was needed."""
+        """Return the budget for these changes. `own_squares` is the repeatability's effect."""
         variance = self._variances @ change**2
         if not self._is_coupled:
             variance = variance + self._own * own_squares[self._gains]
@@ -168,16 +179,19 @@ class Propagation:
 
 
 def _mode_patterns(count: int) -> Array:
-    """One mode at a time; in a long table, several at once with random signs. Their squared
-    responses add up to the same on average, and the work stays in step with the rows."""
+    """Return which modes each repeatability step moves: one, or in a long table several.
+
+    Several get random signs. Their squared responses then add up to the same on average, and the
+    work grows only in proportion to the modes.
+    """
     patterns = np.zeros((min(count, _MOST_PATTERNS), count))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
     patterns[np.arange(count) % len(patterns), np.arange(count)] = signs
     return patterns
 
 
-def _representatives(weighting: Weighting) -> tuple[NDArray[np.intp], Array]:
-    """Samples drawn at even steps of their share in the totals, and how many each stands for."""
+def _representative_samples(weighting: Weighting) -> tuple[NDArray[np.intp], Array]:
+    """Draw samples by their share in the totals. Return them, and how many each represents."""
     frame, hours = weighting.frame, weighting.hours
     if frame.height <= _SAMPLES_TRIED:
         return np.arange(frame.height), np.ones(frame.height)
@@ -196,5 +210,5 @@ def _representatives(weighting: Weighting) -> tuple[NDArray[np.intp], Array]:
     return drawn, times * share.sum() / _SAMPLES_TRIED / share[drawn]
 
 
-def _finite(numbers: Array) -> Array:
+def _nan_for_infinite(numbers: Array) -> Array:
     return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -8,8 +8,8 @@ import numpy as np
 from dynolake._calculation.procedures.catalog import (
     RICH_CO_PPM,
     choose_correction,
+    correction_for_ignition,
     default_procedure,
-    for_ignition,
     missing_inputs,
     prescribed_correction,
     procedure_of,
@@ -27,7 +27,7 @@ from dynolake.schemas.findings import Doubt, Finding, Remedy
 from dynolake.schemas.species import MOLAR_MASS_G_MOL
 
 _WATER_OFF_PER_CO = 0.4
-"""Rich exhaust holds up to this much H2 for each mole of CO, which is then no water."""
+"""Rich exhaust contains up to this much H2 for each mole of CO. That hydrogen is not water."""
 _RICHEST_DIESEL = 1.1
 """No diesel runs most of a test below this air ratio, and most gasoline engines do."""
 _NOTICEABLE_PCT = 1.0
@@ -35,6 +35,7 @@ _CH4_PER_HC = MOLAR_MASS_G_MOL["ch4"] / MOLAR_MASS_G_MOL["hc"]
 
 
 def _better_procedure(sheet: Sheet) -> str | None:
+    """Return the default procedure if it is another one and has its inputs, and else None."""
     inputs = inputs_of(sheet.frame, sheet.settings)
     modes, samples = (None, inputs) if sheet.is_samples else (inputs, None)
     data = Measurements(modes, samples, sheet.basis)
@@ -42,7 +43,8 @@ def _better_procedure(sheet: Sheet) -> str | None:
     return None if name == sheet.procedure or missing_inputs(name, data, sheet.settings) else name
 
 
-def _procedure(sheet: Sheet) -> Iterator[Finding]:
+def _check_procedure(sheet: Sheet) -> Iterator[Finding]:
+    """Warn if the procedure does not suit the fuels, or is for lean exhaust and meets rich."""
     name, procedure = sheet.procedure, procedure_of(sheet.procedure, sheet.settings)
     why = procedure.objection(sheet.settings)
     rich = procedure.is_lean & (sheet["co_used_ppm"] > RICH_CO_PPM)
@@ -70,14 +72,14 @@ def _procedure(sheet: Sheet) -> Iterator[Finding]:
     yield from (replace(finding, remedies=remedies) for finding in findings)
 
 
-def _correction(sheet: Sheet) -> Iterator[Finding]:
-    """A correction that was set, or came with a procedure that was, is the engineer's choice."""
+def _check_correction(sheet: Sheet) -> Iterator[Finding]:
+    """Note a NOx correction other than that of the limit set or of the engine's ignition."""
     settings = sheet.settings
     used = choose_correction(sheet.procedure, settings, sheet)
     expected = prescribed_correction(sheet.procedure, settings, sheet)
     whose = f'limits = "{settings.limits}" go' if settings.limits else "the regulation goes"
     if expected is None:
-        expected, whose = for_ignition(used, settings), "spark ignition goes"
+        expected, whose = correction_for_ignition(used, settings), "spark ignition goes"
     if expected != used:
         expected = expected.replace("two_stroke", "eu_spark")
         yield remark(
@@ -90,7 +92,8 @@ def _correction(sheet: Sheet) -> Iterator[Finding]:
         )
 
 
-def _ignition(sheet: Sheet) -> Iterator[Finding]:
+def _check_ignition(sheet: Sheet) -> Iterator[Finding]:
+    """Report an assumed kind of ignition, which chooses the NOx correction."""
     settings = sheet.settings
     assert settings.fuel is not None
     if settings.ignition or is_gasoline(settings.fuel):
@@ -116,17 +119,19 @@ def _ignition(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _runs_stoichiometric(sheet: Sheet) -> bool:
+    """Whether the engine runs with hardly any excess air in most rows."""
     ratio = sheet["excess_air_ratio"]
     return bool(np.sum(ratio < _RICHEST_DIESEL) > np.sum(ratio >= _RICHEST_DIESEL))
 
 
-def _nox(sheet: Sheet) -> Iterator[Finding]:
+def _check_correction_and_ignition(sheet: Sheet) -> Iterator[Finding]:
     if not procedure_of(sheet.procedure, sheet.settings).objection(sheet.settings):
-        yield from _correction(sheet)
-    yield from _ignition(sheet)
+        yield from _check_correction(sheet)
+    yield from _check_ignition(sheet)
 
 
-def _warming(sheet: Sheet) -> Iterator[Finding]:
+def _note_warming_factors(sheet: Sheet) -> Iterator[Finding]:
+    """Name the factors of CO2e, and the gases that it leaves out."""
     factors = warming_of(sheet.settings)
     unread = [name for name in ("CO2", "CH4", "N2O") if f"{name.lower()}_g_h" not in sheet]
     lacks_slip = "CH4" in unread and any(map(is_methane_fuel, fuels_of(sheet.settings)))
@@ -145,11 +150,11 @@ def _warming(sheet: Sheet) -> Iterator[Finding]:
     )
 
 
-def _method(sheet: Sheet) -> Iterator[Finding]:
+def _check_procedure_and_warming(sheet: Sheet) -> Iterator[Finding]:
     if has_gases(sheet):
-        yield from _procedure(sheet)
+        yield from _check_procedure(sheet)
     if "co2e_g_h" in sheet:
-        yield from _warming(sheet)
+        yield from _note_warming_factors(sheet)
 
 
 CHOICE_CHECKS: tuple[Check[Sheet], ...] = (
@@ -157,7 +162,7 @@ CHOICE_CHECKS: tuple[Check[Sheet], ...] = (
         name="procedure_suits",
         expects="The procedure's assumptions are true for the fuels, and for how lean they burn",
         codes=("procedure_unsuited", "warming_factors"),
-        judge=_method,
+        judge=_check_procedure_and_warming,
         needs="a gas reading",
         is_possible=lambda sheet: has_gases(sheet) or "co2e_g_h" in sheet,
     ),
@@ -165,7 +170,7 @@ CHOICE_CHECKS: tuple[Check[Sheet], ...] = (
         name="correction_suits",
         expects="The NOx correction is that of the limit set, and of the engine's ignition",
         codes=("correction_unsuited", "ignition_assumed"),
-        judge=_nox,
+        judge=_check_correction_and_ignition,
         needs="a NOx reading",
         is_possible=lambda sheet: "nox_uncorrected_g_h" in sheet,
     ),

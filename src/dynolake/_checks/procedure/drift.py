@@ -33,6 +33,8 @@ _SIZE = attrgetter("pct")
 
 
 class _Move(NamedTuple):
+    """How far the drift correction moves a species, in one mode or over the whole test."""
+
     pct: float
     species: str
     mode: int | None
@@ -51,6 +53,7 @@ def _results_with(test: EngineTest, drifts: Mapping[str, Drift | None]) -> Measu
 
 
 def _with_drifts(settings: Settings, drifts: Mapping[str, Drift | None]) -> Settings:
+    """Return the settings with these zero and span checks. None removes a gas's checks."""
     changed = {
         gas: settings.channel(gas).model_copy(update={"drift": drift})
         for gas, drift in drifts.items()
@@ -78,25 +81,28 @@ def _header_checks(test: EngineTest) -> dict[str, Drift]:
     return {gas: found[gas] for gas in read if not test.settings.channel(gas).drift}
 
 
-def _moved_pct(corrected: Value, uncorrected: Value, limit: Value) -> Value:
+def _change_pct(corrected: Value, uncorrected: Value, limit: Value) -> Value:
+    """Return the correction's effect in % of the larger of the uncorrected result and the limit."""
     moved = np.abs(corrected - uncorrected)
     return np.where(moved == 0, 0.0, 100 * moved / np.fmax(np.abs(uncorrected), limit))
 
 
 def _weighting(data: Measurements, settings: Settings) -> Weighting | None:
-    """A time series counts as a whole even where it does not fit its cycle."""
+    """Return the rows' weights in the cycle. A series that does not fit it counts as a whole."""
     return weighting_of(data, cycle_of(settings)) or weighting_of(data, None)
 
 
-def _limits(weighting: Weighting | None, settings: Settings) -> dict[str, Amount]:
-    """The limits on gases. A dual-fuel engine's depend on its gas energy ratio."""
+def _gas_limits(weighting: Weighting | None, settings: Settings) -> dict[str, Amount]:
+    """Return the limits on gases. A dual-fuel engine's depend on its gas energy ratio."""
     limits = limits_of(settings, gas_share(weighting, settings) if weighting else None)
     named = limits.by_species.items() if limits else ()
     return {key: limit for key, limit in named if set(key.split("+")) <= set(SPECIES)}
 
 
-def _rows(frame: pl.DataFrame, species: str, limit: Amount | None) -> tuple[Value, Value]:
-    """Each row's result, and what the limit allows of it."""
+def _results_and_limits(
+    frame: pl.DataFrame, species: str, limit: Amount | None
+) -> tuple[Value, Value]:
+    """Return each row's result for a species, and the most that its limit allows there."""
     if limit is None:
         return rate_g_h(frame, species), MISSING
     if limit.column == "mean_ppm":
@@ -105,26 +111,29 @@ def _rows(frame: pl.DataFrame, species: str, limit: Amount | None) -> tuple[Valu
     return rate_g_h(frame, species), limit.in_column * np.fmax(per, 0)
 
 
-def _moves(
+def _drift_effects(
     data: Measurements, uncorrected: Measurements, limits: dict[str, Amount], settings: Settings
 ) -> Iterator[_Move]:
-    """By species, the lesser of its move over the whole test and its largest in a mode.
+    """Yield for each species the smaller of its change over the test and its largest in a mode.
 
-    Negative results count as they are: as zero, they would hide a drift of the analyzer's zero.
+    Negative results count as they are. Taken as zero, they would hide a drift of the analyzer's
+    zero.
     """
     after, before = (_weighting(each, settings) for each in (data, uncorrected))
     measured = [gas for gas in reported_species(data.columns) if gas != "co2e"]
     for species in dict.fromkeys((*limits, *measured)):
         limit, ways = limits.get(species), []
         if after and before:
-            new, allowed = _rows(after.frame, species, limit)
-            old = _rows(before.frame, species, limit)[0]
+            new, allowed = _results_and_limits(after.frame, species, limit)
+            old = _results_and_limits(before.frame, species, limit)[0]
             if (known := np.isfinite(new + old)).any():
                 totals = (np.sum((x * after.hours)[known]) for x in (new, old, allowed))
-                ways.append(_Move(float(_moved_pct(*totals)), species, None))
+                ways.append(_Move(float(_change_pct(*totals)), species, None))
         if data.modes is not None:
-            new, allowed = _rows(data.modes, species, limit)
-            moved = _moved_pct(new, _rows(uncorrected.frames[0], species, limit)[0], allowed)
+            new, allowed = _results_and_limits(data.modes, species, limit)
+            moved = _change_pct(
+                new, _results_and_limits(uncorrected.frames[0], species, limit)[0], allowed
+            )
             if not np.isnan(moved).all():
                 worst = int(np.nanargmax(moved))
                 ways.append(_Move(float(moved[worst]), species, data.modes.item(worst, "mode")))
@@ -132,7 +141,7 @@ def _moves(
             yield min(ways, key=_SIZE)
 
 
-def _is_possible(gas: str, drift: Drift, settings: Settings) -> bool:
+def _are_checks_plausible(gas: str, drift: Drift, settings: Settings) -> bool:
     """Whether the zero and span checks can be those of a working analyzer."""
     try:
         return bool(drift_checks(gas, _with_drifts(settings, {gas: drift})))
@@ -143,7 +152,9 @@ def _is_possible(gas: str, drift: Drift, settings: Settings) -> bool:
 def _check_drift(test: EngineTest) -> Iterator[Finding]:
     """Compare the results with and without the drift correction."""
     stated, in_header = _stated_gases(test), _header_checks(test)
-    if wrong := [gas for gas in in_header if not _is_possible(gas, in_header[gas], test.settings)]:
+    if wrong := [
+        gas for gas in in_header if not _are_checks_plausible(gas, in_header[gas], test.settings)
+    ]:
         yield Finding(
             "warning",
             "drift_failed",
@@ -154,8 +165,10 @@ def _check_drift(test: EngineTest) -> Iterator[Finding]:
         return
     corrected = _results_with(test, in_header)
     uncorrected = _results_with(test, dict.fromkeys(stated))
-    limits = _limits(_weighting(test.data, test.settings), test.settings)
-    moves = sorted(_moves(corrected, uncorrected, limits, test.settings), key=_SIZE, reverse=True)
+    limits = _gas_limits(_weighting(test.data, test.settings), test.settings)
+    moves = sorted(
+        _drift_effects(corrected, uncorrected, limits, test.settings), key=_SIZE, reverse=True
+    )
     # CO2 and what has a limit, by 40 CFR 1065.550(b). Without limits, any species may have one.
     judged = [
         move for move in moves if move.species in ("co2", *limits) or not test.settings.limits

@@ -1,4 +1,4 @@
-"""Whether the logs hold what the settings count on, and what a missing reading would add."""
+"""Whether the logs contain what the settings refer to, and what a missing reading would add."""
 
 from collections.abc import Iterator
 
@@ -18,11 +18,12 @@ from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.species import BASIC_GASES
 
 _WORKING_CO2_PCT = 4.0
-"""More than any engine's exhaust holds while it is motored, or a diesel's at idle."""
+"""More than any engine's exhaust contains while it is motored, or a diesel's at idle."""
 _NAME_COLUMNS = 'or name its columns, as in [channels.nox] column = "..."'
 
 
-def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
+def _check_gases_and_flow(sheet: Sheet) -> Iterator[Finding]:
+    """Report which results the test lacks because it has no gas, no flow or no power."""
     if "power_kw" not in sheet and "bsfc_g_kwh" not in sheet and WITHOUT_FLOW not in sheet:
         message = "There is no power, so no g/kWh. Log power, or both speed and torque."
         yield Finding("info", "power_unknown", message)
@@ -71,7 +72,7 @@ def _missing_instruments(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _unused_drift(sheet: Sheet) -> Iterator[Finding]:
-    """The figures were probably meant for an analyzer that is logged under another name."""
+    """Warn of zero and span checks for a gas that no log contains. They may belong to another."""
     checks = {
         gas: found
         for gas in GASES
@@ -90,12 +91,13 @@ def _unused_drift(sheet: Sheet) -> Iterator[Finding]:
         )
 
 
-def _gases(sheet: Sheet) -> Iterator[Finding]:
+def _check_gas_inputs(sheet: Sheet) -> Iterator[Finding]:
+    """Report NO without NO2, unused drift checks, and an assumed pressure in the chiller."""
     if not has_nox(sheet) and ("no_ppm" in sheet or "no2_ppm" in sheet):
         yield Finding(
             "warning",
             "nox_incomplete",
-            "Only one of NO and NO2 is logged, so there is no NOx result. Where NO stands for NOx, "
+            "Only one of NO and NO2 is logged, so there is no NOx result. If the NO column is NOx, "
             'name its column in [channels.nox] column = "...".',
             doubts=NO_RESULT,
         )
@@ -111,7 +113,8 @@ def _gases(sheet: Sheet) -> Iterator[Finding]:
         )
 
 
-def _fuels(sheet: Sheet) -> Iterator[Finding]:
+def _note_unknown_fuel_properties(sheet: Sheet) -> Iterator[Finding]:
+    """Note a fuel's unknown sulfur content or heating value."""
     for section, fuel in (("fuel", sheet.fuel), ("gas", sheet.gas)):
         if fuel is None:
             continue
@@ -132,8 +135,8 @@ def _fuels(sheet: Sheet) -> Iterator[Finding]:
             yield Finding("info", "heating_value_unknown", message)
 
 
-def _sign_of_power(sheet: Sheet) -> Iterator[Finding]:
-    """Many dynamometers log the torque that they take up as negative."""
+def _check_sign_of_power(sheet: Sheet) -> Iterator[Finding]:
+    """Warn if power is mostly negative while fuel burns. Many dynamometers log torque so."""
     fired = (sheet["co2_used_pct"] > _WORKING_CO2_PCT) | (
         ("co2_pct" not in sheet) & (sheet["fuel_kg_h"] > 0)
     )
@@ -147,10 +150,10 @@ def _sign_of_power(sheet: Sheet) -> Iterator[Finding]:
         )
 
 
-def _completeness(sheet: Sheet) -> Iterator[Finding]:
+def _check_inputs_complete(sheet: Sheet) -> Iterator[Finding]:
     if has_gases(sheet):
-        yield from _gases(sheet)
-    yield from _fuels(sheet)
+        yield from _check_gas_inputs(sheet)
+    yield from _note_unknown_fuel_properties(sheet)
 
 
 INPUT_CHECKS: tuple[Check[Sheet], ...] = (
@@ -158,19 +161,19 @@ INPUT_CHECKS: tuple[Check[Sheet], ...] = (
         name="gases_and_flow",
         expects="The logs contain gases and a flow, which mass rates need",
         codes=("no_gases", "so2_only", "no_flow"),
-        judge=_missing_instruments,
+        judge=_check_gases_and_flow,
     ),
     Check(
         name="inputs_complete",
         expects="The logs contain the channels that the settings refer to",
         codes=("nox_incomplete", "drift_unused"),
-        judge=_completeness,
+        judge=_check_inputs_complete,
     ),
     Check(
         name="power_positive",
         expects="Power is mostly positive while the engine burns fuel",
         codes=("power_negative",),
-        judge=_sign_of_power,
+        judge=_check_sign_of_power,
         needs="power, or speed and torque",
         is_possible=lambda sheet: "power_kw" in sheet,
     ),

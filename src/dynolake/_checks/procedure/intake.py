@@ -23,24 +23,27 @@ _BELIEVABLE_TEMPERATURE_K = (263.15, 323.15)
 """From a cold-start chamber to above the 45 °C of a tropical engine room."""
 
 
-def _correction(sheet: Sheet) -> Correction | None:
+def _nox_correction(sheet: Sheet) -> Correction | None:
+    """Return the humidity correction that the test's NOx gets, or None."""
     name = choose_correction(sheet.procedure, sheet.settings, sheet)
     return CORRECTIONS.get(name) if has_nox(sheet) else None
 
 
-def _if_it_were(sheet: Sheet, column: str, rows: Value, values: tuple[float, ...]) -> Doubts:
+def _doubts_for_values(sheet: Sheet, column: str, rows: Value, values: tuple[float, ...]) -> Doubts:
+    """Return how far the results move if the column had each of these values in those rows."""
     others = (redone(sheet, {column: np.where(rows, value, sheet[column])}) for value in values)
     return doubts_between(sheet, *others)
 
 
-def _humidity(sheet: Sheet) -> Iterator[Finding]:
-    correction, unknown = _correction(sheet), np.isnan(sheet["humidity_g_kg"])
+def _check_humidity(sheet: Sheet) -> Iterator[Finding]:
+    """Report an unknown humidity. It is a warning only where NOx should be corrected."""
+    correction, unknown = _nox_correction(sheet), np.isnan(sheet["humidity_g_kg"])
     effect = "the air counts as dry" + (" and NOx is uncorrected" if correction else "")
     severity: Severity | None = None if correction else "info"
     remedy = 'Log it, or set it, as in [constants] humidity = "7.8 g/kg".'
 
     def doubts() -> Doubts:
-        return _if_it_were(sheet, "humidity_g_kg", unknown, _USUAL_HUMIDITY_G_KG)
+        return _doubts_for_values(sheet, "humidity_g_kg", unknown, _USUAL_HUMIDITY_G_KG)
 
     if "humidity_g_kg" in sheet:
         if "impossible_humidity" in sheet:
@@ -66,11 +69,13 @@ def _humidity(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _uses_temperature(sheet: Sheet) -> bool:
-    correction = _correction(sheet)
+    """Whether the test's NOx correction has a term for the intake temperature."""
+    correction = _nox_correction(sheet)
     return bool(correction and correction.uses_temperature and "humidity_g_kg" in sheet)
 
 
-def _temperature(sheet: Sheet) -> Iterator[Finding]:
+def _check_temperature(sheet: Sheet) -> Iterator[Finding]:
+    """Report an intake temperature that is unknown, or outside the NOx correction's range."""
     column, (low, high) = "intake_temperature_k", _BELIEVABLE_TEMPERATURE_K
     kelvin, corrected = sheet[column], ~np.isnan(sheet["humidity_g_kg"])
     unknown, outside = corrected & np.isnan(kelvin), corrected & ((kelvin < low) | (kelvin > high))
@@ -81,7 +86,7 @@ def _temperature(sheet: Sheet) -> Iterator[Finding]:
         "intake_temperature_unknown",
         "The intake temperature is unknown in {rows}, so the NOx correction drops its "
         'temperature term. Log it, or set [constants] intake_temperature = "25 degC".',
-        lambda: _if_it_were(sheet, column, unknown, _USUAL_TEMPERATURE_K),
+        lambda: _doubts_for_values(sheet, column, unknown, _USUAL_TEMPERATURE_K),
     )
     if np.any(outside):
         worst = np.ravel(kelvin)[np.nanargmax(np.abs(kelvin - (low + high) / 2))] - 273.15
@@ -93,7 +98,7 @@ def _temperature(sheet: Sheet) -> Iterator[Finding]:
             f"The intake temperature is outside the range of the NOx correction, -10 to 50 °C, in "
             f"{{rows}}: it reaches {worst:.0f} °C. Check its unit, and that it is taken before "
             "the compressor.",
-            lambda: _if_it_were(sheet, column, outside, _USUAL_TEMPERATURE_K),
+            lambda: _doubts_for_values(sheet, column, outside, _USUAL_TEMPERATURE_K),
             channels=("intake_temperature",),
         )
 
@@ -103,7 +108,7 @@ INTAKE_CHECKS: tuple[Check[Sheet], ...] = (
         name="humidity_known",
         expects="The intake air's humidity is known wherever NOx is corrected for it",
         codes=("humidity_unknown",),
-        judge=_humidity,
+        judge=_check_humidity,
         needs="a gas reading",
         is_possible=has_gases,
     ),
@@ -111,7 +116,7 @@ INTAKE_CHECKS: tuple[Check[Sheet], ...] = (
         name="intake_temperature_range",
         expects="The intake temperature that corrects NOx lies within -10 to 50 °C",
         codes=("intake_temperature_unknown",),
-        judge=_temperature,
+        judge=_check_temperature,
         needs="a NOx correction with a temperature term",
         is_possible=_uses_temperature,
         applies=lambda _: False,

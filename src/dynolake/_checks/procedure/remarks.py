@@ -21,13 +21,14 @@ _FEW_SAMPLES = 0.01
 
 
 def has_gases(sheet: Sheet) -> bool:
+    """Whether the test's results come from gas concentrations."""
     return sheet.procedure not in WITHOUT_GASES
 
 
 def remark(
     sheet: Sheet, severity: Severity, code: str, message: str, doubts: Callable[[], Doubts] = tuple
 ) -> Finding:
-    """A finding. The doubts of a mere note are worked out only if a verdict could hang on them."""
+    """Return a finding. A note's doubts are calculated only if the test has limits."""
     is_needed = severity == "warning" or sheet.settings.limits is not None
     return Finding(severity, code, message, doubts=doubts() if is_needed else ())
 

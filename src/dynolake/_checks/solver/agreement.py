@@ -1,4 +1,4 @@
-"""Whether redundant readings agree, and the likely culprit in words where they do not."""
+"""Whether redundant readings agree, and the likely cause where they do not."""
 
 import re
 from collections.abc import Iterator
@@ -28,7 +28,8 @@ _MILD_IMBALANCE = 0.10
 twice as much at most. Beyond it, the readings may not belong together at all."""
 
 
-def _judge(solution: Solution) -> Iterator[Finding]:
+def _check_readings_agree(solution: Solution) -> Iterator[Finding]:
+    """Warn if the flows and the gas readings do not fit one element balance."""
     problem, rows = solution.steady, solution.thinned
     assert problem is not None
     diagnosis = diagnose(problem, rows.settings)
@@ -45,7 +46,7 @@ def _judge(solution: Solution) -> Iterator[Finding]:
         doubts = doubts_of_suspects(solution, suspects)
     else:
         doubts = _doubts_of_imbalance(problem)
-    names = (name for suspect in suspects for name in _channels(suspect, problem))
+    names = (name for suspect in suspects for name in _channels_at_fault(suspect, problem))
     yield Finding(
         "warning",
         "readings_disagree",
@@ -58,7 +59,7 @@ def _judge(solution: Solution) -> Iterator[Finding]:
 
 
 def _doubts_of_imbalance(problem: Problem) -> tuple[Doubt, ...]:
-    """By the worst row's miss: of CO2, water or exhaust, or of O2 as a share of the intake's."""
+    """Return twice the largest imbalance of any row as a doubt, or no size if it is too large."""
     found = estimate(problem, np.full(len(problem), True), None, are_modes=True)
     values, balance = problem.values(problem.readings), problem.instruments.balance
     for name, solved in (("gas", found.gas), ("air", found.air)):
@@ -73,8 +74,8 @@ def _doubts_of_imbalance(problem: Problem) -> tuple[Doubt, ...]:
     return (Doubt(None, round(200 * worst, 1)),) if worst <= _MILD_IMBALANCE else EVERY_RESULT
 
 
-def _channels(suspect: Suspect, problem: Problem) -> list[str]:
-    """A leak thins every gas, and the fuel's composition is no channel."""
+def _channels_at_fault(suspect: Suspect, problem: Problem) -> list[str]:
+    """Return the channels that a suspected fault affects. A leak dilutes every gas."""
     names = problem.instruments.names
     if suspect.kind == "leak":
         return [name for name in names if name in ALL_SPECIES]
@@ -134,7 +135,7 @@ READINGS_AGREE: Check[Solution] = Check(
     expects="The flows and the exhaust's composition fit one element balance, within 3.2 standard "
     "errors of the instruments' stated accuracy (our own limit)",
     codes=("readings_disagree",),
-    judge=_judge,
+    judge=_check_readings_agree,
     needs="raw exhaust, the fuel flow, and two of CO2, O2, water and an air or exhaust flow (three "
     "where the gas is not metered)",
     is_possible=lambda solution: solution.steady is not None,

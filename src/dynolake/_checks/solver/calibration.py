@@ -1,4 +1,4 @@
-"""Whether a test bears out the calibration that its settings give."""
+"""Whether a test's readings agree with the calibration that its settings give."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,9 +22,9 @@ from dynolake.schemas.settings import Settings
 from dynolake.schemas.settings.calibration import Calibration
 
 _LEEWAY_OF_SOLVED_MODES, _LEEWAY_OF_MODES, _LEEWAY_OF_SAMPLES = 0.0005, 0.0015, 0.0035
-"""The standard error that each gain is allowed beyond the calibration's: a few sources cannot show
-a small day-to-day change, and a transient's means depend on the analyzers' response. It is least
-where results rest on the calibration."""
+"""The standard error that each gain is allowed beyond the calibration's. A few tests cannot show a
+small day-to-day change, and a transient's means depend on the analyzers' response. It is least
+where results depend on the calibration."""
 _IGNORE = (Remedy("Ignore the calibration", "calibration.ignore", True),)
 _ADVICE = "Run `dynolake calibrate` on new baseline tests, or set [calibration] ignore = true."
 
@@ -43,7 +43,7 @@ def _check_calibration(solution: Solution) -> Iterator[Finding]:
             doubts=doubts_of_calibration(solution),
             remedies=_IGNORE,
         )
-    elif suspects := _suspects(solution, calibration):
+    elif suspects := _moved_instruments(solution, calibration):
         (channel, first), *others = suspects.items()
         other_causes = (instrument_name(channel) for channel, _ in others[:2])
         yield Finding(
@@ -59,12 +59,13 @@ def _check_calibration(solution: Solution) -> Iterator[Finding]:
 
 
 def _is_of_another_cell(settings: Settings) -> bool:
+    """Whether the calibration and the test both name their cell, and the names differ."""
     own, cell = calibration_of(settings), settings.cell
     return own is not None and None not in (own.cell, cell) and own.cell != cell
 
 
-def _suspects(solution: Solution, calibration: Calibration) -> dict[str, Suspect]:
-    """The instruments whose change alone would reconcile the two, the likeliest first."""
+def _moved_instruments(solution: Solution, calibration: Calibration) -> dict[str, Suspect]:
+    """Return each instrument whose change alone would explain the difference, likeliest first."""
     assert solution.steady is not None
     evidence = evidence_of(solution.steady)
     places = [CALIBRATED_CHANNELS.index(channel) for channel in calibration.channels]
@@ -90,7 +91,7 @@ def _suspects(solution: Solution, calibration: Calibration) -> dict[str, Suspect
     }
 
 
-def _is_possible(solution: Solution) -> bool:
+def _can_check_calibration(solution: Solution) -> bool:
     settings = solution.rows.settings
     return bool(calibration_of(settings)) and (
         _is_of_another_cell(settings) or solution.steady is not None
@@ -104,6 +105,6 @@ CALIBRATION_HOLDS: Check[Solution] = Check(
     codes=("calibration_contradicted",),
     judge=_check_calibration,
     needs="a reading to spare, such as both CO2 and O2 beside an air flow",
-    is_possible=_is_possible,
+    is_possible=_can_check_calibration,
     applies=lambda settings: calibration_of(settings) is not None,
 )

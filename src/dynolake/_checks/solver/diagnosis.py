@@ -11,7 +11,7 @@ from dynolake._calculation.solver.adjustment import Adjustment, adjust
 from dynolake._calculation.solver.balance import MINOR_GASES
 from dynolake._calculation.solver.instruments import FLOWS, SharedError
 from dynolake._calculation.solver.problem import Problem
-from dynolake._checks.solver.practice import as_in_practice
+from dynolake._checks.solver.practice import with_usual_errors
 from dynolake.schemas.settings import Settings
 
 Kind = Literal["gain", "leak", "basis", "composition", "gas_on"]
@@ -21,12 +21,12 @@ TENSION = 3.2**2
 _FALSE_OUTLIER_RATE = 0.001
 AS_LIKELY = 6.0
 """In twice the log of the odds: a fault 20 times less likely than the best is left out."""
-_TELLING = 4.0
-"""What a fault must take off the chi-square to be named: two standard errors' worth."""
+_SIGNIFICANT = 4.0
+"""A fault is named only if it reduces the chi-square by this much: two standard errors."""
 _FAULT_SIZE = 0.15
 """Half of all faults are taken to be smaller, and some, such as a wrong unit, far larger."""
 _FREEDOM = 10.0
-"""A fault is fitted with this many times its usual size as its spread, so is all but free."""
+"""A fault is fitted with this many times its usual size as its spread, so it is almost free."""
 _TOLERANCE = 0.05
 _WORST_SPAN = 1.4
 """No analyzer's span is off by a greater factor; only a wrong unit or a dead reading is."""
@@ -43,7 +43,7 @@ _WORST_ROW = 10.0
 
 @dataclass(frozen=True)
 class Suspect:
-    """`size` is the reading's relative error, the leak's share of the air, or kg/h of gas."""
+    """A possible fault. `size` is a relative error, a leak's share of the air, or kg/h of gas."""
 
     kind: Kind
     names: tuple[str, ...]
@@ -58,11 +58,14 @@ class Suspect:
 
     @property
     def is_too_far_for_a_span(self) -> bool:
+        """Whether an analyzer would be off by more than a wrong span can explain."""
         return self.names[0] not in FLOWS and self.is_beyond(_WORST_SPAN)
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The faults that could explain a disagreement, and whether one explains all of it."""
+
     suspects: tuple[Suspect, ...]
     """The likeliest first."""
     unexplained_rows: tuple[int, ...]
@@ -79,52 +82,58 @@ class _Trial:
 
 
 def diagnose(problem: Problem, settings: Settings) -> Diagnosis | None:
-    """What is wrong with rows that have readings to spare; None where they agree."""
-    problem = as_in_practice(problem, settings)
-    sound = _fit(problem)
+    """Find the likely fault in rows with redundant readings. Return None if they agree."""
+    problem = with_usual_errors(problem, settings)
+    sound = _fit_shared_errors(problem)
     outliers = _outliers(problem, sound)
-    if not outliers and not _is_strained(sound):
+    if not outliers and not _has_large_shared_error(sound):
         return None
 
-    isolated = _isolated(problem) if outliers else ()
-    trials = _likeliest(problem, sound, [None, isolated] if isolated else [None])
+    isolated = _isolated_outliers(problem) if outliers else ()
+    trials = _likeliest_faults(problem, sound, [None, isolated] if isolated else [None])
     best = trials[0].fit if trials else sound
     left = _outliers(problem, best)
     is_explained = bool(trials) and not (
-        left or _is_strained(best, len(problem.instruments.shared))
+        left or _has_large_shared_error(best, len(problem.instruments.shared))
     )
     is_wild = any(trial.suspect.is_beyond(_WORST_ROW) for trial in trials)
     if isolated and (is_wild or not is_explained):
         return Diagnosis((), isolated, is_explained=False)
-    if not is_explained and (spread := _spread(problem, best)) > 1:
+    if not is_explained and (spread := _variance_ratio(problem, best)) > 1:
         # A fault fitted to scatter says nothing, so the rows get the weight that they have earned.
-        problem = _noisier(problem, math.sqrt(spread))
-        trials = _likeliest(problem, _fit(problem), [None])
+        problem = _with_scaled_noise(problem, math.sqrt(spread))
+        trials = _likeliest_faults(problem, _fit_shared_errors(problem), [None])
     suspects = (t.suspect for t in trials if is_explained or not t.suspect.is_too_far_for_a_span)
     return Diagnosis(tuple(suspects), left, is_explained)
 
 
-def _isolated(problem: Problem) -> tuple[int, ...]:
-    """The few rows that miss, if all the others agree."""
+def _isolated_outliers(problem: Problem) -> tuple[int, ...]:
+    """Return the few rows that do not balance, if all the others do."""
     fit = adjust(problem, 1, tolerance=_TOLERANCE / 10)
     rows = _outliers(problem, fit)
-    return rows if len(rows) < len(problem) / 2 and not _is_strained(fit) else ()
+    return rows if len(rows) < len(problem) / 2 and not _has_large_shared_error(fit) else ()
 
 
-def _likeliest(
+def _likeliest_faults(
     problem: Problem, sound: Adjustment, places: list[tuple[int, ...] | None]
 ) -> list[_Trial]:
-    tried = (_try(problem, suspect) for rows in places for suspect in _suspects(problem, rows))
-    trials = [trial for trial in tried if trial and _is_telling(problem, trial, sound)]
+    """Fit every single fault in every place. Return the best, and those almost as likely."""
+    tried = (
+        _fit_fault(problem, suspect)
+        for rows in places
+        for suspect in _possible_faults(problem, rows)
+    )
+    trials = [trial for trial in tried if trial and _improves_fit(problem, trial, sound)]
     trials.sort(key=lambda trial: trial.cost)
     return [
         trial
         for trial in trials
-        if trial.cost <= trials[0].cost + AS_LIKELY * _spread(problem, trials[0].fit)
+        if trial.cost <= trials[0].cost + AS_LIKELY * _variance_ratio(problem, trials[0].fit)
     ]
 
 
-def _noisier(problem: Problem, factor: float) -> Problem:
+def _with_scaled_noise(problem: Problem, factor: float) -> Problem:
+    """Return the problem with each reading's independent error multiplied by a factor."""
     instruments = problem.instruments
     repeatability, floors = (
         tuple(factor * size for size in sizes)
@@ -134,39 +143,45 @@ def _noisier(problem: Problem, factor: float) -> Problem:
     return replace(problem, instruments=instruments)
 
 
-def _fit(problem: Problem) -> Adjustment:
+def _fit_shared_errors(problem: Problem) -> Adjustment:
+    """Fit the shared errors with equal trust in all rows, so that a fault shows in the misfit."""
     return adjust(problem, 1, robust=False, tolerance=_TOLERANCE)
 
 
 def _chi_square(fit: Adjustment) -> float:
+    """Return the fit's sum of squared residuals and squared shared errors."""
     errors = fit.belief.mean[0]
     return float(fit.weight @ fit.misfit + errors @ errors)
 
 
-def _spread(problem: Problem, fit: Adjustment) -> float:
-    """How many times their stated variance the residuals have, if more."""
+def _variance_ratio(problem: Problem, fit: Adjustment) -> float:
+    """Return the residuals' variance over their stated variance, and at least one."""
     return max(1.0, float(fit.weight @ fit.misfit / (fit.weight @ problem.redundancy)))
 
 
-def _is_telling(problem: Problem, trial: _Trial, sound: Adjustment) -> bool:
-    return _chi_square(sound) - _chi_square(trial.fit) > _TELLING * _spread(problem, trial.fit)
+def _improves_fit(problem: Problem, trial: _Trial, sound: Adjustment) -> bool:
+    """Whether allowing for the fault reduces the chi-square by more than chance would."""
+    return _chi_square(sound) - _chi_square(trial.fit) > _SIGNIFICANT * _variance_ratio(
+        problem, trial.fit
+    )
 
 
-def _is_strained(fit: Adjustment, first: int | None = None) -> bool:
-    """The score test of each shared error: what freeing it would take off the chi-square."""
+def _has_large_shared_error(fit: Adjustment, first: int | None = None) -> bool:
+    """Whether the fit needs a shared error far beyond its stated size, by the score test."""
     belief = fit.belief
     errors, learnt = belief.mean[0, :first], 1 - belief.covariance[0].diagonal()[:first]
     return bool((errors**2 > TENSION * np.maximum(learnt, 0.01)).any())
 
 
 def _outliers(problem: Problem, fit: Adjustment) -> tuple[int, ...]:
-    """The limit is chi-square's for two degrees of freedom, and near it for one to five."""
+    """Return the rows whose misfit exceeds a chi-square limit, the worst first."""
     limit = 2 * math.log(len(problem) / _FALSE_OUTLIER_RATE) + 2.5 * (problem.redundancy - 2)
     order = np.argsort(-fit.misfit)
     return tuple(fit.rows[order][(fit.misfit > limit)[order]].tolist())
 
 
-def _suspects(problem: Problem, rows: tuple[int, ...] | None) -> Iterator[Suspect]:
+def _possible_faults(problem: Problem, rows: tuple[int, ...] | None) -> Iterator[Suspect]:
+    """Yield each single fault that is worth fitting, in those rows or in the whole test."""
     names, wet = problem.instruments.names, problem.instruments.balance.read_wet
     here = problem if rows is None else problem.where(np.isin(problem.row, rows))
     for name in (*FLOWS, "co2", "o2", "h2o", *(gas for gas in MINOR_GASES if gas not in _TRACES)):
@@ -183,7 +198,8 @@ def _suspects(problem: Problem, rows: tuple[int, ...] | None) -> Iterator[Suspec
             yield Suspect("basis", ("co2", "o2"))
 
 
-def _try(problem: Problem, suspect: Suspect) -> _Trial | None:
+def _fit_fault(problem: Problem, suspect: Suspect) -> _Trial | None:
+    """Fit the readings with one fault allowed. Return None if its size would be impossible."""
     instruments, cost = problem.instruments, 0.0
     if suspect.kind == "basis":
         wet, flipped = instruments.balance.read_wet, set(suspect.names)
@@ -192,7 +208,7 @@ def _try(problem: Problem, suspect: Suspect) -> _Trial | None:
         instruments = replace(
             instruments, balance=replace(instruments.balance, read_wet=wet ^ flipped)
         )
-        fit = _fit(replace(problem, instruments=instruments))
+        fit = _fit_shared_errors(replace(problem, instruments=instruments))
     else:
         usual = _FAULT_SIZE * (2 if suspect.only_rows else 1)
         if suspect.kind == "gas_on":
@@ -200,7 +216,7 @@ def _try(problem: Problem, suspect: Suspect) -> _Trial | None:
         scale = usual * _FREEDOM
         fault = SharedError(suspect.names[0], scale, suspect.kind == "gain", suspect.only_rows)
         instruments = replace(instruments, shared=(*instruments.shared, fault))
-        fit = _fit(replace(problem, instruments=instruments))
+        fit = _fit_shared_errors(replace(problem, instruments=instruments))
         error = scale * float(fit.belief.mean[0, -1])
         # A departure from the model is read as zero, so its error is the negative of its size.
         size = float(np.expm1(error)) if fault.is_gain else -error

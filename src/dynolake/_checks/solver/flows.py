@@ -11,10 +11,10 @@ from dynolake._calculation.solver.instruments import INPUTS
 from dynolake._calculation.solver.stage import Solution
 from dynolake._checks.check import Check
 from dynolake._checks.solver.gas_errors import (
-    beyond_chance,
     fuels_as_gas,
     gas_warning,
     is_dual_fuel,
+    significant_sign,
 )
 from dynolake._checks.solver.wording import finding_for_rows
 from dynolake._model.wording import counted
@@ -24,6 +24,7 @@ _ROUGH_SHARE_OF_FUEL = 0.25
 
 
 def _unsolved_gas(solution: Solution) -> Iterator[Finding]:
+    """Report the rows whose gas flow is neither metered nor solved, and why."""
     rows, solved = solution.rows, solution.solved
     unsolved = rows.lacks_gas & np.isnan(solved.gas)
     tried = np.zeros(len(unsolved), dtype=bool)
@@ -51,12 +52,13 @@ def _unsolved_gas(solution: Solution) -> Iterator[Finding]:
     )
 
 
-def _solved_gas(solution: Solution) -> Iterator[Finding]:
+def _check_solved_gas(solution: Solution) -> Iterator[Finding]:
+    """Warn of a gas flow that has no solution, a negative one, or a very uncertain one."""
     yield from _unsolved_gas(solution)
     rows, solved = solution.rows, solution.solved
     yield from gas_warning(
         solution,
-        beyond_chance(rows, solved.gas, solved.gas_u95 / Z_95) < 0,
+        significant_sign(rows, solved.gas, solved.gas_u95 / Z_95) < 0,
         solved.gas - solved.gas_u95,
         "gas_below_zero",
         "The exhaust shows less fuel than the fuel meter alone in {}. The gas flow is set to zero "
@@ -78,7 +80,7 @@ def _solved_gas(solution: Solution) -> Iterator[Finding]:
 
 
 def solver_remarks(solution: Solution) -> Iterator[Finding]:
-    """Which flows were solved and from what: for the record, and no judgement."""
+    """Yield notes that say which flows were solved, and which readings were missing."""
     rows, instruments = solution.rows, solution.rows.instruments
     if instruments is None:
         return
@@ -118,7 +120,7 @@ FLOWS_SOLVED: Check[Solution] = Check(
     expects="A gas flow that no meter read follows from the exhaust, is not below zero, and is "
     f"known within {100 * _ROUGH_SHARE_OF_FUEL:.0f} % of all the fuel (our own limit)",
     codes=("gas_not_solved", "flows_indistinguishable", "gas_below_zero", "gas_roughly_solved"),
-    judge=_solved_gas,
+    judge=_check_solved_gas,
     needs="a [gas] whose flow is not metered, and the fuel flow",
     is_possible=lambda it: bool(it.rows.lacks_gas.any()) and WITHOUT_FLOW not in it.frame,
     applies=is_dual_fuel,

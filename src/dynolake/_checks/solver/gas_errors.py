@@ -16,7 +16,7 @@ from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.settings import Settings
 
 FALSE_ALARM_RATE = 0.002
-"""Of each comparison, in sound tests."""
+"""The share of sound tests in which one comparison may warn by chance."""
 _BALANCE_CHANNELS = ("gas_flow", "fuel_flow", "air_flow", "exhaust_flow", "co2", "o2")
 _LEAST_LOAD = 0.1
 """While motoring, an error in the gas is set against this share of what the air could burn."""
@@ -36,17 +36,17 @@ def gas_warning(
 
 
 def fuels_as_gas(solution: Solution) -> Array:
-    """By row, the kg/h of gas that would take as much oxygen as both fuels."""
+    """Return by row the kg/h of gas that would need as much oxygen as both fuels."""
     per_fuel, per_gas = (fuel.oxygen_demand_mol_kg for fuel in fuels_of(solution.rows.settings))
     fuel, gas = (column_values(solution.frame, f"{name}_kg_h") for name in ("fuel", "gas"))
     least = _LEAST_LOAD * solution.rows.metered_air * AIR_MOL_KG * AIR_O2
     return np.asarray(np.fmax(fuel * per_fuel + gas * per_gas, least) / per_gas)
 
 
-def beyond_chance(rows: Rows, difference: Array, error: Array) -> Array:
-    """The sign of each difference that is too large for its standard error, and else zero.
+def significant_sign(rows: Rows, difference: Array, error: Array) -> Array:
+    """Return the sign of each difference that is too large for its standard error, else zero.
 
-    Samples stand or fall together, by their total: their errors are mostly shared, and one sample
+    Samples are judged together, by their total. Their errors are mostly shared, and a single sample
     misses by far more whenever the load changes.
     """
     known = np.isfinite(difference)

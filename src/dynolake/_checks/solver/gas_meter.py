@@ -1,4 +1,4 @@
-"""Whether the exhaust bears out the gas meter, and the modes that are listed as gas-free."""
+"""Whether the exhaust confirms the gas meter, and the modes that are listed as gas-free."""
 
 from collections.abc import Iterator
 
@@ -9,9 +9,9 @@ from dynolake._calculation.solver.stage import Solution
 from dynolake._checks.check import NO_RESULT, Check
 from dynolake._checks.solver.gas_errors import (
     FALSE_ALARM_RATE,
-    beyond_chance,
     gas_warning,
     is_dual_fuel,
+    significant_sign,
 )
 from dynolake._model.accuracy import accuracy
 from dynolake._model.frames import Array, column_values
@@ -19,7 +19,8 @@ from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
 
-def _absent_off_modes(solution: Solution) -> Iterator[Finding]:
+def _check_off_modes_exist(solution: Solution) -> Iterator[Finding]:
+    """Warn if [gas] off_in_modes lists a mode that the test does not have."""
     gas = solution.rows.settings.gas
     assert gas is not None
     absent = np.setdiff1d(gas.off_in_modes, column_values(solution.frame, "mode")).astype(int)
@@ -32,7 +33,8 @@ def _absent_off_modes(solution: Solution) -> Iterator[Finding]:
         )
 
 
-def _gas_in_off_modes(solution: Solution) -> Iterator[Finding]:
+def _check_gas_is_off(solution: Solution) -> Iterator[Finding]:
+    """Warn if the meter or the exhaust shows gas in a mode that is listed as gas-free."""
     rows, check = solution.rows, solution.check
     contradicted = rows.listed_off & ~rows.gas_free
     yield from gas_warning(
@@ -46,7 +48,8 @@ def _gas_in_off_modes(solution: Solution) -> Iterator[Finding]:
     )
     yield from gas_warning(
         solution,
-        beyond_chance(rows, np.where(rows.gas_free, check.gas, np.nan), check.gas_u95 / Z_95) > 0,
+        significant_sign(rows, np.where(rows.gas_free, check.gas, np.nan), check.gas_u95 / Z_95)
+        > 0,
         check.gas + check.gas_u95,
         "gas_in_off_mode",
         "The exhaust shows more fuel than was metered in {}, which [gas] off_in_modes lists as "
@@ -54,18 +57,20 @@ def _gas_in_off_modes(solution: Solution) -> Iterator[Finding]:
     )
 
 
-def _shows_off_modes(solution: Solution) -> bool:
+def _can_check_off_modes(solution: Solution) -> bool:
+    """Whether the meter or the exhaust gives a gas flow for a mode that is listed as gas-free."""
     rows = solution.rows
     if not _lists_off_modes(rows.settings):
         return False
     return bool(np.isfinite(np.fmax(rows.metered_gas, solution.check.gas))[rows.listed_off].any())
 
 
-def _meter_against_exhaust(solution: Solution) -> Iterator[Finding]:
+def _check_gas_meter(solution: Solution) -> Iterator[Finding]:
+    """Warn if the metered gas flow differs from the solved one by more than their errors allow."""
     rows, check, shortfall = solution.rows, solution.check, _meter_shortfall(solution)
     meter = accuracy("gas_flow", rows.settings)
     variance = (check.gas_u95 / Z_95) ** 2 + (meter.relative * rows.metered_gas) ** 2
-    differs = beyond_chance(rows, shortfall, np.sqrt(variance + meter.offset**2)) != 0
+    differs = significant_sign(rows, shortfall, np.sqrt(variance + meter.offset**2)) != 0
     if not differs.any():
         return
     read, found, u95, short = (
@@ -85,7 +90,7 @@ def _meter_against_exhaust(solution: Solution) -> Iterator[Finding]:
 
 
 def _meter_shortfall(solution: Solution) -> Array:
-    """The gas by the exhaust less that by the meter, in the rows with both where gas flows."""
+    """Return the solved less the metered gas flow, in the rows that have both and burn gas."""
     rows = solution.rows
     return np.where(rows.gas_free, np.nan, solution.check.gas - rows.metered_gas)
 
@@ -102,7 +107,7 @@ GAS_METER_CHECKS: tuple[Check[Solution], ...] = (
         name="gas_meter_agrees",
         expects=f"The metered gas flow does not differ from the exhaust's {_BY_CHANCE}",
         codes=("gas_meter_disagrees",),
-        judge=_meter_against_exhaust,
+        judge=_check_gas_meter,
         needs=f"a gas meter, {_TO_SOLVE}",
         is_possible=lambda solution: bool(
             solution.rows.settings.gas and np.isfinite(_meter_shortfall(solution)).any()
@@ -114,7 +119,7 @@ GAS_METER_CHECKS: tuple[Check[Solution], ...] = (
         name="off_modes_exist",
         expects="The test has every mode that [gas] off_in_modes lists",
         codes=("unknown_off_mode",),
-        judge=_absent_off_modes,
+        judge=_check_off_modes_exist,
         needs="[gas] off_in_modes",
         is_possible=lambda solution: _lists_off_modes(solution.rows.settings),
         applies=_lists_off_modes,
@@ -125,9 +130,9 @@ GAS_METER_CHECKS: tuple[Check[Solution], ...] = (
         expects="In the modes of [gas] off_in_modes, the gas meter reads zero and the exhaust does "
         f"not show gas {_BY_CHANCE}",
         codes=("gas_metered_in_off_mode", "gas_in_off_mode"),
-        judge=_gas_in_off_modes,
+        judge=_check_gas_is_off,
         needs=f"[gas] off_in_modes, with a gas meter or with {_TO_SOLVE}",
-        is_possible=_shows_off_modes,
+        is_possible=_can_check_off_modes,
         applies=_lists_off_modes,
         is_cross_check=True,
     ),

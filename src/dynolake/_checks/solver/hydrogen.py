@@ -20,12 +20,13 @@ _FEW_SAMPLES = 0.05
 
 
 def _lacks_carbon(settings: Settings) -> bool:
-    """With carbon in a fuel, CO shows a rich mixture."""
+    """Whether the fuels are hydrogen or ammonia alone, so that no CO shows a rich mixture."""
     fuels = fuels_of(settings)
     return has_free_hydrogen(fuels) and not any(fuel.carbon_mol_kg for fuel in fuels)
 
 
-def _judge(solution: Solution) -> Iterator[Finding]:
+def _check_unburnt_hydrogen(solution: Solution) -> Iterator[Finding]:
+    """Warn where almost no O2 is left, and no reading would show unburnt hydrogen."""
     rows = solution.rows
     o2, h2, water, fuel, *flows = (
         column_values(rows.frame, name)
@@ -49,7 +50,7 @@ UNBURNT_HYDROGEN_KNOWN: Check[Solution] = Check(
     expects=f"Where a fuel without carbon leaves less than {_LEAN_FROM_O2_PCT} % of O2, H2, water "
     "or both flows are read (our own limit)",
     codes=("may_be_rich",),
-    judge=_judge,
+    judge=_check_unburnt_hydrogen,
     needs="raw exhaust and an O2 reading",
     is_possible=lambda solution: (
         _lacks_carbon(solution.rows.settings)

@@ -23,8 +23,8 @@ _UNREAD_PREMIXED = {"co": 5e-3, "hc": 2e-3, "nox": 1e-3}
 _UNREAD_SLIP = {"h2": 3e-3}
 
 
-def _minor_gases(settings: Settings) -> dict[str, float]:
-    """How much of each the exhaust may hold where it was not read, in mol/mol."""
+def _unread_gas_levels(settings: Settings) -> dict[str, float]:
+    """Return how much of each minor gas the exhaust may contain if it was not read, in mol/mol."""
     usual = _UNREAD_PREMIXED if settings.gas or ignition_of(settings) == "spark" else _UNREAD
     fuels = fuels_of(settings)
     if not has_free_hydrogen(fuels):
@@ -33,11 +33,13 @@ def _minor_gases(settings: Settings) -> dict[str, float]:
     return (usual if has_carbon else {"nox": usual["nox"]}) | _UNREAD_SLIP
 
 
-def as_in_practice(problem: Problem, settings: Settings) -> Problem:
-    """The problem with room for what a sound test departs by, so that only faults stand out."""
+def with_usual_errors(problem: Problem, settings: Settings) -> Problem:
+    """Return the problem with the small errors of a sound test added, so that only faults show."""
     instruments = problem.instruments
     unread = {
-        gas: size for gas, size in _minor_gases(settings).items() if gas not in instruments.names
+        gas: size
+        for gas, size in _unread_gas_levels(settings).items()
+        if gas not in instruments.names
     }
     added = (*unread, *_MODEL_ERRORS, "leak")
     names = instruments.names + added

@@ -31,12 +31,14 @@ _POINTS_AFTER = 30
 
 
 def control_chart(warehouse: Warehouse, cell: str, test_id: str | None = None) -> Chart | None:
-    """A panel for each balance and setup that has limits; with `test_id`, those with that test."""
+    """Draw a panel for each of a cell's control charts; with `test_id`, those with that test."""
     series: dict[tuple[str, str], list[Row]] = defaultdict(list)
     query = "SELECT * FROM control_charts WHERE cell = ? ORDER BY setup, position"
     for row in warehouse.rows(query, cell):
         series[row["balance"], row["setup"]].append(row)
-    shown = [kept for rows in series.values() if has(kept := _around(rows, test_id), "low_pct")]
+    shown = [
+        kept for rows in series.values() if has(kept := _points_around(rows, test_id), "low_pct")
+    ]
     shown = sorted(shown, key=lambda rows: (-len(rows), rows[0]["balance"]))[:_MOST_PANELS]
     keys = [
         Key("●", _POINT, "a test"),
@@ -45,19 +47,21 @@ def control_chart(warehouse: Warehouse, cell: str, test_id: str | None = None) -
         Key("▲", RED, "alert"),
         *([Key("◯", ORANGE, "this test")] if test_id else []),
     ]
-    panels = [partial(_panel, rows, test_id) for rows in shown]
+    panels = [partial(_draw_panel, rows, test_id) for rows in shown]
     title = f"Control charts of {cell}"
     return chart(title, panels, keys, height_in=1.3, x_label="tests, in the order run")
 
 
-def _around(rows: list[Row], test_id: str | None) -> list[Row]:
+def _points_around(rows: list[Row], test_id: str | None) -> list[Row]:
+    """Return the latest points of a chart, or those around one test if it is on the chart."""
     ids = [row["test_id"] for row in rows]
     if test_id and test_id not in ids:
         return []
     return rows[: ids.index(test_id) + 1 + _POINTS_AFTER if test_id else None][-_MOST_POINTS:]
 
 
-def _panel(rows: list[Row], test_id: str | None, axes: Axes) -> None:
+def _draw_panel(rows: list[Row], test_id: str | None, axes: Axes) -> None:
+    """Draw one control chart: its points, smoothed line, limits and alerts."""
     x, error, level = (column(rows, key) for key in ("position", "error_pct", "smoothed_pct"))
     low, high = column(rows, "low_pct"), column(rows, "high_pct")
     reach = _REACH * np.nanmax(high - low)

@@ -23,7 +23,7 @@ _MOST_MODES = 100
 
 
 def budget_tables(budget: Sequence[Row]) -> list[Grid]:
-    """Inputs down and results across, for the cycle or for one mode."""
+    """Return an uncertainty budget as tables, with a row per input and a column per result."""
     ranks = {row["result"]: species_rank(Emitted.named(row["result"]).species) for row in budget}
     results = sorted(ranks, key=lambda result: (ranks[result], result))
     inputs: dict[str, Row] = {}
@@ -67,7 +67,7 @@ def _method_rows(record: Record) -> list[Row]:
 
 
 def method_tables(record: Record) -> tuple[Grid | None, dict[str, Grid]]:
-    """The mean over the modes by procedure, and then each species by mode."""
+    """Return a table of the mean mass rates by procedure, and a table by mode for each species."""
     rates: dict[str, dict[str, dict[int | None, float]]] = {}
     for row in _method_rows(record):
         if row["g_h"] is not None and row["species"] != "so2":  # SO2 comes from the fuel alone

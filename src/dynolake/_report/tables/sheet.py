@@ -40,7 +40,7 @@ class Worked:
 
 
 def point_answers(point: Row) -> list[tuple[str, str]]:
-    """By species, the results of a mode or a sample."""
+    """Return the results of a mode or a sample as text, by species."""
     values: dict[str, list[str]] = {}
     results = [*emitted([point], "h"), *emitted([point], "kwh")] or emitted([point], "kg_fuel")
     for each in results:
@@ -52,7 +52,8 @@ def point_answers(point: Row) -> list[tuple[str, str]]:
     return answers
 
 
-def _calculated(record: Record) -> EngineTest:
+def _calculated_test(record: Record) -> EngineTest:
+    """Return the test with all its columns. Raises `LakeError` if it cannot be calculated again."""
     record.require_results()
     if record.why_no_steps:
         raise LakeError(record.why_no_steps)
@@ -61,7 +62,8 @@ def _calculated(record: Record) -> EngineTest:
 
 
 def worked_mode(record: Record, mode: Row) -> Worked:
-    test, remark = _calculated(record), ""
+    """Return the worked sheet of one mode."""
+    test, remark = _calculated_test(record), ""
     if mode["window_start_s"] is not None:
         start, end = short(mode["window_start_s"]), short(mode["window_end_s"])
         remark = f"The readings are means from {start} s to {end} s."
@@ -70,8 +72,8 @@ def worked_mode(record: Record, mode: Row) -> Worked:
 
 
 def worked_sample(record: Record, time_s: float | None = None) -> Worked:
-    """Of the sample nearest to that time; without one, of that with the highest power."""
-    test = _calculated(record)
+    """Return the worked sheet of the sample nearest to a time, or else of that with most power."""
+    test = _calculated_test(record)
     if (samples := record.samples) is None:
         raise LakeError(f"{record.test_id} has no time series of its own. Leave out --time.")
     time = column_values(samples, "time_s")
@@ -93,7 +95,8 @@ def worked_sample(record: Record, time_s: float | None = None) -> Worked:
 
 
 def worked_cycle(record: Record, species: str | None = None) -> Worked:
-    test = _calculated(record)
+    """Return the worked sheet of the cycle results, or of one species' result."""
+    test = _calculated_test(record)
     results = [row for row in record.cycle_results if species in (None, row["species"])]
     if not results:
         known = ", ".join(row["species"] for row in record.cycle_results)
@@ -111,7 +114,10 @@ def worked_cycle(record: Record, species: str | None = None) -> Worked:
     return Worked(f"the cycle {results[0]['cycle']}", [*map(cycle_answer, results)], steps)
 
 
-def _chosen(record: Record, mode: int | None, time_s: float | None, species: str | None) -> Worked:
+def _requested_sheet(
+    record: Record, mode: int | None, time_s: float | None, species: str | None
+) -> Worked:
+    """Return the worked sheet that the options of `dynolake explain` ask for."""
     record.require_results()
     modes = {row["mode"]: row for row in record.modes}
     if time_s is not None:
@@ -132,8 +138,8 @@ def _chosen(record: Record, mode: int | None, time_s: float | None, species: str
 def sheet_lines(
     record: Record, mode: int | None = None, time_s: float | None = None, species: str | None = None
 ) -> Iterator[str]:
-    """What `dynolake explain` prints: the answer, what qualifies it, and then every step."""
-    worked, test = _chosen(record, mode, time_s, species), record.test
+    """Yield what `dynolake explain` prints: the results, what qualifies them, and every step."""
+    worked, test = _requested_sheet(record, mode, time_s, species), record.test
     yield f"{record.test_id}, {worked.subject}"
     width = max((len(name) for name, _ in worked.answers), default=0)
     yield from (f"    {name:<{width}}  {answer}" for name, answer in worked.answers)
@@ -161,6 +167,7 @@ def sheet_lines(
 
 
 def _step_lines(steps: list[Step]) -> Iterator[str]:
+    """Yield each step as text: its title, its equation, the numbers put in, and its value."""
     was_worked = True
     for step in steps:
         value = "unknown" if step.value is None else f"{short(step.value)} {step.unit}".strip()

@@ -1,8 +1,8 @@
 """The chemical balance of 40 CFR 1065.655 for raw exhaust, solved without iterating.
 
 In raw exhaust the dilution gas is intake air. For a given H2, every equation but Eq. 4 is then
-linear, and is solved exactly; Eq. 4 becomes a quadratic in H2. Its root stands only where Eq. 4
-returns it to within the tolerance.
+linear, and is solved exactly. Eq. 4 becomes a quadratic in H2. Its root is accepted only where it
+satisfies Eq. 4 within the tolerance.
 """
 
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ _BLOCK_ROWS = 18_000
 
 
 class Share(NamedTuple):
-    """Moles of a gas per mole of dry exhaust and per mole of wet exhaust, which add up."""
+    """A gas's moles per mole of dry exhaust, and per mole of wet exhaust. The two parts add up."""
 
     dry: Value = 0.0
     wet: Value = 0.0
@@ -38,7 +38,7 @@ class Mixture(NamedTuple):
 
 
 class Balance(NamedTuple):
-    """Per mole of dry exhaust. Only the rows in `converged` hold."""
+    """The solution, per mole of dry exhaust. It is valid only in the rows of `converged`."""
 
     water: Value
     fuel_carbon: Value
@@ -48,13 +48,14 @@ class Balance(NamedTuple):
     converged: Value
 
 
-def plus(value: Value, factor: Value, other: Value) -> Value:
-    """value + factor x other. Most gases are read on one basis, so many factors are zero."""
+def add_product(value: Value, factor: Value, other: Value) -> Value:
+    """Return value + factor * other. The product is skipped for a factor of zero, which is
+    usual."""
     return value if isinstance(factor, float) and factor == 0 else value + factor * other
 
 
 def solve(shares: Mapping[str, Share], mixture: Mixture) -> Balance:
-    """`shares` holds co2, co, hc, no and no2."""
+    """Solve the balance for all rows. `shares` has the gases co2, co, hc, no and no2."""
     gases = [shares[gas] for gas in ("co2", "co", "hc", "no", "no2")]
     rows = max(np.size(value) for values in (*gases, mixture) for value in values)
     if rows <= _BLOCK_ROWS:
@@ -97,27 +98,27 @@ def _solve(mixture: Mixture, co2: Share, co: Share, hc: Share, no: Share, no2: S
     # Each of these is its value without H2 (0), plus H2 times its slope (1).
     s0 = (1 + half_h * oxides.dry + water_per_air * air_dry) * divisor
     s1 = (water_per_air * (-1.5 * scale) - 1) * divisor
-    air0, air1 = plus(air_dry, air_wet, s0), plus(-1.5 * scale, air_wet, s1)
+    air0, air1 = add_product(air_dry, air_wet, s0), add_product(-1.5 * scale, air_wet, s1)
     kept = 1 + demand * _AIR_CO2
-    excess0 = kept * air0 - plus(burnt_dry, burnt_wet, s0)
-    excess1 = kept * air1 - plus(-per_o2, burnt_wet, s1)
-    co_0, co_1 = plus(co.dry, co.wet, s0), plus(0.0, co.wet, s1)
+    excess0 = kept * air0 - add_product(burnt_dry, burnt_wet, s0)
+    excess1 = kept * air1 - add_product(-per_o2, burnt_wet, s1)
+    co_0, co_1 = add_product(co.dry, co.wet, s0), add_product(0.0, co.wet, s1)
     water0, water1 = s0 - 1 - humidity * excess0, s1 - humidity * excess1
     k, k_air = printed.WATER_GAS_CONSTANT, -printed.WATER_GAS_CONSTANT * _AIR_CO2
-    co2_0 = k * plus(co2.dry, co2.wet, s0) + k_air * excess0
-    co2_1 = plus(k_air * excess1, k * co2.wet, s1)
+    co2_0 = k * add_product(co2.dry, co2.wet, s0) + k_air * excess0
+    co2_1 = add_product(k_air * excess1, k * co2.wet, s1)
 
     # Eq. 4: H2 (co2_0 + co2_1 H2) = (co_0 + co_1 H2)(water0 + water1 H2). Without fuel it is 0/0.
-    square = plus(co2_1, -co_1, water1)
-    half_linear = 0.5 * plus(co2_0 - co_0 * water1, -co_1, water0)
+    square = add_product(co2_1, -co_1, water1)
+    half_linear = 0.5 * add_product(co2_0 - co_0 * water1, -co_1, water0)
     constant = co_0 * water0
     h2 = constant / (half_linear + np.sqrt(half_linear * half_linear + square * constant))
-    again = plus(co_0, co_1, h2) * (water0 + water1 * h2) / (co2_0 + co2_1 * h2)
+    again = add_product(co_0, co_1, h2) * (water0 + water1 * h2) / (co2_0 + co2_1 * h2)
     converged = np.abs(again - h2) <= TOLERANCE
     if np.any(unburnt := co2_0 < k * BURNING_MOL_MOL):
         h2, converged = np.where(unburnt, 0.0, h2), converged | unburnt
 
     s, air, excess = s0 + s1 * h2, air0 + air1 * h2, excess0 + excess1 * h2
-    carbon = plus(oxides.dry + hc.dry, oxides.wet + hc.wet, s) - _AIR_CO2 * air
+    carbon = add_product(oxides.dry + hc.dry, oxides.wet + hc.wet, s) - _AIR_CO2 * air
     burnt_air = (air - excess) * wet_per_dry_air
     return Balance(s - 1, carbon, h2, burnt_air, excess * wet_per_dry_air, converged)

@@ -20,6 +20,7 @@ _DENSITY |= iso8178.GAS_DENSITY_KG_M3
 
 
 def esc_water(sheet: Sheet) -> None:
+    """Add the steps for the dry-to-wet factor of Directive 1999/96/EC."""
     air_flow.fuel_air_ratio(sheet)
     moisture.intake_water_factor(sheet)
     sheet.let(
@@ -38,6 +39,7 @@ def esc_water(sheet: Sheet) -> None:
 
 
 def complete_combustion_water(sheet: Sheet, chiller_ratio: float = 1.0) -> None:
+    """Add the steps for the dry-to-wet factor kw,a of ISO 8178."""
     air_flow.fuel_air_ratio(sheet)
     blend.fuel_factor(sheet)
     share = iso8178.dry_to_wet_factor(
@@ -56,26 +58,31 @@ def complete_combustion_water(sheet: Sheet, chiller_ratio: float = 1.0) -> None:
 
 
 def iso_water(sheet: Sheet) -> None:
+    """Add kw,a with its allowance of 1.008 for a chiller, unless the chiller's dew point is set."""
     complete_combustion_water(sheet, 1.0 if "chiller_water" in sheet else 1.008)
 
 
 def exhaust_as_dense_as_air(sheet: Sheet) -> None:
-    """Without a fuel flow, a molar exhaust flow turns to mass at the density that u assumes."""
+    """Add the exhaust's mass flow. Without a fuel flow, its moles are weighed as air, as u
+    assumes."""
     air_flow.exhaust_mass(sheet)
     by_moles = _AIR_G_MOL * sheet["exhaust_kmol_h"]
     sheet.otherwise("exhaust_kg_h", by_moles, "28.981 × $exhaust_kmol_h", "Paper, Eq. 6")
 
 
 def esc_flow(sheet: Sheet) -> None:
+    """Add the exhaust's mass flow, and the molar mass of HC that the diesel u value implies."""
     exhaust_as_dense_as_air(sheet)
     sheet.let("hc_molar_mass_g_mol", 13.882, source="Implied by u; paper, Table 1")
 
 
-def _hydrocarbon_mol_kg(fuel: Fuel) -> float:
+def _hydrocarbon_carbon_mol_kg(fuel: Fuel) -> float:
+    """Return the moles of carbon that a kg of the fuel has in its hydrocarbons."""
     return fuel.carbon_mol_kg - fuel.co2_mol_kg if fuel.hydrocarbon_g_mol else 0.0
 
 
 def iso_flow(sheet: Sheet) -> None:
+    """Add the exhaust's mass flow and, for fuels other than diesel, its density."""
     if suitability.burns_diesel_alone(sheet.settings):
         esc_flow(sheet)
         return
@@ -96,19 +103,20 @@ def iso_flow(sheet: Sheet) -> None:
     blend.mix(
         sheet,
         "hc_molar_mass_g_mol",
-        lambda fuel: _hydrocarbon_mol_kg(fuel) * (fuel.hydrocarbon_g_mol or 0.0),
-        over=_hydrocarbon_mol_kg,
+        lambda fuel: _hydrocarbon_carbon_mol_kg(fuel) * (fuel.hydrocarbon_g_mol or 0.0),
+        over=_hydrocarbon_carbon_mol_kg,
     )
     no_hydrocarbon = ~(sheet["hc_molar_mass_g_mol"] > 0) & (sheet["exhaust_density_kg_m3"] > 0)
     sheet.let(
         "hc_molar_mass_g_mol",
         MOLAR_MASS_G_MOL["hc"],
-        source="The fuel holds no hydrocarbon, so that of 40 CFR 1065.1005",
+        source="The fuel contains no hydrocarbon, so that of 40 CFR 1065.1005",
         where=no_hydrocarbon,
     )
 
 
-def _rate(sheet: Sheet, u: Formula, wet_ppm: Formula) -> Formula:
+def _rate_by_u(sheet: Sheet, u: Formula, wet_ppm: Formula) -> Formula:
+    """Return the formula for g/h as u times wet ppm times the exhaust's mass flow."""
     return Formula(
         esc.mass_rate(
             u_ratio=u.value, wet_ppm=wet_ppm.value, exhaust_kg_h=sheet.col("exhaust_kg_h")
@@ -119,10 +127,12 @@ def _rate(sheet: Sheet, u: Formula, wet_ppm: Formula) -> Formula:
 
 
 def esc_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
-    return _rate(sheet, Formula(_U[species], f"{_U[species]:.7g}", _ESC), wet_ppm)
+    """Return the formula for a species' g/h with the fixed u value for diesel."""
+    return _rate_by_u(sheet, Formula(_U[species], f"{_U[species]:.7g}", _ESC), wet_ppm)
 
 
 def iso_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
+    """Return the formula for a species' g/h, with u from the gas's and the exhaust's densities."""
     if "exhaust_density_kg_m3" not in sheet.calculated:
         return esc_rate(sheet, species, wet_ppm)._replace(source=_ISO)
     density: Value
@@ -134,12 +144,19 @@ def iso_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
     u = iso8178.u_value(
         gas_density_kg_m3=density, exhaust_density_kg_m3=sheet.col("exhaust_density_kg_m3")
     )
-    return _rate(sheet, Formula(u, f"{text} / (1000 × $exhaust_density_kg_m3)", _ISO), wet_ppm)
+    return _rate_by_u(sheet, Formula(u, f"{text} / (1000 × $exhaust_density_kg_m3)", _ISO), wet_ppm)
 
 
 ESC = Procedure(
-    esc_water, esc_flow, esc_rate, "esc", needs.exhaust_mass, None, suitability.of_esc, is_lean=True
+    esc_water,
+    esc_flow,
+    esc_rate,
+    "esc",
+    needs.missing_exhaust_mass,
+    None,
+    suitability.objection_to_esc,
+    is_lean=True,
 )
 ISO8178 = Procedure(
-    iso_water, iso_flow, iso_rate, "iso", needs.exhaust_mass_and_density, is_lean=True
+    iso_water, iso_flow, iso_rate, "iso", needs.missing_mass_and_density, is_lean=True
 )

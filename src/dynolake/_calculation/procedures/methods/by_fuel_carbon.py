@@ -28,7 +28,8 @@ _WATER = "0.005 × $h_c × ($co_dry_pct + $co2_dry_pct) - 0.01 × $h2_dry_pct"
 _CARBON = "($co_wet_counted_ppm + $hc_wet_counted_ppmc1) / 10000"
 
 
-def _dry_gases(sheet: Sheet, fractions: Mapping[str, Value]) -> dict[str, Value]:
+def _dry_gas_arguments(sheet: Sheet, fractions: Mapping[str, Value]) -> dict[str, Value]:
+    """Return H/C and the dry CO, CO2 and H2 in %, as the dry-to-wet equations take them."""
     gases = {
         "h_c_ratio": sheet["h_c"],
         "co_dry_pct": 100 * fractions["co"],
@@ -39,11 +40,14 @@ def _dry_gases(sheet: Sheet, fractions: Mapping[str, Value]) -> dict[str, Value]
 
 
 def _record_dry_gases(sheet: Sheet, dry_share: Value, source: str) -> None:
+    """Add the steps for CO2, CO and H2 in dry exhaust."""
     fractions = {gas: dry_fraction(sheet, gas, dry_share) for gas in ("co2", "co")}
     for gas, (value, equation, how) in fractions.items():
         in_pct = equation.replace(" / 1000000", " / 10000").replace("_pct / 100", "_pct")
         sheet.let(f"{gas}_dry_pct", 100 * value, in_pct, how)
-    hydrogen = _dry_gases(sheet, {gas: f.value for gas, f in fractions.items()})["h2_dry_pct"]
+    hydrogen = _dry_gas_arguments(sheet, {gas: f.value for gas, f in fractions.items()})[
+        "h2_dry_pct"
+    ]
     sheet.let(
         "h2_dry_pct",
         hydrogen,
@@ -55,29 +59,34 @@ def _record_dry_gases(sheet: Sheet, dry_share: Value, source: str) -> None:
 
 
 def worksheet_water(sheet: Sheet) -> None:
+    """Add the steps for the worksheet's dry-to-wet factor K."""
     blend.atom_ratios(sheet)
     share = settle(
-        sheet, ("co2", "co"), lambda dry: worksheet.dry_to_wet_factor(**_dry_gases(sheet, dry))
+        sheet,
+        ("co2", "co"),
+        lambda dry: worksheet.dry_to_wet_factor(**_dry_gas_arguments(sheet, dry)),
     )
     _record_dry_gases(sheet, share, _WORKSHEET)
     set_dry_share(sheet, Formula(share, f"1 / (1 + {_WATER})", f"{_WORKSHEET}, K"))
 
 
 def eu_spark_water(sheet: Sheet) -> None:
+    """Add the steps for the dry-to-wet factor of Directive 2002/88/EC."""
     blend.atom_ratios(sheet)
     moisture.intake_water_factor(sheet)
     share = settle(
         sheet,
         ("co2", "co"),
         lambda dry: eu_spark.dry_to_wet_factor(
-            **_dry_gases(sheet, dry), intake_water_mol_mol=sheet["kw2"]
+            **_dry_gas_arguments(sheet, dry), intake_water_mol_mol=sheet["kw2"]
         ),
     )
     _record_dry_gases(sheet, share, _DIRECTIVE)
     set_dry_share(sheet, Formula(share, f"1 / (1 + {_WATER} + $kw2)", _DIRECTIVE))
 
 
-def _inputs(sheet: Sheet) -> tuple[dict[str, Value], dict[str, Value]]:
+def _ratios_and_wet_gases(sheet: Sheet) -> tuple[dict[str, Value], dict[str, Value]]:
+    """Return the fuel's atom ratios and the wet carbon gases, as the equations take them."""
     blend.total_fuel(sheet)
     blend.atom_ratios(sheet)
     ratios = {f"{ratio}_ratio": sheet[ratio] for ratio in ("h_c", "o_c", "n_c")}
@@ -89,7 +98,8 @@ def _inputs(sheet: Sheet) -> tuple[dict[str, Value], dict[str, Value]]:
 
 
 def _record_carbon(sheet: Sheet, molar_mass: Formula, carbon: Formula, from_air_pct: float) -> None:
-    terms = [term for term in molar_mass.equation.split(" + ") if _counts(sheet, term)]
+    """Add the steps for the fuel's molar mass and the total carbon in the exhaust."""
+    terms = [term for term in molar_mass.equation.split(" + ") if _is_nonzero_term(sheet, term)]
     sheet.let("fuel_molar_mass_g_mol", molar_mass.value, " + ".join(terms), molar_mass.source)
     sheet.let("hc_molar_mass_g_mol", molar_mass.value, "$fuel_molar_mass_g_mol")
     total = sheet.let("total_carbon_pct", *carbon)
@@ -97,12 +107,14 @@ def _record_carbon(sheet: Sheet, molar_mass: Formula, carbon: Formula, from_air_
     sheet.scratch["carbon_divisor"] = while_burning(sheet, total, burning)
 
 
-def _counts(sheet: Sheet, term: str) -> bool:
+def _is_nonzero_term(sheet: Sheet, term: str) -> bool:
+    """Whether a term of an equation is other than zero, so that the worked sheet should show it."""
     return "$" not in term or bool(np.any(sheet[term.split("$")[1]]))
 
 
 def worksheet_flow(sheet: Sheet) -> None:
-    ratios, gases = _inputs(sheet)
+    """Add the worksheet's steps that all mass rates share: fuel molar mass and total carbon."""
+    ratios, gases = _ratios_and_wet_gases(sheet)
     _record_carbon(
         sheet,
         Formula(
@@ -116,7 +128,8 @@ def worksheet_flow(sheet: Sheet) -> None:
 
 
 def eu_spark_flow(sheet: Sheet) -> None:
-    ratios, gases = _inputs(sheet)
+    """Add the directive's steps that all mass rates share: fuel molar mass and total carbon."""
+    ratios, gases = _ratios_and_wet_gases(sheet)
     _record_carbon(
         sheet,
         Formula(
@@ -130,12 +143,14 @@ def eu_spark_flow(sheet: Sheet) -> None:
 
 
 def _molar_mass(sheet: Sheet, species: str) -> tuple[Value, str]:
+    """Return a species' molar mass, and its text for the worked sheet."""
     if species == "hc":
         return sheet.col("hc_molar_mass_g_mol"), "$hc_molar_mass_g_mol"
     return _MOLAR_MASS[species], str(_MOLAR_MASS[species])
 
 
-def _rate(sheet: Sheet, species: str, wet_ppm: Formula, source: str) -> Formula:
+def _rate_by_carbon(sheet: Sheet, species: str, wet_ppm: Formula, source: str) -> Formula:
+    """Return the formula for a species' g/h, from the fuel flow and the exhaust's total carbon."""
     molar_mass, text = _molar_mass(sheet, species)
     return Formula(
         worksheet.mass_rate(
@@ -152,7 +167,7 @@ def _rate(sheet: Sheet, species: str, wet_ppm: Formula, source: str) -> Formula:
 
 
 def worksheet_carbon_flows(sheet: Sheet) -> None:
-    """The worksheet's closing check, which is an identity of its method."""
+    """Add the worksheet's final carbon check. The method makes both of its sides equal."""
     flows = {}
     for species in ("hc", "co", "co2"):
         if f"{species}_g_h" in sheet.calculated:
@@ -180,17 +195,17 @@ def worksheet_carbon_flows(sheet: Sheet) -> None:
 CARBON_BALANCE = Procedure(
     worksheet_water,
     worksheet_flow,
-    partial(_rate, source=_WORKSHEET),
+    partial(_rate_by_carbon, source=_WORKSHEET),
     "worksheet",
-    needs.fuel_and_carbon,
+    needs.missing_fuel_and_carbon,
     worksheet_carbon_flows,
-    suitability.of_fuel_carbon,
+    suitability.objection_to_fuel_carbon,
 )
 EU_SPARK = Procedure(
     eu_spark_water,
     eu_spark_flow,
-    partial(_rate, source=_DIRECTIVE),
+    partial(_rate_by_carbon, source=_DIRECTIVE),
     "eu_spark",
-    needs.fuel_and_carbon,
-    objection=suitability.of_fuel_carbon,
+    needs.missing_fuel_and_carbon,
+    objection=suitability.objection_to_fuel_carbon,
 )

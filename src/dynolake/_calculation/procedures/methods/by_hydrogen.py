@@ -1,5 +1,7 @@
-"""`hydrogen_balance`: the exact balance of hydrogen, oxygen and moles, for fuels with little or no
-carbon. It stands in for the iteration of 40 CFR 1065.656, and is not that text."""
+"""`hydrogen_balance`: the exact balance of hydrogen, oxygen and moles, which needs no CO2.
+
+It replaces the iteration of 40 CFR 1065.656, and is not taken from that text.
+"""
 
 from collections.abc import Callable, Container, Mapping
 
@@ -40,7 +42,8 @@ _TOGETHER = "; the three balances are solved together †"
 
 
 @once
-def _fuel_and_air(sheet: Sheet) -> None:
+def _intake_atoms(sheet: Sheet) -> None:
+    """Add the steps for the fuel's atoms per gram, and for the gases of the intake air."""
     blend.total_fuel(sheet)
     for element, atoms in _ATOMS.items():
         blend.mix(sheet, f"fuel_{element.lower()}_mol_g", atoms)
@@ -48,22 +51,25 @@ def _fuel_and_air(sheet: Sheet) -> None:
 
 
 def water(sheet: Sheet) -> None:
-    _fuel_and_air(sheet)
+    """Add the steps of the element balance, which end with the dry-to-wet factor."""
+    _intake_atoms(sheet)
     oxides = by_cfr1065.nitrogen_oxides(sheet)
-    share = settle(sheet, _read_gases(sheet), lambda dry: 1 / (1 + _composition(sheet, dry).water))
-    found = _composition(sheet, _dry_fractions(sheet, share))
+    share = settle(
+        sheet, _balance_gases(sheet), lambda dry: 1 / (1 + _solve_composition(sheet, dry).water)
+    )
+    found = _solve_composition(sheet, _dry_fractions(sheet, share))
     share = 1 / (1 + found.water)
-    holds = (found.wet_air > 0) & (found.o2 > _LEAST_O2)
-    sheet.marks["unbalanced"] = ~holds & ~np.isnan(share)
+    is_valid = (found.wet_air > 0) & (found.o2 > _LEAST_O2)
+    sheet.marks["unbalanced"] = ~is_valid & ~np.isnan(share)
 
     def let(column: str, value: Value, equation: str, source: str) -> None:
-        sheet.let(column, np.where(holds, value, MISSING), equation, source)
+        sheet.let(column, np.where(is_valid, value, MISSING), equation, source)
 
     for gas in _GASES:
         value, equation, source = dry_fraction(sheet, gas, share)
         let(f"x_{gas}_dry", value, equation, source)
         if gas in ("o2", "h2", "co2"):
-            solved = np.where(holds, getattr(found, gas), MISSING)
+            solved = np.where(is_valid, getattr(found, gas), MISSING)
             unread = np.isnan(sheet[gas_column(gas, "used")]) & (solved != 0)
             sheet.let(f"x_{gas}_dry", solved, source="Not read, so from the balance", where=unread)
     for gas, weights in oxides.items():
@@ -94,21 +100,26 @@ def water(sheet: Sheet) -> None:
         " - $x_no_dry - $x_n2o_dry",
         f"Oxygen balance{_TOGETHER}",
     )
-    share = np.where(holds, share, MISSING)
+    share = np.where(is_valid, share, MISSING)
     set_dry_share(sheet, Formula(share, "1 / (1 + $x_h2o_dry)", "Dry over wet moles"))
 
 
-def _read_gases(sheet: Sheet) -> tuple[str, ...]:
+def _balance_gases(sheet: Sheet) -> tuple[str, ...]:
+    """Return the names of the gases that enter the balance."""
     oxides = by_cfr1065.nitrogen_oxides(sheet).values()
     return (*_GASES, *dict.fromkeys(name for weights in oxides for name in weights))
 
 
 def _dry_fractions(sheet: Sheet, dry_share: Value) -> dict[str, Value]:
-    return {gas: dry_fraction(sheet, gas, dry_share).value for gas in _read_gases(sheet)}
+    """Return each gas of the balance in moles per mole of dry exhaust."""
+    return {gas: dry_fraction(sheet, gas, dry_share).value for gas in _balance_gases(sheet)}
 
 
-def _composition(sheet: Sheet, dry: Mapping[str, Value], *, by_flows: bool = False) -> Composition:
-    """`by_flows` leaves out O2, CO2 and water, to see what the flows alone would make of them."""
+def _solve_composition(
+    sheet: Sheet, dry: Mapping[str, Value], *, by_flows: bool = False
+) -> Composition:
+    """Solve the balance from the dry gases. `by_flows` uses the flows in place of O2, CO2 and
+    H2O."""
     h2o = sheet["h2o_used_pct"] / 100
     read = {gas: dry[gas] for gas in _GASES} | {"h2o": h2o / (1 - h2o)}
     read["h2"] = np.where(np.isnan(sheet["h2_used_ppm"]), MISSING, dry["h2"])
@@ -127,9 +138,12 @@ def _composition(sheet: Sheet, dry: Mapping[str, Value], *, by_flows: bool = Fal
     return burner.composition(read)
 
 
-def _flow(sheet: Sheet) -> None:
-    """From a metered exhaust flow, else air, else fuel: lean, that route magnifies O2's error."""
-    _fuel_and_air(sheet)
+def _exhaust_flow(sheet: Sheet) -> None:
+    """Add the molar exhaust flow: from the exhaust, else air, else fuel meter.
+
+    The fuel meter comes last because in lean exhaust it magnifies the error of O2.
+    """
+    _intake_atoms(sheet)
     wet_per_dry, air, fuel = 1 + sheet["x_h2o_dry"], sheet["x_air_dry"], sheet["fuel_g_mol"]
     by_cfr1065.by_exhaust_meter(sheet, fuel, "$fuel_g_mol")
     sheet.otherwise(
@@ -159,11 +173,11 @@ def _flow(sheet: Sheet) -> None:
             "Fuel meter, by the element balance †",
             where=~metered,
         )
-    by_cfr1065.weigh_exhaust(sheet, burning)
+    by_cfr1065.exhaust_mass_from_moles(sheet, burning)
 
 
-def _closure(sheet: Sheet) -> None:
-    """The exhaust against the fuel meter where every flow is metered, else its air ratio."""
+def _balance_errors(sheet: Sheet) -> None:
+    """Add the oxygen and carbon balance errors where all flows are metered, else the air ratio."""
     metered = air_flow.all_metered(sheet)
     dry_mol_h = np.where(metered, sheet["exhaust_mol_h"] / (1 + sheet["x_h2o_dry"]), MISSING)
     dry, fuel_g_h = "$exhaust_mol_h / (1 + $x_h2o_dry)", 1000 * sheet["fuels_kg_h"]
@@ -185,7 +199,7 @@ def _closure(sheet: Sheet) -> None:
     )
     if "o2_pct" in sheet and np.any(metered):
         read = _dry_fractions(sheet, 1 / (1 + sheet["x_h2o_dry"]))
-        left = np.where(metered, _composition(sheet, read, by_flows=True).o2, MISSING)
+        left = np.where(metered, _solve_composition(sheet, read, by_flows=True).o2, MISSING)
         sheet.let("x_o2_flows", left, source="The same balance, from the metered flows")
         sheet.let(
             "oxygen_balance_error_pct",
@@ -215,17 +229,20 @@ def _closure(sheet: Sheet) -> None:
         )
 
 
-def is_best(columns: Container[str], settings: Settings) -> bool:
-    """Whether readings of a hydrogen or ammonia engine would be lost on any other procedure."""
+def is_required(columns: Container[str], settings: Settings) -> bool:
+    """Whether another procedure would misuse or ignore readings of a hydrogen or ammonia engine."""
     fuels = fuels_of(settings)
     has_slip = "h2_ppm" in columns or "nh3_ppm" in columns
     only_air_carbon = "co2_pct" in columns and not any(fuel.carbon_mol_kg for fuel in fuels)
     return has_free_hydrogen(fuels) and not settings.is_dilute and (has_slip or only_air_carbon)
 
 
-def _needs(data: Measurements, settings: Settings) -> list[str]:
-    """Name the missing inputs. For other fuels the procedure runs only where it is set, or for a
-    stack test: O2 and a metered air or exhaust flow, without CO2 or a fuel flow."""
+def _missing_inputs(data: Measurements, settings: Settings) -> list[str]:
+    """Return the missing inputs.
+
+    For fuels without hydrogen or ammonia, the procedure runs only if it is set, or for a stack
+    test: O2 and a metered air or exhaust flow, without CO2 or a fuel flow.
+    """
     columns = data.columns
     is_stack_test = (
         "o2_pct" in columns
@@ -239,16 +256,16 @@ def _needs(data: Measurements, settings: Settings) -> list[str]:
     shows_mixture = "o2_pct" in columns or "h2o_pct" in columns
     if shows_mixture and (settings.gas is None or {"fuel_kg_h", "gas_kg_h"} <= set(columns)):
         return []
-    return needs.fuel_and_air(data, settings)
+    return needs.missing_fuel_and_air(data, settings)
 
 
 HYDROGEN_BALANCE = Procedure(
     water,
-    _flow,
+    _exhaust_flow,
     by_cfr1065.rate,
     "cfr1065",
-    _needs,
-    closure=_closure,
+    _missing_inputs,
+    closure=_balance_errors,
     kept=("fuel_g_mol", *(f"x_{gas}_dry" for gas in ("h2o", "air", "co2", "co", "hc"))),
     quantities={
         "fuel_g_mol": ("Fuel per mole of dry exhaust", "F", "g/mol"),

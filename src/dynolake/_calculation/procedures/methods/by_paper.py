@@ -35,13 +35,15 @@ _AIR_G_MOL = 28.84
 """With the paper's whole atomic masses."""
 
 
-def _forms(sheet: Sheet) -> tuple[PaperForm, PaperForm]:
+def _paper_fuels(sheet: Sheet) -> tuple[PaperForm, PaperForm]:
+    """Return the diesel and the gas as the paper writes them. Without a gas, the diesel twice."""
     return sheet.fuel.paper, (sheet.gas or sheet.fuel).paper
 
 
 @once
 def _unburnt_hydrocarbon(sheet: Sheet) -> None:
-    diesel, gas = _forms(sheet)
+    """Add the steps for the unburnt molecule CrHs, which lies between the diesel and the gas."""
+    diesel, gas = _paper_fuels(sheet)
     blend.total_fuel(sheet)
     if sheet.gas is None:
         sheet.let("c_a", 0.0, source="No gas flows")
@@ -78,7 +80,8 @@ def _unburnt_hydrocarbon(sheet: Sheet) -> None:
 
 
 def _molar_mass(sheet: Sheet, species: str) -> tuple[Value, str]:
-    """Per carbon atom for HC, as its reading is."""
+    """Return a species' molar mass and its text. That of HC is per carbon atom, as its reading
+    is."""
     if species == "hc":
         per_carbon = sheet.col("hc_molar_mass_g_mol") / sheet.col("hc_r")
         return per_carbon, "$hc_molar_mass_g_mol / $hc_r"
@@ -86,11 +89,13 @@ def _molar_mass(sheet: Sheet, species: str) -> tuple[Value, str]:
 
 
 def dual_fuel_flow(sheet: Sheet) -> None:
+    """Add the steps that all mass rates share: the exhaust's mass flow and the unburnt molecule."""
     exhaust_as_dense_as_air(sheet)
     _unburnt_hydrocarbon(sheet)
 
 
 def dual_fuel_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
+    """Return the formula for a species' g/h, for an exhaust as dense as air."""
     molar_mass, text = _molar_mass(sheet, species)
     return Formula(
         paper.mass_rate(
@@ -103,25 +108,26 @@ def dual_fuel_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
     )
 
 
-def _both(sheet: Sheet, per_mole: Callable[[PaperForm], float]) -> tuple[Value, str]:
-    """What a mole of diesel and the gas that goes with it hold."""
-    diesel, gas = map(per_mole, _forms(sheet))
+def _sum_of_fuels(sheet: Sheet, per_mole: Callable[[PaperForm], float]) -> tuple[Value, str]:
+    """Return a property of one mole of diesel plus its share of gas, and the text of that sum."""
+    diesel, gas = map(per_mole, _paper_fuels(sheet))
     if sheet.gas is None:
         return diesel, f"{diesel:.7g}"
     return diesel + sheet["c_a"] * gas, f"({diesel:.7g} + $c_a × {gas:.7g})"
 
 
-def _elements(sheet: Sheet, dry: Mapping[str, Value]) -> dict[str, Formula]:
-    diesel, gas = _forms(sheet)
+def _element_formulas(sheet: Sheet, dry: Mapping[str, Value]) -> dict[str, Formula]:
+    """Return the formulas for the diesel, the water and the air per mole of dry exhaust."""
+    diesel, gas = _paper_fuels(sheet)
     a = paper.diesel_moles(
         c_a_ratio=sheet["c_a"],
         diesel_carbon_mol_mol=diesel.n + diesel.x_co2,
         gas_carbon_mol_mol=gas.n + gas.x_co2,
         exhaust_carbon_mol_mol=dry["co2"] + dry["co"] + dry["hc"],
     )
-    carbon_text = _both(sheet, lambda form: form.n + form.x_co2)[1]
-    hydrogen, hydrogen_text = _both(sheet, lambda form: form.m)
-    grams, grams_text = _both(sheet, lambda form: form.molar_mass_g_mol)
+    carbon_text = _sum_of_fuels(sheet, lambda form: form.n + form.x_co2)[1]
+    hydrogen, hydrogen_text = _sum_of_fuels(sheet, lambda form: form.m)
+    grams, grams_text = _sum_of_fuels(sheet, lambda form: form.molar_mass_g_mol)
     d = paper.water_moles(
         fuel_hydrogen_mol_mol=a * hydrogen,
         s_mol_mol=sheet["hc_s"],
@@ -141,19 +147,21 @@ def _elements(sheet: Sheet, dry: Mapping[str, Value]) -> dict[str, Formula]:
 
 
 def _dry_share(sheet: Sheet, dry: Mapping[str, Value]) -> Value:
-    found = _elements(sheet, dry)
+    """Return the moles of dry exhaust per mole of wet exhaust, by the paper's balance."""
+    found = _element_formulas(sheet, dry)
     from_air = found["paper_air_g_mol"].value * sheet["air_humidity_g_kg"] / 18_000
     return 1 / (1 + found["paper_d"].value + from_air)
 
 
 def element_water(sheet: Sheet) -> None:
+    """Add the steps of the paper's element balance, which end with the dry-to-wet factor."""
     _unburnt_hydrocarbon(sheet)
     air_flow.fuel_air_ratio(sheet)
     share = settle(sheet, _CARBON_GASES, lambda dry: _dry_share(sheet, dry))
     dry = {
         gas: sheet.let(f"x_{gas}_dry", *dry_fraction(sheet, gas, share)) for gas in _CARBON_GASES
     }
-    for column, formula in _elements(sheet, dry).items():
+    for column, formula in _element_formulas(sheet, dry).items():
         sheet.let(column, *formula)
     motored = sheet["fuel_air_ratio"] == 0
     sheet.let("paper_air_g_mol", _AIR_G_MOL, source="No fuel flows, so air alone", where=motored)
@@ -162,12 +170,13 @@ def element_water(sheet: Sheet) -> None:
 
 
 def element_flow(sheet: Sheet) -> None:
+    """Add the molar exhaust flow from the fuel's carbon and, if O2 is read, the air's O2."""
     _unburnt_hydrocarbon(sheet)
     air_flow.fuel_air_ratio(sheet)
     if "paper_a" not in sheet:
         element_water(sheet)
     share = dry_share_column(sheet)
-    grams, grams_text = _both(sheet, lambda form: form.molar_mass_g_mol)
+    grams, grams_text = _sum_of_fuels(sheet, lambda form: form.molar_mass_g_mol)
     carbon = sheet["x_co2_dry"] + sheet["x_co_dry"] + sheet["x_hc_dry"]
     burning = carbon > AIR_CO2_DRY_MOL_MOL + BURNING_MOL_MOL
     divisor = while_burning(sheet, sheet["paper_a"] * grams, burning)
@@ -182,11 +191,12 @@ def element_flow(sheet: Sheet) -> None:
 
 
 def _air_composition(sheet: Sheet, burning: Value) -> None:
+    """Add the steps that find the O2 fraction of the intake air, as a check of the readings."""
     share, a = sheet[dry_share_column(sheet)], sheet["paper_a"]
     for gas in ("nox", "o2"):
         sheet.let(f"x_{gas}_dry", *dry_fraction(sheet, gas, share))
-    sulfur, sulfur_text = _both(sheet, lambda form: form.p)
-    oxygen, oxygen_text = _both(sheet, lambda form: 2 * form.x_co2 + form.oxygen)
+    sulfur, sulfur_text = _sum_of_fuels(sheet, lambda form: form.p)
+    oxygen, oxygen_text = _sum_of_fuels(sheet, lambda form: 2 * form.x_co2 + form.oxygen)
     so2 = paper.so2_moles(diesel_mol_mol=a, diesel_sulfur_mol_mol=sulfur)
     sheet.let("paper_f", so2, f"$paper_a × {sulfur_text}", "Paper, Eq. 19")
     g = sheet.let(
@@ -208,16 +218,17 @@ def _air_composition(sheet: Sheet, burning: Value) -> None:
         "Paper, Eq. 22 and 23",
     )
     # A solved air flow would only give back the composition that the solver assumed.
-    tells = burning & air_flow.air_is_metered(sheet) & (sheet["fuels_kg_h"] > 0)
+    is_informative = burning & air_flow.air_is_metered(sheet) & (sheet["fuels_kg_h"] > 0)
     sheet.let(
         "air_o2_pct",
-        np.where(tells, 100 * g / (g + h), MISSING),
+        np.where(is_informative, 100 * g / (g + h), MISSING),
         "100 × $paper_g / ($paper_g + $paper_h)",
         "Paper, section 5",
     )
 
 
 def element_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
+    """Return the formula for a species' g/h, from its wet ppm and the molar exhaust flow."""
     molar_mass, text = _molar_mass(sheet, species)
     return Formula(
         cfr1065.mass_rate(
@@ -235,8 +246,8 @@ DUAL_FUEL = Procedure(
     dual_fuel_flow,
     dual_fuel_rate,
     "esc",
-    needs.exhaust_mass,
-    objection=suitability.of_dual_fuel,
+    needs.missing_exhaust_mass,
+    objection=suitability.objection_to_dual_fuel,
     is_lean=True,
 )
 ELEMENT_BALANCE = Procedure(
@@ -244,7 +255,7 @@ ELEMENT_BALANCE = Procedure(
     element_flow,
     element_rate,
     "esc",
-    needs.fuel_and_carbon,
-    objection=suitability.of_element_balance,
+    needs.missing_fuel_and_carbon,
+    objection=suitability.objection_to_element_balance,
     is_lean=True,
 )

@@ -1,4 +1,4 @@
-"""Steps that settle the air and exhaust flows, from whichever meter the test has."""
+"""Steps that find the air and exhaust flows, from whichever meter the test has."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from dynolake.equations._value import Value
 
 @once
 def intake_air(sheet: Sheet) -> None:
-    """Metered air, else metered exhaust less the fuels, else as solved, else by lambda."""
+    """Add the wet air flow: as metered, else exhaust less fuel, else as solved, else by lambda."""
     total_fuel(sheet)
     air_humidity(sheet)
     fuels, humidity = sheet["fuels_kg_h"], sheet["air_humidity_g_kg"]
@@ -42,6 +42,7 @@ def intake_air(sheet: Sheet) -> None:
 
 @once
 def fuel_air_ratio(sheet: Sheet) -> None:
+    """Add the steps for the dry air flow, and for the mass of fuel per mass of dry air."""
     intake_air(sheet)
     dry_air = sheet.let(
         "dry_intake_kg_h",
@@ -58,6 +59,7 @@ def fuel_air_ratio(sheet: Sheet) -> None:
 
 @once
 def exhaust_mass(sheet: Sheet) -> None:
+    """Add the exhaust's mass flow: as metered, else air plus fuel."""
     intake_air(sheet)
     sheet.keep_logged("exhaust_kg_h")
     sheet.otherwise(
@@ -71,13 +73,13 @@ def exhaust_mass(sheet: Sheet) -> None:
 
 
 def air_is_metered(sheet: Sheet) -> Value:
-    """The rows with a metered air or exhaust flow."""
+    """Return the rows with a metered air or exhaust flow."""
     flows = (sheet.logged("air_kg_h"), sheet.logged("exhaust_kg_h"), sheet["exhaust_kmol_h"])
     return ~(np.isnan(flows[0]) & np.isnan(flows[1]) & np.isnan(flows[2]))
 
 
 def all_metered(sheet: Sheet) -> Value:
-    """The rows in which every fuel is metered or shut off, and the air or exhaust metered."""
+    """Return the rows in which each fuel is metered or shut off, and the air or exhaust metered."""
     metered = air_is_metered(sheet) & ~np.isnan(sheet["fuel_kg_h"])
     if sheet.settings.gas is None:
         return metered

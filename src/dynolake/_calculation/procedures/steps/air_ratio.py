@@ -13,9 +13,9 @@ _COLUMN = "excess_air_ratio"
 
 
 def air_ratio(sheet: Sheet, balance: Callable[[], Sheet] | None) -> None:
-    """By the metered flows, else by the exhaust, else as logged.
+    """Add the excess air ratio: from the metered flows, else from the exhaust, else as logged.
 
-    `balance` gives the sheet of the cfr1065 balance; it is None where that does not hold.
+    `balance` gives the sheet of the cfr1065 balance. It is None where that does not apply.
     """
     is_open: Value = True
     if "fuel_kg_h" in sheet and np.any(metered := air_flow.air_is_metered(sheet)):
@@ -23,24 +23,29 @@ def air_ratio(sheet: Sheet, balance: Callable[[], Sheet] | None) -> None:
         blend.stoichiometric_air(sheet)
         ratio = 1 / (sheet["fuel_air_ratio"] * sheet["stoichiometric_air"])
         text = "1 / ($fuel_air_ratio × $stoichiometric_air)"
-        sheet.otherwise(_COLUMN, _fired(np.where(metered, ratio, MISSING)), text, "By the flows")
+        sheet.otherwise(
+            _COLUMN, _possible_ratio(np.where(metered, ratio, MISSING)), text, "By the flows"
+        )
         # A row that the meters show to be motored needs no second opinion.
         is_open = ~np.all(metered & ~np.isnan(sheet["fuels_kg_h"]))
     if is_open and balance:
-        _by_balance(sheet, balance())
+        _ratio_by_balance(sheet, balance())
     if is_open and not sheet.settings.is_dilute and np.any(sheet.lacks(_COLUMN)):
         blend.lean_air_ratio(sheet, _COLUMN, "o2")
     if "lambda_logged" in sheet:
         sheet.marks["lambda_as_logged"] = sheet.lacks(_COLUMN)
-        sheet.otherwise(_COLUMN, _fired(sheet["lambda_logged"]), "$lambda_logged", "As logged")
+        sheet.otherwise(
+            _COLUMN, _possible_ratio(sheet["lambda_logged"]), "$lambda_logged", "As logged"
+        )
 
 
-def _fired(ratio: Value) -> Value:
+def _possible_ratio(ratio: Value) -> Value:
+    """Return the air ratio, with NaN where it is too high or low for an engine that burns fuel."""
     return np.where((ratio > 0) & (ratio < blend.HIGHEST_AIR_RATIO), ratio, MISSING)
 
 
-def _by_balance(sheet: Sheet, exact: Sheet) -> None:
-    """With O2 this is Brettschneider's oxygen balance, but for counting the air's own CO2."""
+def _ratio_by_balance(sheet: Sheet, exact: Sheet) -> None:
+    """Add the air ratio from the exhaust. With O2 it is Brettschneider's, plus the air's CO2."""
     blend.atom_ratios(exact)
     demand = exact["x_ccomb_dry"] * (1 + exact["h_c"] / 4 - exact["o_c"] / 2 + exact["s_c"])
     burnt, o2 = exact["x_int_dry"], exact["x_o2_int"]
@@ -53,4 +58,4 @@ def _by_balance(sheet: Sheet, exact: Sheet) -> None:
     for gases, supplied, text in supplies:
         text = f"{text} / ($x_ccomb_dry × (1 + $h_c / 4 - $o_c / 2 + $s_c))" * (exact is sheet)
         source = f"From {gases}, by the cfr1065 balance"
-        sheet.otherwise(_COLUMN, _fired(supplied / demand), text, source)
+        sheet.otherwise(_COLUMN, _possible_ratio(supplied / demand), text, source)

@@ -31,22 +31,24 @@ _RATIOS: dict[str, Callable[[Fuel], float]] = {
 
 @once
 def total_fuel(sheet: Sheet) -> None:
+    """Add the flow of both fuels together, and the gas's share of their mass."""
     fuel, gas = sheet["fuel_kg_h"], sheet["gas_kg_h"]
     if sheet.gas is None:
-        _single_fuel(sheet)
+        _single_fuel_flow(sheet)
         return
     if WITHOUT_FLOW in sheet:
         sheet.let("fuels_kg_h", 1.0, source=_NOMINAL)
-        _share_by_exhaust(sheet, sheet.gas)
+        _gas_share_by_exhaust(sheet, sheet.gas)
         return
     sheet.let("fuels_kg_h", fuel + gas, "$fuel_kg_h + $gas_kg_h", "Both fuels")
-    # A meter's noise below zero is no part of a blend, and with no flow [fuel] stands for it.
+    # A meter's noise below zero is no part of a blend, and with no flow the blend is [fuel].
     fuel, gas = np.maximum(fuel, 0), np.maximum(gas, 0)
     sheet.let("gas_share", gas / (fuel + gas), "$gas_kg_h / (max($fuel_kg_h, 0) + $gas_kg_h)")
     sheet.let("gas_share", 0.0, source="No gas flows", where=gas == 0)
 
 
-def _single_fuel(sheet: Sheet) -> None:
+def _single_fuel_flow(sheet: Sheet) -> None:
+    """Add the fuel flow of a test with one fuel: as metered, else from another flow and lambda."""
     sheet.let("fuels_kg_h", sheet["fuel_kg_h"], "$fuel_kg_h")
     if WITHOUT_FLOW in sheet:
         sheet.let("fuels_kg_h", 1.0, source=_NOMINAL)
@@ -70,10 +72,10 @@ def _single_fuel(sheet: Sheet) -> None:
             )
 
 
-def _share_by_exhaust(sheet: Sheet, gas: Fuel) -> None:
-    """The blend for which CO2 and O2 tell the same air, which is linear in the share of gas."""
+def _gas_share_by_exhaust(sheet: Sheet, gas: Fuel) -> None:
+    """Add the gas's share of the fuel as that for which CO2 and O2 show the same amount of air."""
     first, second = (
-        _air_per_kg(sheet, "co2", fuel) - _air_per_kg(sheet, "o2", fuel)
+        _air_mol_kg(sheet, "co2", fuel) - _air_mol_kg(sheet, "o2", fuel)
         for fuel in (sheet.fuel, gas)
     )
     share = np.clip(first / (first - second), 0, 1)
@@ -82,26 +84,29 @@ def _share_by_exhaust(sheet: Sheet, gas: Fuel) -> None:
     sheet.let("gas_share", 0.0, source="No gas flows", where=off)
 
 
-def _made(gas: str, fuel: Fuel) -> float:
-    """Moles of CO2 or O2 that a kg of fuel adds to its air."""
+def _gas_added_mol_kg(gas: str, fuel: Fuel) -> float:
+    """Return the moles of CO2 or O2 that burning a kg of fuel adds to its air."""
     return fuel.carbon_mol_kg if gas == "co2" else -fuel.oxygen_demand_mol_kg
 
 
 def exhaust_added_mol_kg(is_wet: bool, fuel: Fuel) -> float:
-    """Moles of wet or dry exhaust that a kg of fuel adds to its air."""
+    """Return the moles of wet or dry exhaust that burning a kg of fuel adds to its air."""
     dry = fuel.carbon_mol_kg + fuel.sulfur_mol_kg + fuel.nitrogen_mol_kg / 2
     return dry + is_wet * fuel.hydrogen_mol_kg / 2 - fuel.oxygen_demand_mol_kg
 
 
-def _air_per_kg(sheet: Sheet, gas: str, fuel: Fuel) -> Value:
-    """Moles of dry air in which a kg of fuel burns to the CO2 or O2 that was read."""
+def _air_mol_kg(sheet: Sheet, gas: str, fuel: Fuel) -> Value:
+    """Return the moles of dry air in which a kg of fuel burns to the CO2 or O2 that was read."""
     intake_water(sheet)
     is_wet, x = sheet.basis.get(gas) == "wet", sheet[gas_column(gas, "used")] / 100
     air = 1 / (1 - sheet["x_h2o_int"]) if is_wet else 1
-    return (_made(gas, fuel) - x * exhaust_added_mol_kg(is_wet, fuel)) / (x * air - _IN_AIR[gas])
+    return (_gas_added_mol_kg(gas, fuel) - x * exhaust_added_mol_kg(is_wet, fuel)) / (
+        x * air - _IN_AIR[gas]
+    )
 
 
-def _mixed(sheet: Sheet, per_kg: Callable[[Fuel], float]) -> tuple[Value, str]:
+def _blended(sheet: Sheet, per_kg: Callable[[Fuel], float]) -> tuple[Value, str]:
+    """Return a property per kg of the blend of both fuels, and its text for the worked sheet."""
     first = per_kg(sheet.fuel)
     if sheet.gas is None or (second := per_kg(sheet.gas)) == first:
         return np.float64(first), f"{first:.7g}"
@@ -116,12 +121,12 @@ def mix(
     per_kg: Callable[[Fuel], float],
     over: Callable[[Fuel], float] | None = None,
 ) -> Value:
-    """Blend a property by mass, or the ratio of two."""
-    value, text = _mixed(sheet, per_kg)
+    """Set a column to a property of the fuel blend, or to the ratio of two such properties."""
+    value, text = _blended(sheet, per_kg)
     if over is None:
         text = text[1:-1]
     elif np.ndim(value) or value:
-        below, below_text = _mixed(sheet, over)
+        below, below_text = _blended(sheet, over)
         value, text = value / below, f"{text} / {below_text}"
     source = "[fuel]" if sheet.gas is None else "[fuel] and [gas], blended by mass"
     return sheet.let(column, value, text if "$" in text else "", source)
@@ -129,17 +134,20 @@ def mix(
 
 @once
 def atom_ratios(sheet: Sheet) -> None:
+    """Add the blend's atoms of H, O, N and S per carbon atom."""
     for column, atoms in _RATIOS.items():
         mix(sheet, column, atoms, over=lambda fuel: fuel.carbon_mol_kg)
 
 
 @once
 def carbon_content(sheet: Sheet) -> None:
+    """Add the blend's mass fraction of carbon."""
     mix(sheet, "carbon_mass_ratio", lambda fuel: fuel.carbon_mol_kg * ATOMIC_MASS["C"] / 1000)
 
 
 @once
 def fuel_factor(sheet: Sheet) -> None:
+    """Add the fuel factor kf of ISO 8178, and the mass percentages that it needs."""
     mass = {element: grams / 10 for element, grams in ATOMIC_MASS.items()}
     factor = iso8178.fuel_factor(
         hydrogen_mass_pct=mix(sheet, "hydrogen_mass_pct", lambda f: f.hydrogen_mol_kg * mass["H"]),
@@ -157,6 +165,7 @@ def fuel_factor(sheet: Sheet) -> None:
 
 @once
 def stoichiometric_air(sheet: Sheet) -> None:
+    """Add the kg of dry air that burn a kg of the blend completely."""
     kg_per_mol_o2 = cfr1065.MOLAR_MASS_G_MOL["air"] / 1000 / AIR_O2
     mix(sheet, "stoichiometric_air", lambda fuel: fuel.oxygen_demand_mol_kg * kg_per_mol_o2)
 
@@ -175,7 +184,7 @@ def lean_air_ratio(sheet: Sheet, column: str, gas: str) -> None:
         mix(sheet, f"{gas}_{name}", each, over=lambda fuel: fuel.oxygen_demand_mol_kg)
         for name, each in (
             ("gained", partial(exhaust_added_mol_kg, is_wet)),
-            ("made", partial(_made, gas)),
+            ("made", partial(_gas_added_mol_kg, gas)),
         )
     )
     x, in_air = sheet[used] / 100, _IN_AIR[gas]
@@ -191,7 +200,8 @@ def lean_air_ratio(sheet: Sheet, column: str, gas: str) -> None:
 
 
 def air_per_fuel(sheet: Sheet) -> Value:
-    """Wet air per mass of fuel where a flow is lacking: by the logged lambda, else CO2, else O2."""
+    """Add and return the kg of wet air per kg of fuel: from the logged lambda, else CO2, else
+    O2."""
     if "air_fuel_ratio" in sheet.calculated:
         return sheet["air_fuel_ratio"]
     stoichiometric_air(sheet)

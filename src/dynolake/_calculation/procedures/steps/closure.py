@@ -33,6 +33,7 @@ _RELATIVE_LIMIT_PCT = 2.0
 
 
 def closure_steps(sheet: Sheet) -> None:
+    """Add the brake efficiency, the carbon and oxygen balance errors, and the air ratio."""
     _brake_efficiency(sheet)
     if sheet.procedure in WITHOUT_GASES:
         air_ratio(sheet, None)
@@ -42,20 +43,21 @@ def closure_steps(sheet: Sheet) -> None:
     if own := procedure_of(sheet.procedure, sheet.settings).closure:
         own(sheet)
     elif has_carbon and ("o2_pct" in sheet or np.any(air_flow.all_metered(sheet))):
-        _balances(sheet, balance())
+        _balance_errors(sheet, balance())
     air_ratio(sheet, balance if has_carbon and not own else None)
 
 
-def _balances(sheet: Sheet, exact: Sheet) -> None:
+def _balance_errors(sheet: Sheet, exact: Sheet) -> None:
+    """Add the carbon and oxygen balance errors, from the sheet of the cfr1065 balance."""
     metered = air_flow.all_metered(sheet)
     # A species that the balance had to leave out would pass for a fault of the meters.
     complete: Value = True
     for column in ("co_used_ppm", "hc_used_ppmc1"):
         if column in sheet:
             complete = complete & ~np.isnan(sheet[column])
-    found = _carbon(exact, metered & complete) if np.any(metered) else {}
+    found = _carbon_flows(exact, metered & complete) if np.any(metered) else {}
     if "o2_pct" in sheet:
-        found |= _oxygen(exact, complete)
+        found |= _oxygen_error(exact, complete)
     for column, formula in found.items():
         if exact is sheet:
             sheet.let(column, *formula)
@@ -75,12 +77,14 @@ def _balances(sheet: Sheet, exact: Sheet) -> None:
 
 
 def _exact_balance(sheet: Sheet) -> Sheet:
+    """Return a sheet with the cfr1065 balance: this one if it has it, else a side calculation."""
     if sheet.procedure == "cfr1065":
         return sheet
     return sheet.branch().run((blend.total_fuel, by_cfr1065.water, by_cfr1065.metered_exhaust))
 
 
-def _carbon(exact: Sheet, rows: Value) -> dict[str, Formula]:
+def _carbon_flows(exact: Sheet, rows: Value) -> dict[str, Formula]:
+    """Return the formulas for the carbon that enters and leaves the engine in those rows."""
     dry_mol_h = np.where(rows, exact["exhaust_mol_h"] / (1 + exact["x_h2o_dry"]), MISSING)
     from_air = cfr1065.air_carbon(
         air_mol=dry_mol_h * exact["x_air_dry"], co2_mol_mol=exact["x_co2_int"]
@@ -103,7 +107,8 @@ def _carbon(exact: Sheet, rows: Value) -> dict[str, Formula]:
     }
 
 
-def _oxygen(exact: Sheet, rows: Value) -> dict[str, Formula]:
+def _oxygen_error(exact: Sheet, rows: Value) -> dict[str, Formula]:
+    """Return the formula for the O2 read less the O2 expected, in those rows."""
     read = exact.let("x_o2_dry", *dry_fraction(exact, "o2", 1 / (1 + exact["x_h2o_dry"])))
     air, oxygen = exact["x_air_dry"], exact["x_o2_int"]
     error = 100 * (read - (air - exact["x_int_dry"]) * oxygen) / (air * oxygen)
@@ -116,8 +121,8 @@ def _oxygen(exact: Sheet, rows: Value) -> dict[str, Formula]:
     }
 
 
-def _heat(sheet: Sheet) -> tuple[Value, str]:
-    """The fuels' lower heating power in kW."""
+def _fuel_power_kw(sheet: Sheet) -> tuple[Value, str]:
+    """Return the fuels' lower heating power in kW, and its text for the worked sheet."""
     fuels = {"fuel_kg_h": sheet.fuel} | ({"gas_kg_h": sheet.gas} if sheet.gas else {})
     values = {column: fuel.lhv_mj_kg or MISSING for column, fuel in fuels.items()}
     text = " + ".join(f"${column} × {lhv:.7g}" for column, lhv in values.items())
@@ -125,8 +130,9 @@ def _heat(sheet: Sheet) -> tuple[Value, str]:
 
 
 def _brake_efficiency(sheet: Sheet) -> None:
+    """Add the brake efficiency, from power and fuel flow, or else from a logged BSFC."""
     if "power_kw" in sheet and "fuel_kg_h" in sheet:
-        power, (heat, text) = sheet["power_kw"], _heat(sheet)
+        power, (heat, text) = sheet["power_kw"], _fuel_power_kw(sheet)
         sheet.let(
             "brake_efficiency_pct",
             np.where((power > 0) & (heat > 0), 100 * power / heat, MISSING),
@@ -140,9 +146,9 @@ def _brake_efficiency(sheet: Sheet) -> None:
         )
 
 
-def _totals(sheet: Sheet) -> None:
-    """A transient's means over time, each over the samples that have all its parts."""
-    seconds, power, heat = sheet["duration_s"], sheet["power_kw"], _heat(sheet)[0]
+def _average_over_time(sheet: Sheet) -> None:
+    """Replace a transient's balance errors and efficiency by their values over the whole test."""
+    seconds, power, heat = sheet["duration_s"], sheet["power_kw"], _fuel_power_kw(sheet)[0]
     both = np.where(np.isnan(power + heat), MISSING, seconds)
     work, fuel_energy = weighted_mean(np.maximum(power, 0), both), weighted_mean(heat, both)
     efficiency = 100 * work / fuel_energy if work > 0 and fuel_energy > 0 else MISSING
@@ -156,8 +162,11 @@ def _totals(sheet: Sheet) -> None:
         sheet.let(column, mean)
 
 
-def _excess(sheet: Sheet) -> None:
-    """The test's highest power stands in for the engine's maximum, which can only be higher."""
+def _carbon_error_over_limit(sheet: Sheet) -> None:
+    """Add the carbon balance error as a multiple of the widest limit of 40 CFR 1065.543.
+
+    Without `max_power_kw` the test's highest power is used, which gives a stricter limit.
+    """
     highest = np.nanmax(np.append(sheet["power_kw"], 0.0))
     max_power = sheet.settings.max_power_kw or highest
     hours = sheet.scratch.get("hours", (sheet["window_end_s"] - sheet["window_start_s"]) / 3600)
@@ -174,13 +183,17 @@ def _excess(sheet: Sheet) -> None:
 
 
 def balance_summary(data: Measurements, settings: Settings) -> pl.DataFrame:
-    """A row per mode, or one of totals for a transient, from the output of `mass_emissions`.
+    """Return a calculated test's balance errors: a row per mode, or one row for a transient.
 
-    `carbon_balance_excess` is the error over the most lenient limit of 40 CFR 1065.543 that
-    applies, so it passes within ±1.
+    `carbon_balance_excess` is the error over the widest limit of 40 CFR 1065.543 that applies, so
+    it passes within ±1.
     """
     sheet = Sheet(data.frames[0], data.basis, settings, "cfr1065")
-    sheet.run((_excess,) if data.modes is not None else (_totals, _excess))
+    sheet.run(
+        (_carbon_error_over_limit,)
+        if data.modes is not None
+        else (_average_over_time, _carbon_error_over_limit)
+    )
     modes = pl.Series("mode", [None]) if data.modes is None else data.modes.get_column("mode")
     columns = (
         "carbon_balance_error_pct",

@@ -22,20 +22,20 @@ TOLERANCE = 1e-9
 _POSSIBLE_DRY_SHARE = (0.5, 1.05)
 
 
-def per_mole(gas: str) -> float:
-    """What a reading of the pure gas would be."""
+def pure_gas_reading(gas: str) -> float:
+    """Return what the pure gas would read in its unit: 100 % or a million ppm."""
     return 100.0 if CHANNELS[gas].unit == "%" else 1e6
 
 
 def may_count_as_zero(sheet: Sheet, gas: str) -> bool:
-    """A spark engine's CO can be a third of the carbon, so a gap in its readings stays a gap."""
+    """Whether a balance may take a missing reading as zero. A spark engine's CO is too large."""
     if gas == "co":
         return ignition_of(sheet.settings) == "compression" or "co_ppm" not in sheet
     return gas not in ("co2", "o2")
 
 
-def counted(sheet: Sheet, gas: str) -> Value:
-    """A gas as a balance counts it: a minor species without a reading is left out."""
+def reading_for_balance(sheet: Sheet, gas: str) -> Value:
+    """Add and return a gas's reading for a balance, in which a missing minor gas is zero."""
     column, used = gas_column(gas, "counted"), gas_column(gas, "used")
     if column not in sheet.calculated:
         sheet.let(column, sheet[used], f"${used}")
@@ -45,18 +45,22 @@ def counted(sheet: Sheet, gas: str) -> Value:
 
 
 def is_wet(sheet: Sheet, gas: str) -> bool:
+    """Whether the gas is read on a wet basis."""
     return sheet.basis.get(gas) == "wet"
 
 
 def dry_share_column(sheet: Sheet) -> str:
-    """The column of dry over wet exhaust, which is `kw` unless a chiller leaves water."""
+    """Return the column of dry over wet exhaust. It is `kw`, unless a chiller leaves water."""
     return "dry_share" if "chiller_water" in sheet else "kw"
 
 
 def dry_fraction(sheet: Sheet, gas: str, dry_share: Value) -> Formula:
-    """Moles of a gas per mole of exhaust without any water."""
-    fraction = counted(sheet, gas) / per_mole(gas)
-    text, share = f"${gas_column(gas, 'counted')} / {per_mole(gas):.0f}", dry_share_column(sheet)
+    """Return the formula for the moles of a gas per mole of exhaust without any water."""
+    fraction = reading_for_balance(sheet, gas) / pure_gas_reading(gas)
+    text, share = (
+        f"${gas_column(gas, 'counted')} / {pure_gas_reading(gas):.0f}",
+        dry_share_column(sheet),
+    )
     if is_wet(sheet, gas):
         return Formula(fraction / dry_share, f"{text} / ${share}", f"Read wet; solved with {share}")
     if "chiller_water" in sheet:
@@ -71,7 +75,7 @@ def dry_fraction(sheet: Sheet, gas: str, dry_share: Value) -> Formula:
 def settle(
     sheet: Sheet, gases: tuple[str, ...], dry_share: Callable[[Mapping[str, Value]], Value]
 ) -> Value:
-    """Solve for dry over wet exhaust, which depends on dry fractions that may depend on it."""
+    """Iterate for the ratio of dry to wet exhaust, which depends on gases that may be read wet."""
     share: Value = 1.0
     for _ in range(100):
         fractions = {gas: dry_fraction(sheet, gas, share).value for gas in gases}
@@ -98,7 +102,8 @@ def set_dry_share(sheet: Sheet, share: Formula) -> None:
         )
 
 
-def _wet(sheet: Sheet, gas: str) -> Formula:
+def _wet_formula(sheet: Sheet, gas: str) -> Formula:
+    """Return the formula for a gas's concentration in wet exhaust."""
     used = gas_column(gas, "used")
     if is_wet(sheet, gas):
         return Formula(sheet.col(used), f"${used}", "Read wet")
@@ -106,19 +111,21 @@ def _wet(sheet: Sheet, gas: str) -> Formula:
 
 
 def wet_concentrations(sheet: Sheet) -> None:
+    """Add each gas's wet concentration, and NOx and NMHC where they follow from other gases."""
     summed = "nox_used_ppm" not in sheet and nox_is_summed(sheet)
     gases = [gas for gas in WET_GASES if gas_column(gas, "used") in sheet]
     gases += ["no", "no2"] if summed else []
-    sheet.evaluate({gas_column(gas, "wet"): _wet(sheet, gas) for gas in gases})
+    sheet.evaluate({gas_column(gas, "wet"): _wet_formula(sheet, gas) for gas in gases})
     if summed:
         total = sheet["no_wet_ppm"] + sheet["no2_wet_ppm"]
         sheet.let("nox_wet_ppm", total, "$no_wet_ppm + $no2_wet_ppm", "NOx is NO plus NO2")
     if "hc_ppmc1" in sheet and "ch4_ppm" in sheet:
         _methane_behind_cutter(sheet)
-        _non_methane(sheet)
+        _non_methane_hydrocarbons(sheet)
 
 
 def _methane_behind_cutter(sheet: Sheet) -> None:
+    """Add the methane that follows from the readings through and past a nonmethane cutter."""
     if (cutter := sheet.settings.cutter) is None:
         return
     sheet.rename("ch4_wet_ppm", "cutter_wet_ppmc1")
@@ -142,8 +149,8 @@ def _methane_behind_cutter(sheet: Sheet) -> None:
     )
 
 
-def _non_methane(sheet: Sheet) -> None:
-    """With a cutter's methane, this equals the cutter's own equation for NMHC."""
+def _non_methane_hydrocarbons(sheet: Sheet) -> None:
+    """Add NMHC as HC less methane. With a cutter, this equals the cutter's own equation."""
     response = sheet.settings.ch4_response_factor
     sheet.let(
         "nmhc_wet_ppmc1",
@@ -158,6 +165,7 @@ def _non_methane(sheet: Sheet) -> None:
 
 
 def counted_wet(sheet: Sheet, gas: str) -> Value:
+    """Add and return a gas's wet concentration for a balance, where a missing minor gas is zero."""
     column, wet = gas_column(gas, "wet_counted"), gas_column(gas, "wet")
     sheet.let(column, sheet[wet], f"${wet}")
     if may_count_as_zero(sheet, gas):
@@ -167,9 +175,10 @@ def counted_wet(sheet: Sheet, gas: str) -> Value:
 
 
 def while_burning(sheet: Sheet, carbon: Value, burning: Value, rows: Value = True) -> Value:
-    """The exhaust's carbon, to divide the fuel by in `rows`: no fuel gives zero, no carbon null.
+    """Return the exhaust's carbon as a divisor of the fuel flow, with NaN where nothing burns.
 
-    Call it before reading the fuel flow, which it sets to zero where the fuel is cut off.
+    Call it before reading the fuel flow: it sets that to zero where the engine is motored, and the
+    divisor is then one.
     """
     unburnt = rows & ~burning & ~np.isnan(carbon) & (np.abs(sheet["fuels_kg_h"]) > 0)
     cut_off = unburnt & (sheet["power_kw"] < 0)

@@ -10,11 +10,11 @@ from dynolake.schemas.findings import refusal
 from dynolake.schemas.settings import Settings
 
 _MOST_INITIAL_THC_PPMC1 = 100
-"""Far above what any clean sampling line reads, so only a slip of the unit exceeds it."""
+"""Far above what any clean sampling line reads, so only a wrong unit exceeds it."""
 
 
 def drift_checks(gas: str, settings: Settings) -> dict[str, float] | None:
-    """The arguments of `cfr1065.drift_corrected`, in the channel's unit."""
+    """Return a gas's zero and span checks as `cfr1065.drift_corrected` takes them, or None."""
     drift = settings.channel(gas).drift
     if drift is None:
         return None
@@ -35,6 +35,7 @@ def drift_checks(gas: str, settings: Settings) -> dict[str, float] | None:
 
 
 def correct_drift(sheet: Sheet) -> None:
+    """Add the drift-corrected reading of each gas that has zero and span checks in the settings."""
     for gas in GASES:
         column = CHANNELS[gas].column
         if column not in sheet or (checks := drift_checks(gas, sheet.settings)) is None:
@@ -53,6 +54,7 @@ def correct_drift(sheet: Sheet) -> None:
 
 
 def use_gases(sheet: Sheet) -> None:
+    """Add the `used` column of each gas, from which all later steps read it."""
     for gas in GASES:
         column, used = CHANNELS[gas].column, gas_column(gas, "used")
         if column in sheet and used not in sheet.calculated:
@@ -69,6 +71,7 @@ def use_gases(sheet: Sheet) -> None:
 
 
 def _remove_initial_thc(sheet: Sheet) -> None:
+    """Subtract from HC what the analyzer read on zero air before the test."""
     if sheet.settings.initial_thc is None or "hc_ppmc1" not in sheet:
         return
     initial = channel_value("hc", sheet.settings.initial_thc, sheet.settings)
@@ -90,8 +93,10 @@ def _remove_initial_thc(sheet: Sheet) -> None:
 
 
 def nox_is_summed(columns: Container[str]) -> bool:
+    """Whether NOx is not logged, but both NO and NO2 are."""
     return "nox_ppm" not in columns and "no_ppm" in columns and "no2_ppm" in columns
 
 
 def has_nox(columns: Container[str]) -> bool:
+    """Whether NOx is logged, or both NO and NO2."""
     return "nox_ppm" in columns or nox_is_summed(columns)

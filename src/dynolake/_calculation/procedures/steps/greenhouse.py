@@ -25,6 +25,7 @@ WARMING_FACTORS = {
 
 
 def warming_of(settings: Settings) -> Warming:
+    """Return the global warming factors: as set, else those of the test's regulation."""
     chosen = settings.warming_factors or ("us" if regulation_of(settings) == "us" else "eu-ets")
     if isinstance(chosen, str):
         return WARMING_FACTORS[chosen]
@@ -32,7 +33,7 @@ def warming_of(settings: Settings) -> Warming:
 
 
 def co2_equivalent(sheet: Sheet) -> None:
-    """Of those of CH4 and N2O that were read. A fuel without carbon needs no CO2 reading."""
+    """Add CO2e if CH4 or N2O has a mass rate. It needs CO2 too, unless no fuel has carbon."""
     factors = warming_of(sheet.settings)
     weights = {"co2_g_h": 1.0, "ch4_g_h": factors.ch4, "n2o_g_h": factors.n2o}
     terms = {column: weight for column, weight in weights.items() if column in sheet.calculated}
@@ -47,6 +48,7 @@ def co2_equivalent(sheet: Sheet) -> None:
 
 
 def methane_slip(sheet: Sheet) -> None:
+    """Add the CH4 in the exhaust in % of the fuel's mass, if that fuel is mostly methane."""
     fuel, flow = (sheet.gas, "gas_kg_h") if sheet.gas else (sheet.fuel, "fuels_kg_h")
     if "ch4_g_h" in sheet.calculated and is_methane_fuel(fuel):
         slip = np.where(sheet[flow] > 0, sheet["ch4_g_h"] / (10 * sheet[flow]), MISSING)

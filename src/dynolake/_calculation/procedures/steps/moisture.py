@@ -8,6 +8,7 @@ _MOLAR_MASSES = "Molar masses of 40 CFR 1065.1005"
 
 @once
 def air_humidity(sheet: Sheet) -> None:
+    """Add the humidity that the balances use: as known, else zero."""
     sheet.let("air_humidity_g_kg", sheet["humidity_g_kg"], "$humidity_g_kg")
     sheet.otherwise("air_humidity_g_kg", 0.0, source="Unknown, so the air counts as dry")
 
@@ -23,7 +24,7 @@ def water_fraction(sheet: Sheet, column: str, humidity: str) -> None:
 
 
 def wet_molar_mass(sheet: Sheet, column: str, water: str, source: str) -> None:
-    """Fill `column` with the molar mass of air that holds the water of that column."""
+    """Fill `column` with the molar mass of air that contains the water of the column `water`."""
     sheet.let(
         column,
         cfr1065_dilution.air_molar_mass(water_mol_mol=sheet[water]),
@@ -34,18 +35,21 @@ def wet_molar_mass(sheet: Sheet, column: str, water: str, source: str) -> None:
 
 @once
 def intake_water(sheet: Sheet) -> None:
+    """Add the moles of water in a mole of wet intake air."""
     air_humidity(sheet)
     water_fraction(sheet, "x_h2o_int", "air_humidity_g_kg")
 
 
 @once
 def air_molar_mass(sheet: Sheet) -> None:
+    """Add the molar mass of the wet intake air."""
     intake_water(sheet)
     wet_molar_mass(sheet, "air_molar_mass_g_mol", "x_h2o_int", _MOLAR_MASSES)
 
 
 @once
 def intake_water_factor(sheet: Sheet) -> None:
+    """Add kw2, the water in the intake air as Directive 1999/96/EC writes it."""
     air_humidity(sheet)
     sheet.let(
         "kw2",

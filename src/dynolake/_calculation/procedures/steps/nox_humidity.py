@@ -12,12 +12,14 @@ from dynolake.equations import cfr1065, esc, eu_spark, gtr4, iso8178, worksheet
 from dynolake.equations._value import Value
 
 
-def _temperature(sheet: Sheet) -> Value:
+def _intake_temperature(sheet: Sheet) -> Value:
+    """Add and return the intake temperature for a correction: as read, else the 298 K of
+    reference."""
     sheet.let("kh_temperature_k", sheet["intake_temperature_k"], "$intake_temperature_k")
     return sheet.otherwise("kh_temperature_k", 298.0, source="Unknown, so its term drops out")
 
 
-def _worksheet(sheet: Sheet) -> Formula:
+def _worksheet_nox_factor(sheet: Sheet) -> Formula:
     return Formula(
         worksheet.nox_humidity_factor(humidity_g_kg=sheet["humidity_g_kg"]),
         "1 / (1 - 0.0329 × ($humidity_g_kg - 10.71))",
@@ -25,13 +27,13 @@ def _worksheet(sheet: Sheet) -> Formula:
     )
 
 
-def _esc(sheet: Sheet) -> Formula:
+def _esc_nox_factor(sheet: Sheet) -> Formula:
     air_flow.fuel_air_ratio(sheet)
     return Formula(
         esc.nox_humidity_factor(
             humidity_g_kg=sheet["humidity_g_kg"],
             fuel_air_ratio=sheet["fuel_air_ratio"],
-            intake_temperature_k=_temperature(sheet),
+            intake_temperature_k=_intake_temperature(sheet),
         ),
         "1 / (1 + (0.309 × $fuel_air_ratio - 0.0266) × ($humidity_g_kg - 10.71)"
         " + (0.00954 - 0.209 × $fuel_air_ratio) × ($kh_temperature_k - 298))",
@@ -39,17 +41,17 @@ def _esc(sheet: Sheet) -> Formula:
     )
 
 
-def _iso(sheet: Sheet) -> Formula:
+def _iso_nox_factor(sheet: Sheet) -> Formula:
     return Formula(
         iso8178.nox_humidity_factor(
-            humidity_g_kg=sheet["humidity_g_kg"], intake_temperature_k=_temperature(sheet)
+            humidity_g_kg=sheet["humidity_g_kg"], intake_temperature_k=_intake_temperature(sheet)
         ),
         "1 / (1 - 0.0182 × ($humidity_g_kg - 10.71) + 0.0045 × ($kh_temperature_k - 298))",
         "ISO 8178 †",
     )
 
 
-def _gtr4(sheet: Sheet) -> Formula:
+def _gtr4_nox_factor(sheet: Sheet) -> Formula:
     return Formula(
         gtr4.nox_humidity_factor(humidity_g_kg=sheet["humidity_g_kg"]),
         "15.698 × $humidity_g_kg / 1000 + 0.832",
@@ -57,7 +59,7 @@ def _gtr4(sheet: Sheet) -> Formula:
     )
 
 
-def _eu_spark(sheet: Sheet) -> Formula:
+def _eu_spark_nox_factor(sheet: Sheet) -> Formula:
     return Formula(
         eu_spark.nox_humidity_factor(humidity_g_kg=sheet["humidity_g_kg"]),
         "0.6272 + 0.04403 × $humidity_g_kg - 0.000862 × $humidity_g_kg^2",
@@ -65,7 +67,7 @@ def _eu_spark(sheet: Sheet) -> Formula:
     )
 
 
-def _cfr1065(sheet: Sheet) -> Formula:
+def _cfr1065_nox_factor(sheet: Sheet) -> Formula:
     moisture.intake_water(sheet)
     if ignition_of(sheet.settings) == "spark":
         factor = cfr1065.nox_humidity_factor_spark(intake_water_mol_mol=sheet["x_h2o_int"])
@@ -75,23 +77,25 @@ def _cfr1065(sheet: Sheet) -> Formula:
 
 
 class Correction(NamedTuple):
+    """A humidity correction of NOx: the formula for its factor, and where it is valid."""
+
     factor: Callable[[Sheet], Formula]
     range_g_kg: tuple[float, float] = (0.0, 25.0)
     uses_temperature: bool = False
 
 
 CORRECTIONS = {
-    "worksheet": Correction(_worksheet, range_g_kg=(20 / 7, 120 / 7)),
-    "esc": Correction(_esc, uses_temperature=True),
-    "iso": Correction(_iso, uses_temperature=True),
-    "gtr4": Correction(_gtr4),
-    "eu_spark": Correction(_eu_spark),
-    "cfr1065": Correction(_cfr1065),
+    "worksheet": Correction(_worksheet_nox_factor, range_g_kg=(20 / 7, 120 / 7)),
+    "esc": Correction(_esc_nox_factor, uses_temperature=True),
+    "iso": Correction(_iso_nox_factor, uses_temperature=True),
+    "gtr4": Correction(_gtr4_nox_factor),
+    "eu_spark": Correction(_eu_spark_nox_factor),
+    "cfr1065": Correction(_cfr1065_nox_factor),
 }
 
 
 def correct_nox(sheet: Sheet, name: str) -> None:
-    """`name` is a key of `CORRECTIONS`, "none" or "two_stroke"."""
+    """Add the humidity factor and the corrected NOx. `name` may also be "none" or "two_stroke"."""
     uncorrected: Value = name == "none"
     if name == "two_stroke":
         sheet.let("kh", 1.0, source="Directive 2002/88/EC †, for two-strokes")

@@ -18,6 +18,7 @@ _VAPOR = "Vapor pressure over liquid water, 40 CFR 1065.645(a)(1) †"
 
 
 def find_power(sheet: Sheet) -> None:
+    """Add the brake power: as logged, else from speed and torque."""
     turning = "speed_rpm" in sheet and "torque_nm" in sheet
     if turning or "power_kw" in sheet:
         sheet.keep_logged("power_kw")
@@ -31,6 +32,7 @@ def find_power(sheet: Sheet) -> None:
 
 
 def find_fuel_flow(sheet: Sheet) -> None:
+    """Add the fuel flow from a logged BSFC and the power, in the rows without a metered flow."""
     if "bsfc_g_kwh" in sheet and "power_kw" in sheet and sheet.gas is None:
         power = np.where(sheet["power_kw"] > 0, sheet["power_kw"], MISSING)
         sheet.keep_logged("fuel_kg_h")
@@ -43,13 +45,13 @@ def find_fuel_flow(sheet: Sheet) -> None:
 
 
 def humidity_temperature(columns: Container[str]) -> str:
-    """The column of the temperature at which the relative humidity was read."""
+    """Return the column of the temperature at which the relative humidity was read."""
     own = "humidity_temperature_k"
     return own if own in columns else "intake_temperature_k"
 
 
 def find_humidity(sheet: Sheet) -> None:
-    """As logged, else from the dew point, else from the relative humidity."""
+    """Add the humidity: as logged, else from the dew point, else from the relative humidity."""
     temperature = humidity_temperature(sheet)
     by_dew_point = "dew_point_k" in sheet
     by_saturation = "relative_humidity_pct" in sheet and temperature in sheet
@@ -90,7 +92,7 @@ def find_humidity(sheet: Sheet) -> None:
 
 
 def find_wet_air(sheet: Sheet) -> None:
-    """From an air flow that was logged dry, or in moles."""
+    """Add the wet air flow in kg/h, from an air flow that was logged dry or in moles."""
     is_dry = "dry_air_kg_h" in sheet
     is_by_mass = "air_kg_h" in sheet and "air_converted" not in sheet
     if is_by_mass or not (is_dry or "air_kmol_h" in sheet):
@@ -109,11 +111,13 @@ def find_wet_air(sheet: Sheet) -> None:
 
 
 def mark_absent_flow(sheet: Sheet) -> None:
+    """Mark a test that has gases but no flow, so that its results are per kg of fuel."""
     if has_no_flow(sheet, sheet.settings):
         sheet.calculated[WITHOUT_FLOW] = np.True_
 
 
 def find_chiller_water(sheet: Sheet) -> None:
+    """Add the water that stays in a dried sample, if the chiller's dew point is set."""
     if sheet.settings.chiller_dew_point is None:
         return
     kelvin = channel_value("dew_point", sheet.settings.chiller_dew_point, sheet.settings)

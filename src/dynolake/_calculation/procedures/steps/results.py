@@ -26,7 +26,7 @@ from dynolake.schemas.species import SPECIES, WET_GASES
 
 
 def reported_species(columns: Container[str]) -> list[str]:
-    """The species that have a result, without an NMHC that is only a fixed share of HC."""
+    """Return the species that have a result, without an NMHC that is only a fixed share of HC."""
     return [
         name
         for name in SPECIES
@@ -36,12 +36,14 @@ def reported_species(columns: Container[str]) -> list[str]:
 
 
 def wet_steps(sheet: Sheet) -> None:
+    """Add the procedure's dry-to-wet factor, and the wet concentrations."""
     if sheet.procedure not in WITHOUT_GASES:
         procedure_of(sheet.procedure, sheet.settings).water(sheet)
         wet_concentrations(sheet)
 
 
 def mass_steps(sheet: Sheet) -> None:
+    """Add every mass rate: from the concentrations, as logged, and SO2 from the fuel's sulfur."""
     blend.total_fuel(sheet)
     if sheet.procedure not in WITHOUT_GASES:
         _gas_rates(sheet, procedure_of(sheet.procedure, sheet.settings))
@@ -52,12 +54,14 @@ def mass_steps(sheet: Sheet) -> None:
 
 
 def _wet_ppm(sheet: Sheet, column: str) -> Formula:
+    """Return the formula for a wet concentration in ppm, also where its column is in %."""
     if column.endswith("_pct"):
         return Formula(1e4 * sheet.col(column), f"10000 × ${column}", "")
     return Formula(sheet.col(column), f"${column}", "")
 
 
 def _gas_rates(sheet: Sheet, procedure: Procedure) -> None:
+    """Add the mass rate of each gas that was read, with the NMHC cap and the NOx correction."""
     procedure.flow(sheet)
     air_flow.exhaust_mass(sheet)
     rates = {}
@@ -83,14 +87,16 @@ def _gas_rates(sheet: Sheet, procedure: Procedure) -> None:
     if "nox_wet_ppm" in sheet:
         correct_nox(sheet, choose_correction(sheet.procedure, sheet.settings, sheet))
     # No balance fits the flows of a resting engine, and none is needed: it emits nothing.
-    _zero_where_lacking(sheet, sheet.is_resting, "The engine is at rest")
-    _zero_where_lacking(sheet, _is_cut_off(sheet), "Motored, and the flows follow from the fuel")
+    _set_missing_rates_to_zero(sheet, sheet.is_resting, "The engine is at rest")
+    _set_missing_rates_to_zero(
+        sheet, _fuel_cut_rows(sheet), "Motored, and the flows follow from the fuel"
+    )
     if procedure.closing:
         procedure.closing(sheet)
 
 
-def _is_cut_off(sheet: Sheet) -> Value:
-    """The motored rows without fuel, in a test whose air flow is only ever solved from the fuel."""
+def _fuel_cut_rows(sheet: Sheet) -> Value:
+    """Return the motored rows without fuel, in a test whose air flow is solved from the fuel."""
     is_motored = sheet["power_kw"] < 0
     if not np.any(is_motored) or np.any(air_flow.air_is_metered(sheet)):
         return np.False_
@@ -98,7 +104,8 @@ def _is_cut_off(sheet: Sheet) -> Value:
     return is_motored & is_unfired & np.isnan(sheet["exhaust_kg_h"])
 
 
-def _zero_where_lacking(sheet: Sheet, rows: Value, why: str) -> None:
+def _set_missing_rates_to_zero(sheet: Sheet, rows: Value, why: str) -> None:
+    """Set each mass rate that has no value in those rows to zero. `why` is for the worked sheet."""
     if not np.any(rows):
         return
     for species in (*SPECIES, "nox_uncorrected"):
@@ -107,7 +114,7 @@ def _zero_where_lacking(sheet: Sheet, rows: Value, why: str) -> None:
 
 
 def sulfur_dioxide(sheet: Sheet, result: str) -> None:
-    """SO2 from the fuels' sulfur. A fuel of unknown sulfur leaves it unknown wherever it flows."""
+    """Add SO2 from the fuels' sulfur. It is unknown wherever a fuel of unknown sulfur flows."""
     terms: list[str] = []
     total: Value = 0.0
     first = "fuels_kg_h" if WITHOUT_FLOW in sheet else "fuel_kg_h"

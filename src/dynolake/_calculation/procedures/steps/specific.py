@@ -11,27 +11,28 @@ from dynolake.schemas.species import SPECIES
 
 
 def specific_steps(sheet: Sheet) -> None:
-    _per_work(sheet)
+    """Add g/kWh, g per kg of fuel, BSFC, substitution, methane slip and BMEP."""
+    _results_per_work(sheet)
     _fuel_consumption(sheet)
     # Half an hour of samples has little use for these, unless they are its only results.
-    if not sheet.is_samples or WITHOUT_FLOW in sheet or _has_bsfc_alone(sheet):
-        _per_fuel(sheet)
-    _by_logged_bsfc(sheet)
-    _fuel_energy(sheet)
+    if not sheet.is_samples or WITHOUT_FLOW in sheet or _has_bsfc_without_power(sheet):
+        _results_per_fuel(sheet)
+    _results_by_logged_bsfc(sheet)
+    _substitution(sheet)
     if not sheet.is_samples:
         methane_slip(sheet)
         _mean_effective_pressure(sheet)
 
 
-def _weighed(sheet: Sheet) -> list[str]:
+def _species_with_rates(sheet: Sheet) -> list[str]:
     return [species for species in SPECIES if f"{species}_g_h" in sheet.calculated]
 
 
-def _per_work(sheet: Sheet) -> None:
+def _results_per_work(sheet: Sheet) -> None:
     """Divide each mass rate by the brake power. Without a flow, only logged rates are real."""
     if "power_kw" not in sheet:
         return
-    rates = {species: f"{species}_g_h" for species in _weighed(sheet)}
+    rates = {species: f"{species}_g_h" for species in _species_with_rates(sheet)}
     if WITHOUT_FLOW in sheet:
         rates = {species: RATE_CHANNELS[species].column for species in logged_species(sheet)}
     sheet.scratch["driving_power_kw"] = np.where(sheet["power_kw"] > 0, sheet["power_kw"], MISSING)
@@ -62,21 +63,22 @@ def _fuel_consumption(sheet: Sheet) -> None:
         sheet.otherwise("bsfc_g_kwh", bsfc, "1000 × $fuels_kg_h / $power_kw")
 
 
-def _per_fuel(sheet: Sheet) -> None:
+def _results_per_fuel(sheet: Sheet) -> None:
+    """Add each species' g per kg of fuel, in the rows where fuel flows."""
     if not np.any(burning := sheet["fuels_kg_h"] > 0):
         return
     fuel = np.where(burning, sheet["fuels_kg_h"], MISSING)
-    for species in _weighed(sheet):
+    for species in _species_with_rates(sheet):
         rate = f"{species}_g_h"
         sheet.let(f"{species}_g_kg_fuel", sheet[rate] / fuel, f"${rate} / $fuels_kg_h")
 
 
-def _has_bsfc_alone(sheet: Sheet) -> bool:
+def _has_bsfc_without_power(sheet: Sheet) -> bool:
     return "bsfc_g_kwh" in sheet and "power_kw" not in sheet
 
 
-def _by_logged_bsfc(sheet: Sheet) -> None:
-    """g/kWh where the power is unknown."""
+def _results_by_logged_bsfc(sheet: Sheet) -> None:
+    """Add g/kWh from g per kg of fuel and the logged BSFC, where the power is unknown."""
     if sheet.gas is not None or "bsfc_g_kwh" not in sheet.frame.columns:
         return
     bsfc = np.where(sheet["power_kw"] <= 0, MISSING, sheet.logged("bsfc_g_kwh"))
@@ -87,13 +89,14 @@ def _by_logged_bsfc(sheet: Sheet) -> None:
             "1.998 × $bsfc_g_kwh × $fuel_sulfur_mass_pct / 100",
             "SO2 note",
         )
-    for species in _weighed(sheet):
+    for species in _species_with_rates(sheet):
         per_fuel = f"{species}_g_kg_fuel"
         specific = np.where(bsfc > 0, sheet[per_fuel] * bsfc / 1000, MISSING)
         sheet.otherwise(f"{species}_g_kwh", specific, f"${per_fuel} × $bsfc_g_kwh / 1000")
 
 
 def _mean_effective_pressure(sheet: Sheet) -> None:
+    """Add BMEP from the torque, or else from power and speed, if the displacement is set."""
     if (litres := sheet.settings.displacement_l) is None:
         return
     strokes, speed = sheet.settings.strokes, sheet["speed_rpm"]
@@ -109,7 +112,8 @@ def _mean_effective_pressure(sheet: Sheet) -> None:
     )
 
 
-def _fuel_energy(sheet: Sheet) -> None:
+def _substitution(sheet: Sheet) -> None:
+    """Add the gas's share of the fuel energy, if both fuels have a heating value."""
     fuel_lhv, gas_lhv = sheet.fuel.lhv_mj_kg, sheet.gas and sheet.gas.lhv_mj_kg
     if sheet.gas is None or fuel_lhv is None or gas_lhv is None:
         return
