@@ -102,3 +102,17 @@ def test_a_test_by_an_exact_procedure_has_no_such_difference():
 )
 def test_a_fuel_has_a_name(section, name):
     assert fuel_name(FuelSettings(**section)) == name
+
+
+def test_a_composite_weights_the_differences_of_its_parts_by_their_masses():
+    """By hand: (0.1 x 300 x 2 % + 0.9 x 100 x 1 %) / (30 + 90) = 1.25 %."""
+    test = engine()[0]
+
+    def part(difference_pct):
+        row = {"species": "nox", "method": EXACT_BALANCE, "difference_pct": difference_pct}
+        return test.with_tables(cycle_comparison=pl.DataFrame([row]))
+
+    parts = {"part": ["cold", "hot"], "species": "nox", "weight": [0.1, 0.9], "amount": [300, 100]}
+    whole = test.with_tables(cycle_parts=pl.DataFrame(parts))
+    found = with_cycle_comparison(whole, {"cold": part(2.0), "hot": part(1.0)})
+    assert differences_pct(found, EXACT_BALANCE) == pytest.approx({"nox": 1.25})

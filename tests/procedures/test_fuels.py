@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dynolake._model.composition import _data
+from dynolake._model.composition import preset_names
 from dynolake._model.fuels import resolve_fuel
 from dynolake.schemas.findings import InputError
 from dynolake.schemas.settings.fuel import FuelSettings, GasSettings
@@ -29,7 +29,7 @@ def test_the_papers_fuels_have_its_published_molar_masses():
     assert gas.lhv_mj_kg / diesel.lhv_mj_kg == pytest.approx(1.13)
 
 
-@pytest.mark.parametrize("preset", _data()["presets"])
+@pytest.mark.parametrize("preset", preset_names())
 def test_a_presets_atoms_weigh_a_kilogram(preset):
     assert grams(fuel(preset=preset)) == pytest.approx(1000)
     assert not fuel(preset=preset).lhv_estimated
@@ -71,7 +71,7 @@ def test_atom_ratios_have_no_molar_mass_and_an_estimated_heating_value():
     assert fuel(h_c=6).lhv_mj_kg is None
 
 
-@given(st.floats(0, 10), st.sampled_from(list(_data()["presets"])))
+@given(st.floats(0, 10), st.sampled_from(preset_names()))
 def test_stated_sulfur_overrides_and_keeps_the_mass(sulfur, preset):
     found = fuel(preset=preset, sulfur_mass_pct=sulfur)
     assert found.sulfur_fraction == pytest.approx(sulfur / 100)

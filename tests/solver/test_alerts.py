@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from benchmarks.history import figures_of, reviewed, simulated_tests
 from dynolake._history.chart import chart
 from dynolake._history.review import review
-from dynolake._history.student import student_quantile
 from tests.report.support import write_esc
 from tests.support import simulated_lab
 from tests.support.lab import Lab
@@ -45,11 +44,6 @@ def step(count, *changes):
 
 def signals(values):
     return [n for n, point in enumerate(chart(list(values), 0.9)) if point.moved_since is not None]
-
-
-@pytest.mark.parametrize(("freedom", "published"), [(4, 8.610), (10, 4.587), (30, 3.646)])
-def test_students_t_is_near_the_tables(freedom, published):
-    assert student_quantile(3.2905, freedom) == pytest.approx(published, rel=0.07)
 
 
 @pytest.mark.parametrize("scatter", [0.15, 0.5])

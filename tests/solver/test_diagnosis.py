@@ -24,6 +24,7 @@ def test_a_planted_fault_is_named(setup, fault):
     for message in planted(SETUPS[setup], FAULTS[fault], 0.12, tests=2):
         assert FAULTS[fault].phrase in message
         assert message.count("; or ") <= 3
+        assert len(message.split()) <= 45
 
 
 @pytest.mark.parametrize("untidy", [False, True])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from dynolake._calculation.common_method import EXACT_BALANCES, Method, method_of
@@ -57,7 +58,7 @@ def _ratios_of_rows(test: EngineTest) -> Ratios:
 
 def _other_rates(test: EngineTest, frame: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
     """Yield each further method that the test allows, with its mass rates for the frame's rows."""
-    compared = RATE_CHANNELS.keys() - logged_species(frame)
+    compared = RATE_CHANNELS.keys() - logged_species(frame.columns)
     logged = {RATE_CHANNELS[name].column: f"{name}_g_h" for name in compared}
     if logged := {column: name for column, name in logged.items() if column in frame}:
         yield LOGGED, frame.select(*logged).rename(logged)
@@ -80,10 +81,8 @@ def _ratios_of_parts(test: EngineTest, parts: Mapping[str, EngineTest]) -> Ratio
     for method in (EXACT_BALANCE, LOGGED):
         by_part = {name: differences_pct(part, method) for name, part in parts.items()}
         for (species,), rows in counted.partition_by("species", as_dict=True).items():
-            differences = [by_part[name].get(species) for name in rows["part"]]
-            if None not in differences:
-                masses = rows["weight"] * rows["amount"]
-                ratios[species, method] = (
-                    1 + masses.dot(pl.Series(differences)) / masses.sum() / 100
-                )
+            differences = [by_part[name].get(species, np.nan) for name in rows["part"]]
+            mean_pct = np.average(differences, weights=rows["weight"] * rows["amount"])
+            if np.isfinite(mean_pct):
+                ratios[species, method] = 1 + float(mean_pct) / 100
     return ratios

@@ -138,7 +138,7 @@ def adjust(
     for _ in range(_MOST_ITERATIONS):
         slopes, own = derivatives(problem, state), independent_errors(problem, state)
         inputs, sizes = shared_sizes(problem, state)
-        fit = RowFit.from_normal_equations(problem, slopes, covariance_of(slopes * own))
+        fit = RowFit.from_derivatives(problem, slopes, covariance_of(slopes * own))
         effects = fit.weigh(slopes[:, inputs] * sizes)
         gaps = misclosures(problem, state) + np.einsum("ikn,kn->in", slopes, readings - state)
         gaps = fit.weigh(gaps) + np.einsum("ipn,np->in", effects, errors[problem.replicate])

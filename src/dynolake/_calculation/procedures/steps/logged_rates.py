@@ -36,7 +36,7 @@ def use_logged_rates(sheet: Sheet) -> None:
 
 def mark_logged_rates(frame: pl.DataFrame) -> pl.DataFrame:
     """Return the results with the logged rates in place, and the column `logged_species`."""
-    if not (species := logged_species(frame)):
+    if not (species := logged_species(frame.columns)):
         return frame
     rates = {f"{name}_g_h": RATE_CHANNELS[name].column for name in species}
     return frame.with_columns(**rates, logged_species=pl.lit(", ".join(species)))
