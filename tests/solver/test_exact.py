@@ -6,6 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+import dynolake
 from tests.solver import rig
 from tests.support.combustion import DIESEL, burn
 from tests.support.stages import solve_flows
@@ -199,3 +200,16 @@ def test_any_lean_point(name, fuel, gas_per_fuel, air_per_fuels, slip, humidity,
     )
     got = solved(frame.drop("gas_kg_h"), rig.settings(name, "diesel"), basis, shape)
     same(got["gas_kg_h"], [gas], abs=1e-6 * fuel)
+
+
+def test_methane_that_slips_unburnt_is_counted_as_methane():
+    """Independent: a fifth of the gas passes through the engine unchanged."""
+    diesel, gas, air = np.array([4.0, 6]), np.array([8.0, 5]), np.array([420.0, 520])
+    exhaust = burn([(DIESEL, diesel), ({"C": 1, "H": 4}, 0.8 * gas)], air)
+    exhaust.mol_h["ch4"] = 0.2 * gas * 1000 / 16.04246
+    log = {"mode": [1, 2], "fuel_flow [kg/h]": diesel, "air_flow [kg/h]": air}
+    log |= {f"{name} [% dry]": 100 * exhaust.dry(name) for name in ("co2", "o2")}
+    log |= dict.fromkeys(("hc [ppmC1 wet]", "ch4 [ppm wet]"), 1e6 * exhaust.wet("ch4"))
+    fuels = {"fuel": {"preset": "diesel"}, "gas": {"preset": "methane"}}
+    results = dynolake.calculate(pl.DataFrame(log), constants={"humidity": "0 g/kg"}, **fuels)
+    assert results.modes["gas_kg_h"].to_numpy() == pytest.approx(gas, rel=1e-4)

@@ -72,9 +72,10 @@ class Balance:
     def products(self, values: Values, passes: int | None = None) -> Products:
         """Return the exhaust that the flows and the minor gases in `values` give.
 
-        `values` may also contain `chiller_water`, `no2_share`, and departures from the model:
-        `leak` (air drawn into the sample, as a fraction of the engine's), and `fuel_hydrogen` and
-        `equilibrium` (relative errors of the fuels' hydrogen and of the H2).
+        `values` may also contain `chiller_water`, `no2_share` (of NOx), `ch4_share` (of HC), and
+        departures from the model: `leak` (air drawn into the sample, as a fraction of the
+        engine's), and `fuel_hydrogen` and `equilibrium` (relative errors of the fuels' hydrogen and
+        of the H2).
         """
         intake = self.intake(values)
         products = self.exhaust(intake, {}, values)
@@ -96,6 +97,10 @@ class Balance:
         water, wet = hydrogen / 2 + intake.water, air + intake.water + growth
         if "hc" in minor:
             hc = oil = minor["hc"]
+            if self.hc_is_fuel and "ch4_share" in values:
+                methane = hc * values["ch4_share"]  # Burning it would not change the moles.
+                co2, o2, water = co2 - methane, o2 + 2 * methane, water - 2 * methane
+                hc = hc - methane
             if self.hc_is_fuel:
                 least_carbon = np.maximum(carbon, abs(hydrogen) / _MOST_HYDROGEN_PER_CARBON + _TINY)
                 unburnt = hc / np.maximum(least_carbon, abs(hc))

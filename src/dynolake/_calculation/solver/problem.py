@@ -15,6 +15,7 @@ from dynolake._calculation.solver.balance import (
 )
 from dynolake._calculation.solver.instruments import INPUTS, Instruments, input_of
 from dynolake._model.frames import Array, column_values
+from dynolake._model.fuels import is_methane_fuel
 
 Index = NDArray[np.intp]
 
@@ -154,11 +155,20 @@ def problem_of(frame: pl.DataFrame, instruments: Instruments, replicate: Index) 
             )
         given["no2_share"] = np.where(np.isfinite(share), share.clip(0, 1), instruments.no2_share)
     if "chiller_water" in frame.columns:
-        chiller = column_values(frame, "chiller_water")
-        known = ~np.isnan(chiller)
-        typical, _ = _mean_and_rms(np.where(known, chiller, 0.0), known, replicate)
-        given["chiller_water"] = np.where(known, chiller, typical)
+        given["chiller_water"] = _fill_gaps(column_values(frame, "chiller_water"), replicate)
+    gas = instruments.balance.gas
+    if "ch4_used_ppm" in frame.columns and gas is not None and is_methane_fuel(gas):
+        # What slips through a dual-fuel engine is mostly the gas, and not the blend.
+        with np.errstate(all="ignore"):
+            share = column_values(frame, "ch4_used_ppm") / column_values(frame, "hc_used_ppmc1")
+        given["ch4_share"] = _fill_gaps(share.clip(0, 1), replicate)
     return Problem(instruments, readings, missing, doubt, given, np.arange(frame.height), replicate)
+
+
+def _fill_gaps(values: Array, replicate: Index) -> Array:
+    """Return the values with each NaN replaced by the mean of its replicate."""
+    known = ~np.isnan(values)
+    return np.where(known, values, _mean_and_rms(np.nan_to_num(values), known, replicate)[0])
 
 
 def _mean_and_rms(values: Array, known: Mask, replicate: Index) -> tuple[Array, Array]:
