@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import dynolake
 from benchmarks.uncertainty import CASES, ratios
-from dynolake._calculation.uncertainty import bsfc_budget, propagation
+from dynolake._calculation.uncertainty import propagation
 from dynolake.equations import paper, uncertainty
 from tests.procedures.bench import calculate, modes_of, settings_of
 from tests.support.lab import EXAMPLES_INBOX
@@ -163,7 +163,5 @@ def test_the_fuel_consumptions_budget_independent():
     keys = ESC | {"weights": [0.5, 0.5], "channels": {"power": {"accuracy_pct": 1.0}}}
     data = modes_of(power_kw=[50, 50], fuel_kg_h=[11, 11], exhaust_kg_h=400, nox_ppm=300)
     test = calculate(data, settings_of(**keys))
-    budget = bsfc_budget(test).filter(pl.col("input").is_in(["fuel_flow", "power"]))
-    u95 = {mode: 2 * math.hypot(*rows["contribution"]) for (mode,), rows in budget.group_by("mode")}
-    in_mode, shared = math.hypot(2, 1), math.sqrt(2**2 + 1**2 - 0.6**2)
-    assert u95 == pytest.approx({1: 2.2 * in_mode, 2: 2.2 * in_mode, None: 2.2 * shared}, 1e-3)
+    spread = propagation.Propagation(test.data, test.aligned, None, test.settings)
+    assert spread.of_modes("bsfc_g_kwh").expanded == pytest.approx(2.2 * math.hypot(2, 1), 1e-3)

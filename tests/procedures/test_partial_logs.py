@@ -58,7 +58,7 @@ def test_without_gases_the_engines_own_figures_are_published():
     assert row["bmep_kpa"] == pytest.approx(942.48, abs=0.01)
     assert row["co2_g_h"] is None
     assert list(warnings_of(found)) == ["no_gases"]
-    assert "would add" in warnings_of(found)["no_gases"]
+    assert "analyzer's log" in warnings_of(found)["no_gases"]
 
 
 def test_bmep_of_a_two_stroke_from_power_and_speed():

@@ -45,7 +45,7 @@ def test_everything_missing_is_named_at_once():
         (
             {"fuel": {"preset": "hydrogen"}, "procedure": "cfr1065"},
             [],
-            'holds carbon.*procedure = "hydrogen_balance"',
+            'contains carbon.*procedure = "hydrogen_balance"',
         ),
     ],
 )

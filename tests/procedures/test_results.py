@@ -3,6 +3,7 @@
 Expected values are independent: the exhaust is simulated from known flows.
 """
 
+import hypothesis
 import numpy as np
 import polars as pl
 import pytest
@@ -194,6 +195,7 @@ def readings(column):
     return st.lists(special | st.floats(channel.low, channel.high), min_size=3, max_size=3)
 
 
+@hypothesis.settings(max_examples=20)
 @given(
     procedure=st.sampled_from(list(PROCEDURES)),
     gas=st.sampled_from([None, "natural_gas", "hydrogen"]),

@@ -138,7 +138,10 @@ def test_co2_equivalent_names_its_factors(chosen, factors):
 def test_co2_equivalent_needs_a_second_gas_and_knows_when_it_lacks_the_slip():
     assert "co2e_g_h" not in results(simulated()[0]).columns
     outcome = calculate(with_wet(n2o_ppm=5.0)[0], settings_of(fuel={"preset": "methane"}))
-    assert finding(outcome, "warming_factors").doubts == (Doubt("co2e", None, "higher"),)
+    modes = outcome.data.modes  # At most, all the HC is methane.
+    most_pct = 100 * 28 * 16.0425 / 13.875389 * modes["hc_g_h"].sum() / modes["co2e_g_h"].sum()
+    doubt = Doubt("co2e", pytest.approx(most_pct), "higher")
+    assert finding(outcome, "warming_factors").doubts == (doubt,)
 
 
 def test_methane_slip_is_a_share_of_the_gas():

@@ -1,10 +1,10 @@
-"""A simulated cell whose air meter reads 1.8 % high in its tests 14 to 25, and is then mended."""
+"""A simulated cell whose air meter reads 1.8 % high in its tests 14 to 25, and is then repaired."""
 
 import numpy as np
 import openpyxl
 import pytest
 
-from dynolake._report.pages.rendering import stamps
+from dynolake._report.pages.rendering import report_stamps
 from dynolake._report.records import open_warehouse
 from tests.report.support import compared, report_of, write_esc
 from tests.support.lab import Lab
@@ -13,7 +13,7 @@ from tests.support.simulated_lab import Cell
 
 def stamps_of(lab):
     with open_warehouse(lab.lake) as warehouse:
-        return stamps(warehouse)
+        return report_stamps(warehouse)
 
 
 @pytest.fixture(scope="module")

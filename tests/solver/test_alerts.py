@@ -91,7 +91,7 @@ def test_one_move_gives_one_alert_and_its_repair_none():
 @pytest.mark.parametrize(
     ("channel", "advice"),
     [
-        ("air_flow", "held, so check the fuel meter, the air"),
+        ("air_flow", "not move, so check the fuel meter, the air"),
         ("co2", "the CO2"),
         ("o2", "O2 analyzer."),
     ],
@@ -155,7 +155,7 @@ def test_a_part_is_compared_with_the_same_part_of_earlier_tests():
 
 def test_nox_in_volts_is_pointed_out_from_the_second_test_on():
     (message,) = history(nox_g_kwh=[5.2, 0.021])["alerts"]["message"]
-    assert 'engine "E": NOx is 0.021 g/kWh, against 5.2 in 1 test' in message
+    assert 'engine "E": NOx is 0.0210 g/kWh, against 5.20 in 1 test' in message
     assert not alerted({"engine": ["E", "F"]}, nox_g_kwh=[5.2, 0.021])
 
 

@@ -127,7 +127,8 @@ def test_a_test_without_a_gas_meter_can_contradict_it():
 def test_another_cells_calibration_is_pointed_out():
     (finding,) = contradictions(high_air(KIT_A).drop("gas_kg_h"), "paper_natural_gas", cell="2")
     assert "that of cell 1" in finding.message
-    assert finding.doubts[0].size_pct is None
+    assert all(doubt.size_pct < 2 for doubt in finding.doubts)
+    assert finding.remedies[0].key == "calibration.ignore"
 
 
 @settings(max_examples=8, derandomize=True, deadline=None)

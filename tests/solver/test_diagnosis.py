@@ -42,8 +42,8 @@ def test_one_warning_lists_what_cannot_be_told_apart():
     (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "air_kg_h", 0.9))
     assert "The cause may be" in finding.message
     for cause in (
-        "air meter (reading about 10 % low)",
-        "fuel meter (reading about 11 % high)",
+        "air meter (about 10 % low)",
+        "fuel meter (about 11 % high)",
         "leak",
     ):
         assert cause in finding.message
@@ -64,10 +64,7 @@ def test_an_exhaust_flow_meter_clears_the_fuel_meter():
 def test_a_fault_in_one_mode_is_placed():
     (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "co2_used_pct", 0.9, [5]))
     assert finding.mode == 5
-    assert (
-        "likely cause is the CO2 analyzer's span (reading about 10 % low) in mode 5"
-        in finding.message
-    )
+    assert "likely cause is the CO2 analyzer's span (about 10 % low) in mode 5" in finding.message
 
 
 def test_several_faults_are_not_blamed_on_one():
@@ -134,7 +131,7 @@ def test_the_worksheets_o2_does_not_fit_its_co2():
 )
 def test_a_wrong_unit_is_one_fault(factor, words):
     (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "fuel_kg_h", factor))
-    assert f"the fuel meter (reading about {words})" in finding.message
+    assert f"the fuel meter (about {words})" in finding.message
     assert "no single fault" not in finding.message
 
 

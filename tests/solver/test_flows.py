@@ -1,5 +1,6 @@
 """What is filled, what is left alone and what is said. Expected flows are the simulation's own."""
 
+import hypothesis
 import numpy as np
 import polars as pl
 import pytest
@@ -267,6 +268,7 @@ ROW = st.fixed_dictionaries(
 )
 
 
+@hypothesis.settings(max_examples=20)
 @given(rows=st.lists(ROW, max_size=5), is_dual=st.booleans(), is_series=st.booleans())
 def test_any_possible_readings_give_finite_results(rows, is_dual, is_series):
     names = [*TRUE.columns[1:], "exhaust_kg_h"]

@@ -37,9 +37,11 @@ def rows_in_words(frame: pl.DataFrame, rows: Sequence[int]) -> str:
     """Name rows of the frame for a message, such as `modes 1 to 3` or `the sample at 12 s`."""
     if "time_s" not in frame:
         is_all = 1 < len(rows) == frame.height
-        return f"all {len(rows)} modes" if is_all else mode_ranges(frame["mode"].gather([*rows]))
+        modes = frame["mode"].gather([*rows]) if "mode" in frame else [row + 1 for row in rows]
+        return f"all {len(rows)} modes" if is_all else mode_ranges(modes)
     first = f"{frame['time_s'][min(rows)]:g} s"
-    return f"the sample at {first}" if len(rows) == 1 else f"{len(rows):,} samples from {first} on"
+    several = f"{len(rows):,} samples (the first at {first})"
+    return f"the sample at {first}" if len(rows) == 1 else several
 
 
 def about_rows(

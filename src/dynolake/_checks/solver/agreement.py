@@ -85,7 +85,7 @@ def _channels_at_fault(suspect: Suspect, problem: Problem) -> list[str]:
 def _message(rows: Rows, diagnosis: Diagnosis, read_wet: frozenset[str]) -> str:
     """Describe the disagreement, with as many causes and sizes as fit into a warning."""
     causes = [_describe_cause(rows, suspect, read_wet) for suspect in diagnosis.suspects]
-    without_sizes = [re.sub(r" \((reading|adding|about) [^)]*\)", "", cause) for cause in causes]
+    shorter = causes[:1] + [re.sub(r" \(about [^)]*\)", "", cause) for cause in causes[1:]]
     start, end = "The flows and the gas readings disagree", ""
     if diagnosis.is_explained:
         label = "The likely cause is" if len(causes) == 1 else "The cause may be"
@@ -95,7 +95,7 @@ def _message(rows: Rows, diagnosis: Diagnosis, read_wet: frozenset[str]) -> str:
             end = f" Readings disagree in {rows_in_words(rows.frame, diagnosis.unexplained_rows)}."
     end += " Check the instruments" + ("" if rows.are_modes else ", their delays")
     end += " and [uncertainty]."
-    for named in (causes, *(without_sizes[:count] for count in range(len(causes), -1, -1))):
+    for named in (causes, *(shorter[:count] for count in range(len(causes), -1, -1))):
         text = f"{start}. {label} {'; or '.join(named)}.{end}" if named else f"{start}.{end}"
         if len(text.split()) <= _MOST_WORDS:
             break
@@ -111,9 +111,9 @@ def _describe_cause(rows: Rows, suspect: Suspect, read_wet: frozenset[str]) -> s
             what = instrument_name(INPUTS[name].channel)
             if name in ALL_SPECIES:
                 what += " or its unit" if suspect.is_too_far_for_a_span else "'s span"
-            cause = f"{what} (reading {amount} {'high' if suspect.size > 0 else 'low'})"
+            cause = f"{what} ({amount} {'high' if suspect.size > 0 else 'low'})"
         case "leak":
-            cause = f"a leak in the sample line (adding {amount} of air)"
+            cause = f"a leak in the sample line ({amount} air)"
         case "gas_on":
             cause = f"gas that flowed although its flow is zero (about {suspect.size:.2g} kg/h)"
         case "composition":

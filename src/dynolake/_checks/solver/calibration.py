@@ -44,14 +44,17 @@ def _check_calibration(solution: Solution) -> Iterator[Finding]:
             remedies=_IGNORE,
         )
     elif suspects := _moved_instruments(solution, calibration):
-        (channel, first), *others = suspects.items()
-        other_causes = (instrument_name(channel) for channel, _ in others[:2])
+        changes = [
+            f"{instrument_name(channel)} reads about {100 * abs(suspect.size):.1f} % "
+            f"{'higher' if suspect.size > 0 else 'lower'}"
+            for channel, suspect in suspects.items()
+        ]
+        rest = "another instrument or a fuel" if len(changes) > 2 else "a fuel"
         yield Finding(
             "warning",
             "calibration_contradicted",
-            f"Since the [calibration] of {calibration.date}, {instrument_name(channel)} reads "
-            f"about {100 * abs(first.size):.1f} % {'higher' if first.size > 0 else 'lower'}, or "
-            f"{' or '.join([*other_causes, 'a fuel'])} has changed. {_ADVICE}",
+            f"Since the [calibration] of {calibration.date}, {', or '.join(changes[:2])}, or "
+            f"{rest} has changed. {_ADVICE}",
             doubts=doubts_of_suspects(solution, list(suspects.values())),
             channels=tuple(suspects),
             remedies=_IGNORE,

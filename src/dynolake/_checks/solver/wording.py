@@ -21,7 +21,8 @@ def instrument_name(channel: str) -> str:
 
 def single_mode(rows: Rows, indices: Sequence[int]) -> int | None:
     """Return the mode's number if the rows are exactly one mode, and else None."""
-    return int(rows.frame["mode"][indices[0]]) if rows.are_modes and len(indices) == 1 else None
+    is_single = rows.are_modes and len(indices) == 1 and "mode" in rows.frame
+    return int(rows.frame["mode"][indices[0]]) if is_single else None
 
 
 def finding_for_rows(

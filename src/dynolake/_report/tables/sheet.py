@@ -17,7 +17,7 @@ from dynolake._model.steps import Step
 from dynolake._model.wording import figure, number_ranges
 from dynolake._report.formatting import in_words, short
 from dynolake._report.records import Record
-from dynolake._report.rows import Row, told
+from dynolake._report.rows import Row, finding_text
 from dynolake._report.species import RATED_SPECIES, Emitted, emitted
 from dynolake._report.summary import alerts_of, engineers_words
 from dynolake._report.tables.cycle import cycle_answer
@@ -146,7 +146,7 @@ def sheet_lines(
     yield ""
     if record.is_simulated:
         yield "SIMULATED: this test's readings were not measured on an engine."
-    yield from (f"Warning: {told(row)}" for row in record.warnings)
+    yield from (f"Warning: {finding_text(row)}" for row in record.warnings)
     yield from (f"Alert: {message}" for message in alerts_of(record))
     yield from engineers_words(test)
     procedure = f"By the procedure {test['procedure']}. " if test["procedure"] else ""
