@@ -22,7 +22,8 @@ class CycleDefinition(Section):
     """Times of a schedule's points, with ramps between them. Unset: one a second."""
 
     @model_validator(mode="after")
-    def _one_length(self) -> Self:
+    def _check_list_lengths(self) -> Self:
+        """Refuse lists that do not describe one schedule."""
         lists = (self.weights, self.speed_pct, self.torque_pct, self.time_s)
         if len({len(each) for each in lists if each is not None}) > 1:
             raise ValueError("its lists differ in length; give each a value for every point")
@@ -50,14 +51,15 @@ class EngineMap(Section):
     torque_nm: list[NonNegativeFloat]
     """The most torque at each of them."""
     test_speed_rpm: PositiveFloat | None = None
-    """The speed that 100 % stands for. Unset: derived from the curve."""
+    """The speed that 100 % means. Unset: derived from the curve."""
     intermediate_rpm: PositiveFloat | None = None
     """The intermediate speed of a steady cycle. Unset: derived from the curve."""
     minimum_torque_nm: NonNegativeFloat = 0
     """A declared torque below which the engine does not run in use. The cycle demands no less."""
 
     @model_validator(mode="after")
-    def _a_curve(self) -> Self:
+    def _check_curve(self) -> Self:
+        """Refuse speeds and torques that are no full-load curve."""
         if len(self.speed_rpm) != len(self.torque_nm) or not any(self.torque_nm):
             raise ValueError("give one torque_nm for each speed_rpm, and not all zero")
         if not _is_rising(self.speed_rpm):
@@ -74,7 +76,8 @@ class Regeneration(Section):
     """A factor instead."""
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def _check_add_or_times(self) -> Self:
+        """Refuse an adjustment that has both or neither of add and times."""
         if (self.add is None) == (self.times is None):
             raise ValueError("set either add or times")
         return self
@@ -132,7 +135,8 @@ class CycleKeys(Section):
     """The lab's own limits, by name."""
 
     @model_validator(mode="after")
-    def _one_weighting(self) -> Self:
+    def _check_cycle_or_weights(self) -> Self:
+        """Refuse settings that have both a cycle and weights."""
         if self.cycle is not None and self.weights is not None:
             raise ValueError("both cycle and weights are set; keep one")
         return self
@@ -142,4 +146,5 @@ _LONGEST_SCHEDULE_S = 86_400
 
 
 def _is_rising(values: list[float]) -> bool:
+    """Whether each value is above the one before it."""
     return all(before < after for before, after in pairwise(values))

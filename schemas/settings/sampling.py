@@ -43,12 +43,13 @@ class FilterSettings(Section):
     list of what each mode gave. Unset: the channel `pm_sampled`."""
     co2: ByMode | None = None
     """Wet CO2 in a partial-flow tunnel of a diesel engine, such as `"0.657 %"`, or a list by mode.
-    With the fuel flow, it stands in for the tunnel's two flows."""
+    With the fuel flow, it replaces the tunnel's two flows."""
     accuracy_ug: float = Field(default=10, gt=0, le=1000)
     """Expanded (k = 2) uncertainty of a filter's gain."""
 
     @model_validator(mode="after")
-    def _one_way_to_the_gain(self) -> Self:
+    def _check_gain_or_weighings(self) -> Self:
+        """Refuse a filter whose gain is given twice, or whose weighings are incomplete."""
         if self.gain is not None and (self.tare or self.gross):
             raise ValueError("both gain and a weighing are set; keep gain, or tare and gross")
         if (self.tare is None) != (self.gross is None):
@@ -65,10 +66,12 @@ class FilterSettings(Section):
 
     @property
     def is_weighed(self) -> bool:
+        """Whether the settings give a filter's gain or its weighings."""
         return self.gain is not None or self.gross is not None
 
     @property
     def is_by_mode(self) -> bool:
+        """Whether each mode has its own filter."""
         return isinstance(self.gain or self.gross, list)
 
 
@@ -96,7 +99,7 @@ class SamplingKeys(Section):
     """A table of readings of a bag of diluted exhaust, such as `nox = "17.2 ppm"`; or a list for
     each gas, with one bag per mode. `dry` or `wet` after the unit overrides `basis`."""
     background: dict[str, ByMode] = {}
-    """A table of what the dilution air holds: gases as in `[bag]`, `humidity`, and
+    """A table of what the dilution air contains: gases as in `[bag]`, `humidity`, and
     `pm = "0.25 ug/mol"`."""
     pm: FilterSettings | None = None
     """Particulate mass, from filters."""
@@ -111,18 +114,19 @@ class SamplingKeys(Section):
 
     @field_validator("bag")
     @classmethod
-    def _gases(cls, table: dict[str, ByMode]) -> dict[str, ByMode]:
-        _require_known(table, GASES)
+    def _check_bag_keys(cls, table: dict[str, ByMode]) -> dict[str, ByMode]:
+        _require_known_keys(table, GASES)
         return table
 
     @field_validator("background")
     @classmethod
-    def _in_air(cls, table: dict[str, ByMode]) -> dict[str, ByMode]:
-        _require_known(table, (*(gas for gas in GASES if gas != "h2o"), "humidity", "pm"))
+    def _check_background_keys(cls, table: dict[str, ByMode]) -> dict[str, ByMode]:
+        _require_known_keys(table, (*(gas for gas in GASES if gas != "h2o"), "humidity", "pm"))
         return table
 
 
-def _require_known(table: dict[str, ByMode], known: Collection[str]) -> None:
+def _require_known_keys(table: dict[str, ByMode], known: Collection[str]) -> None:
+    """Refuse a table with an unknown key or an empty list."""
     if [] in table.values():
         raise ValueError("a list is empty; give a value for each mode")
     if unknown := [key for key in table if key not in known]:

@@ -23,7 +23,7 @@ CYCLE_RESULTS = table(
     text("verdict", "pass, fail or not_evaluated"),
     number("margin_pct", "%", "100 (limit - final result)/limit; negative above the limit"),
     flag("limit_within_uncertainty", "Whether the limit lies within the result's uncertainty"),
-    text("verdict_reason", "Why a limit was not evaluated, or what its verdict rests on"),
+    text("verdict_reason", "Why a limit was not evaluated, or what its verdict depends on"),
     number("final_g_kwh", "g/kWh", "g_kwh after regeneration and deterioration, before rounding"),
     number("u95_final_g_kwh", "g/kWh", "u95_g_kwh times the factors that final_g_kwh has"),
     number("g_km", "g/km", "Mass over distance, where vehicle_speed is logged"),
@@ -41,12 +41,14 @@ CYCLE_RESULTS = table(
         "source",
         "measured, composite (of parts), logged (by the test bed), stated (elsewhere) or estimated",
     ),
-    text("note", "What a verdict would rest on besides the measurement, such as a figure marked ‡"),
+    text(
+        "note", "What a verdict would depend on besides the measurement, such as a figure marked ‡"
+    ),
 )
 
 CYCLE_SUMMARY = table(
     "cycle_summary",
-    "What holds for a cycle as a whole: a row per test that has a cycle result",
+    "Figures of a cycle as a whole: a row per test that has a cycle result",
     text("cycle", "The cycle's name"),
     text("limits", "The name of the limit set, with the engine's class in it"),
     text("regulation", "eu, us or imo: whose tolerances and rounding apply"),
@@ -101,7 +103,7 @@ CYCLE_VALIDATION = table(
     number("low", "", "The least that is allowed"),
     number("high", "", "The most that is allowed"),
     flag("is_met", "Whether the value is allowed"),
-    integer("points", "Seconds that the statistic rests on"),
+    integer("points", "Seconds that the statistic uses"),
     integer("omitted", "Seconds left out, as the regulation permits"),
     number("shift_s", "s", "time_s of the feedback, less the time in the reference cycle"),
     text("source", "The rule; a ‡ marks one that was not confirmed in the legal text"),

@@ -50,4 +50,4 @@ FILTER_INPUTS = {
         ("filter_sample", "filter_sampled_kmol", "kmol"),
     )
 }
-"""By column, what the uncertainty budget treats as channels though no log holds it."""
+"""By column, what the uncertainty budget treats as channels though no log contains it."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dynolake._calculation.cycles.definitions import built_in_cycles
 from dynolake._calculation.cycles.reference import denormalized
-from dynolake._checks.cycle.pattern import misfits
+from dynolake._checks.cycle.pattern import modes_off_pattern
 from dynolake._model.settings import parse_settings
 from dynolake.schemas.settings.assessment import EngineMap
 from tests.support.certified import (
@@ -58,7 +58,7 @@ def test_modes_near_the_edge_of_their_tolerances_keep_the_pattern(cycle, droop, 
     torque = reference.torque_nm + 0.02 * 1000 * droop * off[1]
     run = {"speed": speed, "torque": torque, "power": speed * torque / 9549}
     unlogged = {} if has_speed else dict.fromkeys(("speed", "torque"), speed * np.nan)
-    assert misfits(cycle, run | unlogged) == {}
+    assert modes_off_pattern(cycle, run | unlogged) == {}
 
 
 @pytest.mark.parametrize("cycle", WEIGHTED, ids=lambda cycle: cycle.name)
@@ -69,7 +69,9 @@ def test_any_two_different_modes_that_are_swapped_break_the_pattern(cycle):
         order = np.arange(len(cycle.speeds))
         order[[one, other]] = other, one
         is_same = cycle.demand(one) == cycle.demand(other)
-        assert bool(misfits(cycle, {name: v[order] for name, v in run.items()})) != is_same
+        assert (
+            bool(modes_off_pattern(cycle, {name: v[order] for name, v in run.items()})) != is_same
+        )
 
 
 @pytest.mark.parametrize("known", [{}, {"map": MAP}, {"map": MAP, "regulation": "us"}])

@@ -32,9 +32,9 @@ def rmc(log=None, **settings):
     return legal.calculate(series(*RMC) if log is None else log, cycle="RMC-C1", **settings)
 
 
-def stalled(log, at_s):
+def stalled(at_s, flows=("fuel_flow [kg/h]", "air_flow [kg/h]")):
     running = ~TIME.is_between(at_s, at_s + 2)
-    return log.with_columns(pl.col("speed [rpm]", "torque [Nm]") * running)
+    return series(*RMC).with_columns(pl.col("speed [rpm]", "torque [Nm]", *flows) * running)
 
 
 def air(**constants):
@@ -102,7 +102,7 @@ MET_AND_BROKEN = {
     ),
     "rated_power": (lawful_d2, lambda: d2(torque=0.97 * legal.D2_TORQUE_NM, max_power_kw=97)),
     "governed_speed": (lawful_d2, lambda: d2(1440 + 200 * (1 - legal.D2_TORQUE_NM / 636.6))),
-    "no_stall": (lawful_nrtc, lambda: rmc(stalled(series(*RMC), 60))),
+    "no_stall": (lawful_nrtc, lambda: rmc(stalled(60))),
     "mode_length": (lawful_modes, lambda: c1(c1_series(order=[0, 2, 1, 3, 4, 5, 6, 7]))),
     "sampling_period": (lawful_modes, lambda: c1(c1_series(), series={"average_last": "20 s"})),
     "cold_and_hot": (lawful_nrtc, lambda: legal.calculate(series(), cycle="NRTC")),
@@ -140,6 +140,8 @@ def test_a_requirement_is_met_and_broken(name):
     assert (outcomes(met)[name], met.verdict) == ("met", "pass")
     assert outcomes(broken)[name] == "broken"
     assert broken.verdict != "pass"
+    own = broken.findings.filter(severity="warning", code=name)["message"]
+    assert all(len(message.split()) <= 60 for message in own)
 
 
 def test_every_requirement_that_is_checked_has_such_a_pair():
@@ -288,6 +290,11 @@ def test_above_560_kw_a_ramped_cycle_and_the_intake_air_have_more_room(size, out
 def test_modes_without_a_map_must_suit_the_declared_power(load, verdict):
     results = c1(mode_table(torque=load * C1[1]), map=None, max_power_kw=129)
     assert (results.verdict, outcomes(results)["cycle_followed"]) == (verdict, "not_shown")
+
+
+def test_a_stall_that_the_flow_meters_miss_gets_no_pass():
+    results = rmc(stalled(60, flows=()))
+    assert (outcomes(results)["no_stall"] != "met", results.verdict) == (True, "not_evaluated")
 
 
 def test_a_lab_cannot_redefine_a_legal_cycle():

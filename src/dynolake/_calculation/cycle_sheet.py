@@ -1,6 +1,7 @@
 """The worked sheet of a cycle result: from the rows' mass rates to the figure that is judged."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -34,18 +35,21 @@ def cycle_sheet(
         total = weighting.total(row["species"]) if weighting else None
         if weighting and total and row["source"] != "stated":
             # Species share their work, unless one of them lacks some samples.
-            steps += [step for step in _summed(row, total, weighting) if step not in steps]
+            steps += [step for step in _total_steps(row, total, weighting) if step not in steps]
+        if row["source"] == "logged" and steps:
+            steps[-1] = replace(steps[-1], source=row["note"])
         steps += final_steps(row, settings)
     return steps
 
 
-def _summed(row: Row, total: Total, weighting: Weighting) -> Iterator[Step]:
+def _total_steps(row: Row, total: Total, weighting: Weighting) -> Iterator[Step]:
+    """The steps from the rows' rates to one species' mass, work, g/kWh and g/km."""
     species, name = row["species"], species_name(row["species"])
     symbol = name.replace(" + ", "_")
     if total.work_kwh is not None:
-        yield _work(total, weighting)
+        yield _work_step(total, weighting)
     parts = species.split("+")
-    masses = [list(_mass(part, total.hours, weighting)) for part in parts]
+    masses = [list(_mass_steps(part, total.hours, weighting)) for part in parts]
     yield from (step for steps in masses for step in steps)
     mass = masses[0][-1]
     if len(parts) > 1:
@@ -89,8 +93,8 @@ def _summed(row: Row, total: Total, weighting: Weighting) -> Iterator[Step]:
         )
 
 
-def _terms(values: Array, hours: Array, weighting: Weighting) -> str:
-    """A weighted cycle's every term; a transient's are too many, so their mean and its time."""
+def _sum_in_figures(values: Array, hours: Array, weighting: Weighting) -> str:
+    """A sum written out: each term of a weighted cycle, or a transient's mean times its length."""
     if weighting.is_integrated:
         time_h = float(hours.sum())
         mean = float(weighted_sum(values, hours)) / time_h if time_h else 0.0
@@ -99,7 +103,8 @@ def _terms(values: Array, hours: Array, weighting: Weighting) -> str:
     return " + ".join(f"{figure(weight)} × {figure(value)}" for weight, value in terms) or "0"
 
 
-def _work(total: Total, weighting: Weighting) -> Step:
+def _work_step(total: Total, weighting: Weighting) -> Step:
+    """The step that sums the work of the cycle."""
     power = np.where(total.work_hours > 0, column_values(weighting.frame, "power_kw"), 0.0)
     title, equation = "Work of one weighted hour", "Σ(weight × P)"
     if weighting.is_integrated:
@@ -107,12 +112,18 @@ def _work(total: Total, weighting: Weighting) -> Step:
     idle = "" if np.all(weighting.is_working) else " and no-load idle"
     source = f"Motoring{idle} as zero power, 40 CFR 1065.650(d)"
     return Step(
-        title, "W", equation, _terms(power, total.hours, weighting), total.work_kwh, "kWh", source
+        title,
+        "W",
+        equation,
+        _sum_in_figures(power, total.hours, weighting),
+        total.work_kwh,
+        "kWh",
+        source,
     )
 
 
-def _mass(species: str, hours: Array, weighting: Weighting) -> Iterator[Step]:
-    """One species' total, and then its cap if that applies."""
+def _mass_steps(species: str, hours: Array, weighting: Weighting) -> Iterator[Step]:
+    """The step that sums one species' mass, and one for the cap on NMHC if that applies."""
     name, rate = species_name(species), rate_g_h(weighting.frame, species)
     title, equation = f"{name} of one weighted hour", f"Σ(weight × m_{name})"
     source = f"The modes' rates and the weights of {weighting.cycle.name}"
@@ -125,7 +136,9 @@ def _mass(species: str, hours: Array, weighting: Weighting) -> Iterator[Step]:
     elif np.any(rate[hours > 0] < 0):
         rate, source = np.maximum(rate, 0), f"{source}; a negative rate counts as zero"
     own, unit = float(weighted_sum(rate, hours)), "" if species == "pn" else "g"
-    yield Step(title, f"M_{name}", equation, _terms(rate, hours, weighting), own, unit, source)
+    yield Step(
+        title, f"M_{name}", equation, _sum_in_figures(rate, hours, weighting), own, unit, source
+    )
     mass, factors = weighting.mass(species, hours)
     if species not in factors:
         capped = f"{NMHC_CAP} × M_HC", f"{NMHC_CAP} × {figure(mass / NMHC_CAP)}"

@@ -18,6 +18,7 @@ Values = dict[str, Any]
 
 
 def part_id(test_id: str, name: str) -> str:
+    """The id under which a part is published, `ID@NAME`."""
     return f"{test_id}@{name}"
 
 
@@ -43,7 +44,7 @@ def part_sources(sources: Sequence["Source"], settings: Settings, name: str) -> 
 
 
 def stated_parts(values: Mapping[str, Any]) -> dict[str, Values] | None:
-    """The parts by name, or None if they are so faulty that the test itself is to be held."""
+    """The parts by name, or None if they are so faulty that the test itself is held."""
     if "parts" not in values:
         return {}
     try:
@@ -54,7 +55,7 @@ def stated_parts(values: Mapping[str, Any]) -> dict[str, Values] | None:
 
 
 def own_values(values: Values) -> Values:
-    """A test's settings without the parts that have no bearing on its own results."""
+    """A test's settings without the parts that do not affect its own results."""
     if not (parts := stated_parts(values)):
         return values
     weighted = {name: part for name, part in parts.items() if "weight" in part}
@@ -81,11 +82,11 @@ def part_logs(
     logs, stated = list(logs), values["parts"][name].get("logs", "*")
     patterns = [stated] if isinstance(stated, str) else stated
     for pattern in patterns:
-        if not any(_names(pattern, log) for log in logs):
+        if not any(_matches_log(pattern, log) for log in logs):
             known = listed([log.rpartition("/")[2] for log in logs])
             message = f'[parts.{name}] logs = "{pattern}" matches no log. The test has {known}.'
             raise InputError(locate(("parts", name, "logs"), message, files))
-    return [log for log in logs if any(_names(pattern, log) for pattern in patterns)]
+    return [log for log in logs if any(_matches_log(pattern, log) for pattern in patterns)]
 
 
 def parse_test(
@@ -102,10 +103,11 @@ def parse_test(
     return settings
 
 
-def _names(pattern: str, log: str) -> bool:
-    """A pattern without a slash is about the file alone: "cold*" is not all of cold-start/."""
+def _matches_log(pattern: str, log: str) -> bool:
+    """Whether a pattern matches a log. Without a slash it is matched to the file's name alone."""
     return matches_file(log if "/" in pattern else log.rpartition("/")[2], pattern)
 
 
 def _without_parts(values: Values) -> Values:
+    """The settings without the table `parts`."""
     return {key: value for key, value in values.items() if key != "parts"}

@@ -30,10 +30,12 @@ _WRITTEN = re.compile(
 
 @dataclass(frozen=True)
 class Amount:
+    """A limit, result or adjustment with the digits and the unit that it was written in."""
+
     value: Decimal
     unit: str
     column: str
-    """The column of `cycle_results` that holds results of this kind."""
+    """The column of `cycle_results` for results of this kind."""
     scale: float
     """What one `unit` is in that column's unit."""
     digit: Decimal
@@ -43,6 +45,7 @@ class Amount:
 
     @property
     def in_column(self) -> float:
+        """The value in the unit of its column."""
         return float(exact(float(self.value) * self.scale))
 
 
@@ -77,15 +80,15 @@ def unit_kind(unit: str, species: str) -> tuple[str, float] | None:
 
 
 def by_species(table: Mapping[str, Entry], setting: str) -> dict[str, Entry]:
-    """A table of the settings, keyed by species in lower case; `hc+nox` stands for a sum."""
-    named = {_species(written, setting): entry for written, entry in table.items()}
+    """A table of the settings, keyed by species in lower case; `hc+nox` means a sum."""
+    named = {_species_key(written, setting): entry for written, entry in table.items()}
     if len(named) < len(table):
-        raise refusal("bad_limits", f"In {setting}, a species stands twice. Keep one.")
+        raise refusal("bad_limits", f"In {setting}, a species is named twice. Keep one.")
     return named
 
 
 def exact(number: float) -> Decimal:
-    """The number without the last digits of binary arithmetic, so that 1.85 is a true half."""
+    """The number as a decimal without binary rounding errors, so that 1.85 is exactly a half."""
     return Decimal(f"{number:.12g}")
 
 
@@ -99,7 +102,8 @@ def last_digit(number: Decimal) -> Decimal:
     return Decimal(1).scaleb(int(number.as_tuple().exponent))
 
 
-def _species(written: str, setting: str) -> str:
+def _species_key(written: str, setting: str) -> str:
+    """The key of a species or a sum as written, such as `hc+nox` for `THC_NOx`."""
     parts = [part.strip() for part in written.lower().replace("_", "+").split("+")]
     parts = [_SPELLINGS.get(part, part) for part in parts]
     for part in parts:

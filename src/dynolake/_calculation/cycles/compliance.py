@@ -1,4 +1,4 @@
-"""From a result to the figure that is held against its limit: regeneration, deterioration, and one
+"""From a result to the figure that is judged: regeneration, deterioration, and one
 rounding, in that order."""
 
 from collections.abc import Mapping
@@ -49,7 +49,7 @@ class Compliance:
     u95: float | None
     rounded_to: Decimal | None
     note: str | None
-    """What the verdict rests on, besides the measurement."""
+    """What the verdict depends on, besides the measurement."""
     highest_mode: float | None
     """Where single modes are capped too."""
 
@@ -64,10 +64,12 @@ class Compliance:
 
     @property
     def margin_pct(self) -> float:
+        """How far the result is below the limit, in % of the limit."""
         return 100 * (self.limit - self.result) / self.limit
 
     @property
     def limit_within_uncertainty(self) -> bool | None:
+        """Whether the limit lies within the result's uncertainty; None if that is unknown."""
         return None if self.u95 is None else abs(self.limit - self.result) <= self.u95
 
 
@@ -88,7 +90,7 @@ def compliance(row: Mapping[str, Any], settings: Settings) -> Compliance | None:
     kind = unit_kind(row["limit_unit"], row["species"])
     assert kind is not None
     column, scale = kind
-    gain = _gain(row["species"], column, settings) / scale
+    gain = _total_factor(row["species"], column, settings) / scale
     u95, increment = row.get(f"u95_{column}"), row["rounded_to"]
     return Compliance(
         final_result(row, column, settings) / scale,
@@ -121,50 +123,52 @@ def final_result(row: Mapping[str, Any], column: str, settings: Settings) -> flo
     """The result in `column` after its adjustments."""
     if column == "g_kwh":
         return float(row["final_g_kwh"])
-    return _adjusted(row[column], row["species"], column, settings)
+    return _apply_adjustments(row[column], row["species"], column, settings)
 
 
 def with_limits(
     rows: Mapping[str, Row], limits: Limits | None, settings: Settings, unconfirmed: list[str]
 ) -> list[Row]:
-    """Rows by species, with their final results and limits. `unconfirmed` names what the whole
-    test's validity rests on that is from memory."""
+    """The rows with their final results and limits. `unconfirmed` names the rules of validity that
+    were applied from memory."""
     finished, finals = [], {species: _final_g_kwh(species, rows, settings) for species in rows}
     limits = limits and with_alternative_co_limit(limits, finals.get("co"), finals.get("hc+nox"))
     for species, row in rows.items():
         row = row | {"final_g_kwh": finals[species]}
         if (u95 := row.get("u95_g_kwh")) is not None:
-            row["u95_final_g_kwh"] = u95 * _gain(species, "g_kwh", settings)
+            row["u95_final_g_kwh"] = u95 * _total_factor(species, "g_kwh", settings)
         if limits and species in limits.by_species:
-            row |= _against_limit(row, limits, settings, unconfirmed)
+            row |= _limit_columns(row, limits, settings, unconfirmed)
         finished.append(row)
     return finished
 
 
-def _gain(species: str, column: str, settings: Settings) -> float:
-    """The product of the factors on a measured result. A sum takes its parts' largest."""
+def _total_factor(species: str, column: str, settings: Settings) -> float:
+    """The product of the factors on a measured result. A sum takes the largest of its parts."""
     own = prod(each.times for each in adjustments(species, column, settings))
     parts = species.split("+") if "+" in species else ()
-    return own * max((_gain(part, column, settings) for part in parts), default=1.0)
+    return own * max((_total_factor(part, column, settings) for part in parts), default=1.0)
 
 
-def _adjusted(result: float, species: str, column: str, settings: Settings) -> float:
+def _apply_adjustments(result: float, species: str, column: str, settings: Settings) -> float:
+    """A result after its regeneration and deterioration adjustments."""
     for each in adjustments(species, column, settings):
         result = result * each.times + each.add
     return result
 
 
 def _final_g_kwh(species: str, rows: Mapping[str, Row], settings: Settings) -> float | None:
-    """A sum takes its parts' adjustments, and then its own."""
+    """A species' g/kWh after its adjustments. A sum takes its parts' adjustments, then its own."""
     if (result := rows[species].get("g_kwh")) is None:
         return None
     for part in species.split("+") if "+" in species else ():
         own = max(rows.get(part, {}).get("g_kwh") or 0.0, 0.0)
-        result += max(_adjusted(own, part, "g_kwh", settings), 0.0) - own
-    return _adjusted(result, species, "g_kwh", settings)
+        result += max(_apply_adjustments(own, part, "g_kwh", settings), 0.0) - own
+    return _apply_adjustments(result, species, "g_kwh", settings)
 
 
-def _against_limit(row: Row, limits: Limits, settings: Settings, unconfirmed: list[str]) -> Row:
+def _limit_columns(row: Row, limits: Limits, settings: Settings, unconfirmed: list[str]) -> Row:
+    """A row's limit, its rounded result, and the note on what its verdict depends on."""
     species = row["species"]
     limit = limits.by_species[species]
     _refuse_other_units(species, limit, settings)
@@ -174,16 +178,16 @@ def _against_limit(row: Row, limits: Limits, settings: Settings, unconfirmed: li
         return found
     final = final_result(row, limit.column, settings) / limit.scale
     regulation = regulation_of(settings) if limits.rules else None
-    increment = _increment(final, limit, regulation)
+    increment = _rounding_step(final, limit, regulation)
     judged = rounded(final, increment)
-    rests_on = ["this limit"] * (species in limits.unconfirmed) + unconfirmed
+    from_memory = ["this limit"] * (species in limits.unconfirmed) + unconfirmed
     hangs_on_rounding = min(judged, rounded(final, limit.digit)) <= limit.value < exact(final)
     if regulation == "eu" and species != "pn" and hangs_on_rounding:
-        rests_on.append(_EU_ROUNDING)
+        from_memory.append(_EU_ROUNDING)
     notes = [
         limits.notes.get(species),
         row.get("note"),
-        rests_on and f"Not confirmed in the legal text (‡): {'; '.join(rests_on)}.",
+        from_memory and f"Not confirmed in the legal text (‡): {'; '.join(from_memory)}.",
     ]
     return found | {
         "judged_value": float(judged),
@@ -192,7 +196,7 @@ def _against_limit(row: Row, limits: Limits, settings: Settings, unconfirmed: li
     }
 
 
-def _increment(final: float, limit: Amount, regulation: str | None) -> Decimal | None:
+def _rounding_step(final: float, limit: Amount, regulation: str | None) -> Decimal | None:
     """The step that a result is rounded to; None for a lab's own limits."""
     if regulation is None:
         return None
@@ -202,6 +206,7 @@ def _increment(final: float, limit: Amount, regulation: str | None) -> Decimal |
 
 
 def _refuse_other_units(species: str, limit: Amount, settings: Settings) -> None:
+    """Refuse an added amount whose unit is of another kind than the limit's."""
     for kind in ADJUSTMENTS:
         given = by_species(getattr(settings, kind), f"[{kind}]").get(species)
         if (

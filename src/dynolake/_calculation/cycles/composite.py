@@ -28,33 +28,31 @@ _SHARED_FACTS = ("procedure", "kind", "tested_at", "stated_time")
 
 
 def composite(parts: Mapping[str, tuple[float, EngineTest]], settings: Settings) -> EngineTest:
-    """The whole test, from each part's weight and its findings, checks, facts and tables.
-
-    A result is the weighted mass over the weighted work (40 CFR 1065.650(g) †).
-    """
+    """Combine the calculated runs of a test, by their weights, into the whole test. A result is the
+    weighted mass over the weighted work (40 CFR 1065.650(g) †)."""
     whole = sum(weight for weight, _ in parts.values())
     weights = {name: weight / whole for name, (weight, _) in parts.items()}
     tests = {name: test for name, (_, test) in parts.items()}
-    _refuse_own_judgement(tests, settings)
+    _refuse_limits_in_parts(tests, settings)
     summaries = {name: _first_row(test, CYCLE_SUMMARY.name) for name, test in tests.items()}
     hot = hot_part(weights)
     cycle, regulation = cycle_of(tests[hot].settings) or TRANSIENT, regulation_of(settings)
     hot_only = _FROM_THE_HOT_RUN if (cycle.name, regulation) == ("NRTC", "eu") else ()
     rows, part_rows = _weighted_results(tests, weights, hot_only)
 
-    share = GasShare.of_summary(summaries[hot])
+    share = GasShare.from_summary(summaries[hot])
     as_run = settings.model_copy(update={"cycle": tests[hot].settings.cycle})
     limits = limits_of(as_run, share)
-    unconfirmed = _unconfirmed(summaries, cycle, regulation)
+    unconfirmed = _unconfirmed_figures(summaries, cycle, regulation)
     summary = {"cycle": cycle.name, "soak_s": _soak_s(tests, hot)} | limits_summary(
         limits, settings
     )
-    summary |= _totals(summaries, weights) | (share.summary if share else {})
+    summary |= _weighted_summary(summaries, weights) | (share.summary if share else {})
     summary["unconfirmed"] = "; ".join(unconfirmed) or None
     results = final_rows(rows, cycle.name, limits, settings, unconfirmed)
     return EngineTest(
         settings,
-        findings=tuple(_carried(tests, part_rows)),
+        findings=tuple(_findings_of_parts(tests, part_rows)),
         checked=frozenset.intersection(*(test.checked for test in tests.values())),
         tables={
             CYCLE_RESULTS.name: frame_of(results, CYCLE_RESULTS),
@@ -66,7 +64,7 @@ def composite(parts: Mapping[str, tuple[float, EngineTest]], settings: Settings)
 
 
 def hot_part(weights: Mapping[str, float]) -> str:
-    """The part that is named hot, or at least not cold; else the one that weighs most."""
+    """The name of the hot run: the part named hot, or at least not cold; else the heaviest."""
 
     def warmth(name: str) -> tuple[int, float]:
         words = name.lower()
@@ -111,14 +109,14 @@ def _weighted_results(
     part_rows: list[Row] = []
     for species, found in by_species.items():
         counted = {hot_part(weights): 1.0} if species in hot_only else weights
-        if counted.keys() <= found.keys() and (row := _weighted(species, found, counted)):
+        if counted.keys() <= found.keys() and (row := _composite_row(species, found, counted)):
             rows[species] = row
             part_rows += _part_rows(species, found, counted)
     return rows, part_rows
 
 
-def _unconfirmed(summaries: ByPart, cycle: Cycle, regulation: str | None) -> list[str]:
-    """The ‡ figures that the runs, or their weights, rest on."""
+def _unconfirmed_figures(summaries: ByPart, cycle: Cycle, regulation: str | None) -> list[str]:
+    """The figures from memory (‡) that the runs or their weights depend on."""
     joined = (row.get("unconfirmed") for row in summaries.values())
     figures = [each for text in joined if text for each in text.split("; ")]
     if regulation in cycle.unconfirmed_weights:
@@ -126,7 +124,8 @@ def _unconfirmed(summaries: ByPart, cycle: Cycle, regulation: str | None) -> lis
     return list(dict.fromkeys(figures))
 
 
-def _refuse_own_judgement(tests: Mapping[str, EngineTest], settings: Settings) -> None:
+def _refuse_limits_in_parts(tests: Mapping[str, EngineTest], settings: Settings) -> None:
+    """Refuse a part that sets its own limits, declarations or adjustments."""
     for (name, test), key in product(tests.items(), ("limits", "declared", *ADJUSTMENTS)):
         if getattr(test.settings, key) != getattr(settings, key):
             raise refusal(
@@ -137,35 +136,40 @@ def _refuse_own_judgement(tests: Mapping[str, EngineTest], settings: Settings) -
 
 
 def _first_row(test: EngineTest, table: str) -> Row:
+    """The first row of one of the test's tables; empty if it has none."""
     frame = test.tables.get(table)
     return frame.row(0, named=True) if frame is not None and frame.height else {}
 
 
-def _mean(values: Mapping[str, float | None], weights: Mapping[str, float]) -> float | None:
-    """The weighted sum, with a negative value as zero; None unless every part has one."""
+def _weighted_total(
+    values: Mapping[str, float | None], weights: Mapping[str, float]
+) -> float | None:
+    """The weighted sum over the parts, with a negative value as zero; None if one lacks it."""
     known = [
         weight * max(v, 0) for name, weight in weights.items() if (v := values[name]) is not None
     ]
     return sum(known) if len(known) == len(weights) else None
 
 
-def _of_column(rows: ByPart, column: str, weights: Mapping[str, float]) -> float | None:
-    return _mean({name: rows[name].get(column) for name in weights}, weights)
+def _weighted_column(rows: ByPart, column: str, weights: Mapping[str, float]) -> float | None:
+    """The weighted sum of one column over the parts' rows."""
+    return _weighted_total({name: rows[name].get(column) for name in weights}, weights)
 
 
-def _weighted(species: str, found: ByPart, weights: Mapping[str, float]) -> Row:
+def _composite_row(species: str, found: ByPart, weights: Mapping[str, float]) -> Row:
+    """One species' row of `cycle_results`, weighted from the rows of its runs."""
     mass, specific, u95 = (column_for(species, key) for key in ("mass_g", "g_kwh", "u95_g_kwh"))
     means = (mass, "work_kwh", "mean_ppm", "u95_mean_ppm")
-    row: Row = {key: _of_column(found, key, weights) for key in means}
+    row: Row = {key: _weighted_column(found, key, weights) for key in means}
     if row[mass] is None and row["mean_ppm"] is None:
         return {}
     runs = {name: found[name] for name in weights}
     if row[mass] is not None and row["work_kwh"]:
-        amounts = {name: _amount(species, run) for name, run in runs.items()}
-        row[specific] = (_mean(amounts, weights) or 0.0) / row["work_kwh"]
+        amounts = {name: _amount_with_work(species, run) for name, run in runs.items()}
+        row[specific] = (_weighted_total(amounts, weights) or 0.0) / row["work_kwh"]
         # The runs share their instruments, so their uncertainties add up and do not average out.
         spreads = {name: run[u95] and run[u95] * run["work_kwh"] for name, run in runs.items()}
-        row[u95] = (spread := _mean(spreads, weights)) and spread / row["work_kwh"]
+        row[u95] = (spread := _weighted_total(spreads, weights)) and spread / row["work_kwh"]
     if all(run["g_km"] and run["mass_g"] for run in runs.values()):
         distances = (weights[name] * run["mass_g"] / run["g_km"] for name, run in runs.items())
         row["g_km"] = row[mass] / sum(distances)
@@ -177,7 +181,7 @@ def _weighted(species: str, found: ByPart, weights: Mapping[str, float]) -> Row:
     }
 
 
-def _amount(species: str, row: Row) -> float | None:
+def _amount_with_work(species: str, row: Row) -> float | None:
     """A run's mass or count in the time that its work covers."""
     specific, mass = (row[column_for(species, key)] for key in ("g_kwh", "mass_g"))
     amount: float | None = (
@@ -187,32 +191,36 @@ def _amount(species: str, row: Row) -> float | None:
 
 
 def _part_rows(species: str, found: ByPart, weights: Mapping[str, float]) -> Iterator[Row]:
+    """One species' rows of `cycle_parts`."""
     for name, row in found.items():
-        own = {"amount": _amount(species, row), "work_kwh": row["work_kwh"]}
+        own = {"amount": _amount_with_work(species, row), "work_kwh": row["work_kwh"]}
         own |= {"mean_ppm": row["mean_ppm"], "weight": weights.get(name, 0.0)}
         yield {"part": name, "species": species, "cycle": row["cycle"]} | own
 
 
-def _totals(summaries: ByPart, weights: Mapping[str, float]) -> Row:
+def _weighted_summary(summaries: ByPart, weights: Mapping[str, float]) -> Row:
+    """The composite's length, work, fuel and distance, weighted from those of its runs."""
     columns = ("duration_s", "work_kwh", "reference_work_kwh", "fuel_g", "distance_km")
-    row = {column: _of_column(summaries, column, weights) for column in columns}
+    row = {column: _weighted_column(summaries, column, weights) for column in columns}
     if row["work_kwh"]:
         by_work = {name: w * summaries[name]["work_kwh"] for name, w in weights.items()}
-        fuel = _of_column(summaries, "bsfc_g_kwh", by_work)
+        fuel = _weighted_column(summaries, "bsfc_g_kwh", by_work)
         row["bsfc_g_kwh"] = fuel and fuel / row["work_kwh"]
     return row
 
 
-def _carried(tests: Mapping[str, EngineTest], part_rows: list[Row]) -> Iterator[Finding]:
-    """Each part's findings under its name; one that all share stands once. A doubt shrinks to the
-    part's share in the result."""
+def _findings_of_parts(tests: Mapping[str, EngineTest], part_rows: list[Row]) -> Iterator[Finding]:
+    """The parts' findings, each with its part's name. A finding that all parts share is given once.
+    A doubt is scaled to the part's share in the result."""
     parts_of = defaultdict(list)
     for name, test in tests.items():
         for finding in test.findings:
             parts_of[finding].append(name)
     for finding, names in parts_of.items():
         doubts = finding.doubts and tuple(
-            replace(doubt, size_pct=doubt.size_pct * _share(part_rows, names, doubt.species))
+            replace(
+                doubt, size_pct=doubt.size_pct * _largest_share(part_rows, names, doubt.species)
+            )
             if doubt.size_pct
             else doubt
             for doubt in finding.doubts
@@ -221,13 +229,14 @@ def _carried(tests: Mapping[str, EngineTest], part_rows: list[Row]) -> Iterator[
         yield replace(finding, message=f"{where}: {finding.message}", doubts=doubts)
 
 
-def _share(part_rows: list[Row], names: list[str], species: str | None) -> float:
-    """The most that these parts hold of the weighted mass or work, of one species or of any."""
+def _largest_share(part_rows: list[Row], names: list[str], species: str | None) -> float:
+    """The largest share that these parts have in the weighted mass or work of a species, or of any
+    species."""
     shares = []
     for each in {row["species"] for row in part_rows if species in (None, row["species"])}:
         rows = [row for row in part_rows if row["species"] == each]
         for column in ("amount", "work_kwh", "mean_ppm"):
-            held = {row["part"]: row["weight"] * max(row[column] or 0, 0) for row in rows}
-            if whole := sum(held.values()):
-                shares.append(sum(held.get(name, 0) for name in names) / whole)
+            weighted = {row["part"]: row["weight"] * max(row[column] or 0, 0) for row in rows}
+            if whole := sum(weighted.values()):
+                shares.append(sum(weighted.get(name, 0) for name in names) / whole)
     return max(shares, default=1.0)

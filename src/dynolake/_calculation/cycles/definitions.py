@@ -30,6 +30,8 @@ _OPTIONAL_WORDS = re.compile(
 
 @dataclass(frozen=True)
 class Cycle:
+    """A test cycle: its weights or its schedule, and the rules that come with it."""
+
     name: str
     weights: tuple[float, ...] | None = None
     """None for a cycle that is integrated over time."""
@@ -44,7 +46,7 @@ class Cycle:
     mid_pct: tuple[float, float] = (60, 75)
     """The range of the intermediate speed, in % of rated."""
     is_governed: bool = False
-    """Whether the engine's own governor may hold the speed, which then droops with load."""
+    """Whether the engine's own governor may control the speed, which then droops with load."""
     is_steady: bool = False
     """Whether an integrated cycle is made of steady modes."""
     length_s: float | None = None
@@ -62,9 +64,11 @@ class Cycle:
 
     @property
     def is_constant_speed(self) -> bool:
+        """Whether the cycle is for engines that always run at one governed speed."""
         return self.is_governed and "idle" not in self.speeds
 
     def is_idle(self, index: int) -> bool:
+        """Whether the mode at that index is idle without load."""
         return self.speeds[index] in ("idle", 0) and self.loads[index] == 0
 
     def demand(self, index: int) -> str:
@@ -83,14 +87,15 @@ class Cycle:
 TRANSIENT = Cycle("transient")
 
 
-def data_text(name: str) -> str:
+def _data_text(name: str) -> str:
+    """The text of a file in data/."""
     return (resources.files(__package__) / "data" / name).read_text("utf-8")
 
 
 @cache
 def built_in(table: str) -> dict[str, Any]:
-    """One of the TOML files in data/."""
-    return tomllib.loads(data_text(f"{table}.toml"))
+    """The contents of one of the TOML files in data/."""
+    return tomllib.loads(_data_text(f"{table}.toml"))
 
 
 def lasts_whole_cycle(settings: Settings, seconds: float) -> bool:
@@ -101,11 +106,13 @@ def lasts_whole_cycle(settings: Settings, seconds: float) -> bool:
 
 
 def built_in_cycles(*, weighted: bool) -> list[Cycle]:
+    """The built-in cycles that weight modes, or those that are integrated over time."""
     declared = built_in("cycles").items()
     return [_built_in_cycle(name) for name, fields in declared if ("weights" in fields) == weighted]
 
 
 def cycle_named(name: str, settings: Settings) -> Cycle:
+    """The built-in or lab-defined cycle of that name."""
     name, found = look_up(name, built_in("cycles") | settings.cycles, "cycle", "cycles")
     if not isinstance(found, CycleDefinition):
         return _built_in_cycle(name)
@@ -129,6 +136,7 @@ def replaced_cycle(name: str) -> Cycle | None:
 
 
 def cycle_of(settings: Settings) -> Cycle | None:
+    """The cycle that the settings name or give the weights of; None if they do neither."""
     if settings.weights is not None:
         cycle = Cycle("custom", tuple(settings.weights))
     elif settings.cycle is not None:
@@ -165,9 +173,10 @@ def _simplified_name(name: str) -> str:
 
 @cache
 def _built_in_cycle(name: str) -> Cycle:
+    """A cycle from cycles.toml, with its schedule read or its ramps laid out."""
     fields = dict(built_in("cycles")[name])
     if file := fields.pop("schedule", None):
-        rows = [line.split(",") for line in data_text(file).split()[1:]]
+        rows = [line.split(",") for line in _data_text(file).split()[1:]]
         fields["speeds"] = [float(speed) for speed, _ in rows]
         fields["loads"] = [_MOTORING_PCT if load == "m" else float(load) for _, load in rows]
         fields |= {"times_s": list(range(1, len(rows) + 1)), "length_s": len(rows)}
@@ -186,6 +195,7 @@ def _built_in_cycle(name: str) -> Cycle:
 
 
 def _own_cycle(name: str, own: CycleDefinition) -> Cycle:
+    """A cycle from the lab's `[cycles.NAME]`."""
     speeds, loads = tuple(own.speed_pct or ()), tuple(own.torque_pct or ())
     if own.weights is not None:
         return Cycle(name, tuple(own.weights), speeds, loads, speed_of="test_speed")

@@ -31,6 +31,8 @@ Amounts = dict[str, Amount]
 
 @dataclass(frozen=True)
 class GasShare:
+    """How much of a dual-fuel engine's energy comes from gas, and the engine type that gives."""
+
     ratio: float
     """The gas's share of the lower heating energy."""
     source: str
@@ -45,7 +47,8 @@ class GasShare:
         return columns | {"gas_energy_ratio_pct": 100 * self.ratio}
 
     @classmethod
-    def of_summary(cls, row: Mapping[str, Any]) -> Self | None:
+    def from_summary(cls, row: Mapping[str, Any]) -> Self | None:
+        """The share that a row of `cycle_summary` records; None if it has none."""
         if row.get("gas_energy_ratio_pct") is None:
             return None
         return cls(row["gas_energy_ratio_pct"] / 100, row["gas_source"], row["dual_fuel_type"])
@@ -77,13 +80,15 @@ def gas_share(weighting: Weighting, settings: Settings) -> GasShare | None:
 
 
 def ignition_for_limits(rules: Mapping[str, Any], share: GasShare | None) -> str | None:
-    """The class that Euro VI gives a dual-fuel engine by its type."""
+    """The ignition whose Euro VI limits a dual-fuel engine takes; None under other limits."""
     if share is None or rules.get("dual_fuel") != "by_type":
         return None
     return "spark" if share.type.startswith("1") else "compression"
 
 
 class GasLimits(NamedTuple):
+    """A class's limits after the changes for an engine that burns gas."""
+
     limits: Amounts
     by_share: frozenset[str] = frozenset()
     """The species whose limits depend on the gas energy ratio."""
@@ -97,14 +102,14 @@ def gas_limits(
     if (section := settings.gas or settings.fuel) is None or "dual_fuel" not in rules:
         return GasLimits(limits)
     fuel = resolve_fuel(section)
-    if "gas_factor" in rules and _gas_h_c(fuel) and (share or settings.gas is None):
-        changed = _stage_5(limits, rules["gas_factor"], share.ratio if share else 1.0)
+    if "gas_factor" in rules and _gaseous_h_c_ratio(fuel) and (share or settings.gas is None):
+        changed = _stage_5_gas_limits(limits, rules["gas_factor"], share.ratio if share else 1.0)
         others = {key: limit for key, limit in limits.items() if key != "hc+nox"}
         return GasLimits(others | changed, frozenset({"hc"} if share else ()))
     if share is None:
         return GasLimits(limits)
     if share.type.startswith("2") and is_methane_fuel(fuel) and rules.get("cycles") == ["WHTC"]:
-        changed = _euro_6_type_2(limits["hc"], share.ratio)
+        changed = _euro_6_type_2_limits(limits["hc"], share.ratio)
         others = {key: limit for key, limit in limits.items() if key != "hc"}
         return GasLimits(others | changed, frozenset(changed), frozenset(changed))
     return GasLimits(limits, frozenset(limits.keys() & {"nmhc", "ch4"}))
@@ -116,8 +121,9 @@ def gas_ratio_notes(found: GasLimits, share: GasShare | None) -> dict[str, str]:
     return dict.fromkeys(found.by_share, note) if note else {}
 
 
-def _stage_5(limits: Amounts, factor: float, ratio: float) -> Amounts:
-    """Regulation (EU) 2016/1628, Annex II."""
+def _stage_5_gas_limits(limits: Amounts, factor: float, ratio: float) -> Amounts:
+    """The HC limit of a gas engine, and the NOx limit that replaces one on HC + NOx (Regulation
+    (EU) 2016/1628, Annex II)."""
     hc = STAGE_5_HC_G_KWH + exact(min(1.5 * factor * ratio, factor))
     if (both := limits.get("hc+nox")) is None:
         return {"hc": replace(limits["hc"], value=hc)}
@@ -127,14 +133,15 @@ def _stage_5(limits: Amounts, factor: float, ratio: float) -> Amounts:
     }
 
 
-def _euro_6_type_2(hc: Amount, ratio: float) -> Amounts:
-    """UN R49, Annex 15, 5.2.3 ‡, in mg/kWh."""
+def _euro_6_type_2_limits(hc: Amount, ratio: float) -> Amounts:
+    """The hydrocarbon limits in mg/kWh of a type 2 engine on natural gas (UN R49, Annex 15, 5.2.3
+    ‡)."""
     if (total := _EURO_6_NMHC + _EURO_6_CH4 * exact(ratio)) <= _EURO_6_CH4:
         return {"hc": replace(hc, value=total)}
     return {"nmhc": replace(hc, value=_EURO_6_NMHC), "ch4": replace(hc, value=_EURO_6_CH4)}
 
 
-def _gas_h_c(fuel: Fuel) -> float | None:
+def _gaseous_h_c_ratio(fuel: Fuel) -> float | None:
     """H/C of a gaseous fuel without its CO2, infinite without carbon; None for a liquid."""
     carbon = fuel.carbon_mol_kg - fuel.co2_mol_kg
     if carbon <= 0:

@@ -27,9 +27,9 @@ def final_steps(
     if row[column] is None:
         return []
     name, unit = species_name(species), _UNITS[column]
-    steps = list(_origin(row, column, parts))
+    steps = list(_origin_steps(row, column, parts))
     if column != "g_kwh" or row["final_g_kwh"] is not None:
-        steps += _adjusted(row, column, settings)
+        steps += _adjustment_steps(row, column, settings)
     if row["judged_value"] is None:
         return steps
     final, rounding = final_result(row, column, settings), row["rounded_to"]
@@ -53,8 +53,10 @@ def final_steps(
     return [*steps, Step(f"{name} limit", f"L_{name}", "", "", *limit)]
 
 
-def _origin(row: Mapping[str, Any], column: str, parts: pl.DataFrame | None) -> Iterator[Step]:
-    """Where a result comes from that is no sum over the test's own mass rates."""
+def _origin_steps(
+    row: Mapping[str, Any], column: str, parts: pl.DataFrame | None
+) -> Iterator[Step]:
+    """The step for a result that is weighted from parts, stated, or a mean concentration."""
     name = species_name(row["species"])
     result = Step(
         f"{name} over the cycle", f"e_{name}", "", "", row[column], _UNITS[column], "", True
@@ -83,7 +85,8 @@ def _origin(row: Mapping[str, Any], column: str, parts: pl.DataFrame | None) -> 
         yield replace(result, source="Mean of the wet concentration, weighted as the cycle is")
 
 
-def _adjusted(row: Mapping[str, Any], column: str, settings: Settings) -> Iterator[Step]:
+def _adjustment_steps(row: Mapping[str, Any], column: str, settings: Settings) -> Iterator[Step]:
+    """The steps that apply regeneration and deterioration to a result."""
     species, value = row["species"], row[column]
     name, unit, own = species_name(species), _UNITS[column], adjustments(species, column, settings)
     if "+" in species and any(adjustments(part, column, settings) for part in species.split("+")):

@@ -25,7 +25,7 @@ _AT_IDLE = 1.01  # likewise for idle speed
 
 @dataclass(frozen=True)
 class Reference:
-    """A point for each second, or for each mode."""
+    """The speed and torque that a cycle demands in each second, or in each mode."""
 
     time_s: Array
     """For modes, their numbers."""
@@ -43,10 +43,12 @@ class Reference:
 
     @property
     def is_idle(self) -> NDArray[np.bool_]:
+        """True for the points at idle speed without load."""
         return np.asarray((self.speed_rpm <= _AT_IDLE * self.idle_rpm) & (self.torque_nm == 0))
 
     @property
     def is_full_load(self) -> NDArray[np.bool_]:
+        """True for the points that demand the most torque at their speed."""
         return (self.torque_nm >= _FULL_LOAD * self.full_torque_nm) & (self.torque_nm > 0)
 
 
@@ -77,7 +79,7 @@ def denormalized(cycle: Cycle, declared: EngineMap, settings: Settings | None = 
     if cycle.speed_of == "rated":
         derived = curve.power_speed_rpm if cycle.is_constant_speed else test_rpm
         test_rpm = declared.test_speed_rpm or (settings and settings.rated_speed_rpm) or derived
-    speed = _speeds(cycle, in_pct, curve, test_rpm)
+    speed = _reference_speeds(cycle, in_pct, curve, test_rpm)
     full = curve.torque_nm(speed if cycle.load_of == "torque_at_speed" else test_rpm)
     full = full * test_rpm / speed if cycle.load_of == "rated_power" else full
     if cycle.is_constant_speed and settings:
@@ -107,7 +109,7 @@ def calculated_test_speeds(
 
 
 def _rated_torque_nm(mapped_nm: float, rated_rpm: float, settings: Settings) -> float:
-    """The torque that 100 % load stands for in a constant-speed cycle.
+    """The torque that 100 % load means in a constant-speed cycle.
 
     It is that of the declared power (Regulation (EU) 2017/654, Annex VI, 5.2.6.1(b)). The US allows
     that only from 95 to 100 % of the mapped torque (40 CFR 1065.510(f)(5)(ii)).
@@ -120,7 +122,8 @@ def _rated_torque_nm(mapped_nm: float, rated_rpm: float, settings: Settings) -> 
 
 
 def logged_reference(frame: pl.DataFrame, declared: EngineMap | None) -> Reference | None:
-    """The demand that samples or modes have logged. Without a map, it gives its own extremes."""
+    """The reference from the logged demand; None without one. Without a map, the demand's own
+    highest values are taken for the engine's."""
     if not {"speed_demand_rpm", "torque_demand_nm"} & set(frame.columns):
         return None
     speed, torque = (
@@ -141,7 +144,8 @@ def logged_reference(frame: pl.DataFrame, declared: EngineMap | None) -> Referen
     return Reference(time, speed, torque, curve.torque_nm(speed), curve.idle_rpm, most)
 
 
-def _speeds(cycle: Cycle, in_pct: Array, curve: FullLoadCurve, test_rpm: float) -> Array:
+def _reference_speeds(cycle: Cycle, in_pct: Array, curve: FullLoadCurve, test_rpm: float) -> Array:
+    """The cycle's speeds in rpm, from its percentages and its named speeds."""
     idle, high = curve.idle_rpm, curve.speeds_at(_HIGH)[1]
     if cycle.speed_of == "test_speed":
         found = certification.reference_speed(

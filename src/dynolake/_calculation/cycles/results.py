@@ -28,20 +28,23 @@ _SOURCE_NOTES = {
 
 
 def column_for(species: str, column: str) -> str:
-    """The column that holds for this species what `column` holds for a mass."""
+    """The name of a mass column, or for PN that of the matching count column."""
     return _AS_COUNT[column] if species == "pn" else column
 
 
 def frame_of(rows: Iterable[Mapping[str, Any]], table: Table) -> pl.DataFrame:
+    """The rows as a frame with the columns of that table, without `test_id`."""
     return pl.DataFrame(list(rows), pl.Schema(list(schema_of(table).items())[1:]))
 
 
 def stated_results(settings: Settings) -> dict[str, Amount]:
+    """The results that `[stated]` gives, by species."""
     stated = by_species(settings.stated, "[stated]")
-    return {species: _stated(text, species) for species, text in stated.items()}
+    return {species: _parse_stated(text, species) for species, text in stated.items()}
 
 
-def _stated(text: str, species: str) -> Amount:
+def _parse_stated(text: str, species: str) -> Amount:
+    """Parse a stated result, which may have an uncertainty after ±."""
     value, *spread = re.split(r"±|\+/?-", text, maxsplit=1)
     if not spread:
         return parse_amount(text, species, "[stated]")
@@ -98,7 +101,7 @@ def capped_modes(weighting: Weighting) -> dict[int, float]:
 
 
 def with_stated(rows: dict[str, Row], summary: Row, settings: Settings) -> dict[str, Row]:
-    """The rows with the stated results, which stand only where none was measured."""
+    """The rows with the stated results added, for the species that were not measured."""
     rows = dict(rows)
     for species, stated in stated_results(settings).items():
         if rows.get(species, {}).get(stated.column) is None:

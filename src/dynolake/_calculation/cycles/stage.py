@@ -76,7 +76,7 @@ def _time_without_power(weighting: Weighting) -> Iterator[Finding]:
 
 
 def cycle_species(data: Measurements, limits: Limits | None) -> list[str]:
-    """The species that a cycle result is sought for."""
+    """The species for which a cycle result is calculated: those measured, and those limited."""
     columns = set(data.columns)
     particles = [name for name in PARTICLES if rate_column(name) in columns]
     return list(dict.fromkeys([*reported_species(columns), *particles, *limited_species(limits)]))
@@ -85,6 +85,7 @@ def cycle_species(data: Measurements, limits: Limits | None) -> list[str]:
 def _uncertainty_of_modes(
     data: Measurements, propagation: Propagation | None, budgets: Budgets
 ) -> list[pl.Series]:
+    """The uncertainty columns of the modes' results. Their budgets are added to `budgets`."""
     if propagation is None or data.modes is None:
         return []
     columns, present = [], set(data.columns)
@@ -107,11 +108,12 @@ def _cycle_tables(
     budgets: Budgets,
     settings: Settings,
 ) -> dict[str, pl.DataFrame]:
+    """The tables of a test that has a cycle result, by name."""
     share = gas_share(weighting, settings)
     limits = limits_of(settings, share)
     validation, air = validate(data, weighting, settings), atmosphere_of(weighting, settings)
     unconfirmed = [each.unconfirmed for each in (validation, air) if each and each.unconfirmed]
-    unconfirmed += _unconfirmed_of_cycle(weighting, limits)
+    unconfirmed += _unconfirmed_cycle_rules(weighting, limits)
     summary = cycle_totals(weighting, settings) | (share.summary if share else {})
     summary |= limits_summary(limits, settings) | {
         "cycle": weighting.cycle.name,
@@ -136,7 +138,8 @@ def _cycle_tables(
     return tables
 
 
-def _unconfirmed_of_cycle(weighting: Weighting, limits: Limits | None) -> Iterator[str]:
+def _unconfirmed_cycle_rules(weighting: Weighting, limits: Limits | None) -> Iterator[str]:
+    """Descriptions of the cycle's demands that are from memory (‡)."""
     if not weighting.cycle.is_shape_confirmed:
         yield f"what the {weighting.cycle.name} cycle demands"
     has_further_modes = weighting.frame.height > len(weighting.cycle.speeds)
@@ -172,6 +175,7 @@ def _measured_rows(
 
 
 def _mode_rows(weighting: Weighting, validation: Validation) -> list[Row]:
+    """The rows of `cycle_modes`; none for an integrated cycle."""
     if weighting.is_integrated:
         return []
     cycle = weighting.cycle

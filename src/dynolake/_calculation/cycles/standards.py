@@ -51,13 +51,13 @@ class Limits:
 
     @property
     def g_kwh(self) -> dict[str, float]:
-        """Those that are set on mass per work."""
+        """The limits on mass per work, in g/kWh by species."""
         limits = self.by_species.items()
         return {species: limit.in_column for species, limit in limits if limit.column == "g_kwh"}
 
 
 def regulation_of(settings: Settings) -> str | None:
-    """Whose tolerances and rules apply: "eu", "us" or "imo"."""
+    """Whose tolerances and rules apply: "eu", "us", "imo", or None."""
     return settings.regulation or built_in_rules(settings).get("regulation")
 
 
@@ -69,7 +69,7 @@ def prescribed(settings: Settings) -> tuple[str | None, str | None]:
 
 
 def rated_power_kw(settings: Settings) -> float | None:
-    """As set, else the map's highest."""
+    """The engine's power as set in max_power_kw, or else the highest of its map."""
     if settings.max_power_kw or settings.map is None:
         return settings.max_power_kw
     return FullLoadCurve(settings.map).most_power_kw

@@ -19,6 +19,7 @@ _RATE_COLUMNS = {"pm": "pm_cycle_g_h", "pn": "pn_count_h"}
 
 
 def rate_column(species: str) -> str:
+    """The name of the column with a species' rate per hour."""
     return _RATE_COLUMNS.get(species, f"{species}_g_h")
 
 
@@ -51,6 +52,8 @@ class Total:
 
 @dataclass(frozen=True)
 class Weighting:
+    """A test's modes or samples, and the hours that each counts for in the cycle."""
+
     cycle: Cycle
     frame: pl.DataFrame
     hours: Array
@@ -60,6 +63,7 @@ class Weighting:
 
     @property
     def is_integrated(self) -> bool:
+        """Whether the rows are samples that are integrated over time, and not weighted modes."""
         return self.cycle.weights is None
 
     def hours_with(self, values: Array) -> Array | None:
@@ -69,7 +73,7 @@ class Weighting:
         return hours if hours.any() and is_whole else None
 
     def work(self, hours: Array) -> tuple[Array, float]:
-        """Those weights without the rows that do no work, and the work in kWh."""
+        """The hours without the rows that do no work, and the work done in them in kWh."""
         power = column_values(self.frame, "power_kw")
         work_hours = hours * ((power > 0) & self.is_working)
         return work_hours, float(weighted_sum(power, work_hours))
@@ -89,13 +93,13 @@ class Weighting:
         )
 
     def mass(self, species: str, hours: Array) -> tuple[float, dict[str, float]]:
-        """The mass in those rows, and `Total.factors`. By 40 CFR 1065.650(g), a mode's negative
-        rate counts as zero, and so does a negative species in a sum."""
+        """A species' mass in those hours, and `Total.factors`. By 40 CFR 1065.650(g), a mode's
+        negative rate counts as zero, and so does a negative species in a sum."""
         mass = 0.0
         factors: dict[str, float] = {}
         for part in (parts := species.split("+")):
-            own, counted = self._summed(part, hours), {part: 1.0}
-            if part == "nmhc" and own > (cap := NMHC_CAP * self._summed("hc", hours)):
+            own, counted = self._summed_rate(part, hours), {part: 1.0}
+            if part == "nmhc" and own > (cap := NMHC_CAP * self._summed_rate("hc", hours)):
                 own, counted = cap, {"hc": NMHC_CAP}
             if own > 0 or len(parts) == 1:
                 mass, factors = mass + own, factors | counted
@@ -112,10 +116,12 @@ class Weighting:
         return np.asarray(is_idle)
 
     def modes_without(self, species: str) -> list[int]:
+        """The weighted modes that lack the species' mass rate or the power."""
         lacking = np.isnan(rate_g_h(self.frame, species) + column_values(self.frame, "power_kw"))
         return self.frame["mode"].filter(lacking & (self.hours > 0)).to_list()
 
-    def _summed(self, species: str, hours: Array) -> float:
+    def _summed_rate(self, species: str, hours: Array) -> float:
+        """One species' rate times those hours. A mode's negative rate counts as zero."""
         rate = rate_g_h(self.frame, species)
         return float(weighted_sum(rate if self.is_integrated else np.maximum(rate, 0), hours))
 
@@ -142,5 +148,6 @@ def weighting_of(data: Measurements, cycle: Cycle | None) -> Weighting | None:
 
 
 def missing_modes(cycle: Cycle, modes: list[int]) -> list[int]:
+    """The numbers of the cycle's weighted modes that are not among `modes`."""
     weights = enumerate(cycle.weights or (), 1)
     return [mode for mode, weight in weights if weight and mode not in modes]

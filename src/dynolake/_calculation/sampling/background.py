@@ -1,4 +1,4 @@
-"""Steps for what the dilution air holds of each gas."""
+"""Steps for what the dilution air contains of each gas."""
 
 import numpy as np
 import polars as pl
@@ -34,7 +34,7 @@ def wet_backgrounds(sheet: Sheet) -> None:
     air.let("kw", ((1 - sheet["x_h2o_dil"]) / (1 - in_chiller)).clip(max=1))
     air.run((correct_drift, use_gases, wet_concentrations))
     for species, column in BACKGROUND_COLUMNS.items():
-        # Methane alone stands for HC in a sample, but says nothing of the air's HC.
+        # Methane alone counts as HC in a sample, but says nothing of the air's HC.
         is_given = species != "hc" or "hc" in stated or "hc_ppmc1" not in sheet
         if is_given and (wet := column.replace("background", "wet")) in air:
             sheet.let(
@@ -43,7 +43,8 @@ def wet_backgrounds(sheet: Sheet) -> None:
 
 
 def less_background(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
-    """The ppm that the engine added to the tunnel. A result below zero stays."""
+    """The wet ppm that the engine added to the tunnel: the sample less its background. A result
+    below zero is kept."""
     if (column := BACKGROUND_COLUMNS[species]) not in sheet:
         return wet_ppm
     scale, factor = (1e4, "10000 × ") if column.endswith("_pct") else (1.0, "")

@@ -25,26 +25,27 @@ _GASES = ("co2", "co", "hc", "nox")
 _BURNT = "($x_ccomb_dry - $x_hc_dry)"
 
 
-def _source(number: int) -> str:
+def _equation_source(number: int) -> str:
     return f"40 CFR 1065.655, Eq. {number} †"
 
 
-def _air(sheet: Sheet) -> None:
+def _add_air_composition(sheet: Sheet) -> None:
+    """Add the O2, CO2 and water of the intake air and the dilution air."""
     moisture.intake_water(sheet)
     wet_backgrounds(sheet)
     wi = sheet["x_h2o_int"]
     oxygen, co2 = printed.air_oxygen(water_mol_mol=wi), printed.air_co2(water_mol_mol=wi)
-    sheet.let("x_o2_int", oxygen, "(0.209820 - 0.000375) × (1 - $x_h2o_int)", _source(9))
-    sheet.let("x_co2_int", co2, "0.000375 × (1 - $x_h2o_int)", _source(10))
+    sheet.let("x_o2_int", oxygen, "(0.209820 - 0.000375) × (1 - $x_h2o_int)", _equation_source(9))
+    sheet.let("x_co2_int", co2, "0.000375 × (1 - $x_h2o_int)", _equation_source(10))
     sheet.otherwise("x_co2_dil", sheet["co2_background_pct"] / 100, "$co2_background_pct / 100")
     usual = printed.air_co2(water_mol_mol=sheet["x_h2o_dil"])
-    sheet.otherwise("x_co2_dil", usual, "0.000375 × (1 - $x_h2o_dil)", _source(12))
+    sheet.otherwise("x_co2_dil", usual, "0.000375 × (1 - $x_h2o_dil)", _equation_source(12))
 
 
-def _round(
+def _iterate_balance(
     sheet: Sheet, dry: Mapping[str, Value], no2_share: float, last: Mapping[str, Value]
 ) -> dict[str, Value]:
-    """The unknowns after one more pass through the equations."""
+    """The balance's unknowns after one more pass through its equations."""
     excess = last["x_dil_dry"]
     airs = {"excess_air_dry_mol_mol": excess, "burnt_air_dry_mol_mol": last["x_int_dry"]}
     carbon = printed.fuel_carbon_dry(
@@ -99,13 +100,14 @@ def _round(
 
 
 def water(sheet: Sheet) -> None:
+    """Solve the balance, and add the diluted exhaust's water and its dry-to-wet factor."""
     blend.atom_ratios(sheet)
-    _air(sheet)
+    _add_air_composition(sheet)
     no2_share = 0.0 if ignition_of(sheet.settings) == "spark" else 0.25
     found: dict[str, Value] = {"x_h2o_dry": sheet["x_h2o_dil"], "x_int_dry": 0.0, "x_dil_dry": 1.0}
 
     def dry_share(dry: Mapping[str, Value]) -> Value:
-        found.update(_round(sheet, dry, no2_share, found))
+        found.update(_iterate_balance(sheet, dry, no2_share, found))
         return 1 / (1 + found["x_h2o_dry"])
 
     share = settle(sheet, _GASES, dry_share)
@@ -115,30 +117,30 @@ def water(sheet: Sheet) -> None:
         "x_ccomb_dry": (
             "$x_co2_dry + $x_co_dry + $x_hc_dry"
             " - $x_co2_dil × $x_dil_dry - $x_co2_int × $x_int_dry",
-            f"{_source(3)}; Eq. 1 to 8 are solved together",
+            f"{_equation_source(3)}; Eq. 1 to 8 are solved together",
         ),
         "x_h2_dry": (
             "$x_co_dry × ($x_h2o_dry - $x_h2o_dil × $x_dil_dry)"
             " / (3.5 × ($x_co2_dry - $x_co2_dil × $x_dil_dry))",
-            _source(4),
+            _equation_source(4),
         ),
         "x_h2o_dry": (
             f"$h_c / 2 × {_BURNT} + $x_h2o_dil × $x_dil_dry + $x_h2o_int × $x_int_dry - $x_h2_dry",
-            _source(5),
+            _equation_source(5),
         ),
         "x_int_dry": (
             f"(($h_c / 2 - $o_c + 2 + 2 × $s_c) × {_BURNT}"
             f" - ($x_co_dry - {1 + no2_share:g} × $x_nox_dry + $x_h2_dry)) / (2 × $x_o2_int)",
-            _source(7),
+            _equation_source(7),
         ),
         "x_raw_dry": (
             f"(($h_c / 2 + $o_c + $n_c) × {_BURNT} + 2 × $x_hc_dry + $x_co_dry"
             f" - {no2_share:g} × $x_nox_dry + $x_h2_dry) / 2 + $x_int_dry",
-            _source(8),
+            _equation_source(8),
         ),
         "x_dil_dry": ("1 + $x_h2o_dry - $x_raw_dry", "40 CFR 1065.655, Eq. 1, 6 †"),
     }
     for column, (equation, source) in steps.items():
         sheet.let(column, found[column], equation, source)
     sheet.let("x_h2_dry", 0.0, source="No CO, or no combustion", where=sheet["x_h2_dry"] == 0)
-    set_dry_share(sheet, Formula(share, "1 / (1 + $x_h2o_dry)", _source(2)))
+    set_dry_share(sheet, Formula(share, "1 / (1 + $x_h2o_dry)", _equation_source(2)))

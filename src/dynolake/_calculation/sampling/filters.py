@@ -17,7 +17,7 @@ _UNITS = ("kg", "kmol")
 
 
 @dataclass(frozen=True)
-class Drawn:
+class SampledAmount:
     """What went through the filters, less secondary air."""
 
     unit: str
@@ -28,8 +28,8 @@ class Drawn:
 
 
 @dataclass(frozen=True)
-class Weighed:
-    """Each filter's tare, or each one's gross weighing."""
+class Weighings:
+    """The tare weighings of all filters, or their gross weighings."""
 
     read_mg: Array
     pressure_kpa: Array
@@ -38,7 +38,7 @@ class Weighed:
     """Corrected for buoyancy."""
 
 
-def weighed(name: str, pm: FilterSettings, settings: Settings) -> Weighed:
+def weighed(name: str, pm: FilterSettings, settings: Settings) -> Weighings:
     """The "tare" or the "gross" weighings, corrected for buoyancy."""
     stated = getattr(pm, name)
     weighings: list[Weighing] = stated if isinstance(stated, list) else [stated]
@@ -61,14 +61,14 @@ def weighed(name: str, pm: FilterSettings, settings: Settings) -> Weighed:
         filter_kg_m3=pm.filter_density_kg_m3,
         weight_kg_m3=pm.weight_density_kg_m3,
     )
-    return Weighed(read, pressure, air, corrected)
+    return Weighings(read, pressure, air, corrected)
 
 
-def stated_sample(pm: FilterSettings, settings: Settings) -> Drawn | None:
-    """From `[pm] sampled`."""
+def stated_sample(pm: FilterSettings, settings: Settings) -> SampledAmount | None:
+    """What went through the filters by `[pm] sampled`; None if that is not set."""
     if pm.sampled is None:
         return None
-    texts = given.each(pm.sampled)
+    texts = given.as_list(pm.sampled)
     found = [stated_reading("[pm] sampled", "pm_sampled", text, settings) for text in texts]
     units, amounts = {form.unit for form, _ in found}, np.array([value for _, value in found])
     if len(units) > 1 or (unit := units.pop()) not in _UNITS:
@@ -77,41 +77,44 @@ def stated_sample(pm: FilterSettings, settings: Settings) -> Drawn | None:
             '[pm] sampled must be an amount, such as "36 mol" or "1.25 kg", and a list all by '
             "mass or all by moles. A flow belongs in the channel pm_sampled.",
         )
-    return Drawn(unit, float(amounts.sum()), amounts if isinstance(pm.sampled, list) else None)
+    return SampledAmount(
+        unit, float(amounts.sum()), amounts if isinstance(pm.sampled, list) else None
+    )
 
 
-def logged_sample(data: Measurements) -> Drawn | None:
-    """From the channel `pm_sampled`: a flow, a running total, or each mode's amount."""
+def logged_sample(data: Measurements) -> SampledAmount | None:
+    """What went through the filters by the channel `pm_sampled`, which may be a flow, a running
+    total, or each mode's amount."""
     samples, modes = data.samples, data.modes
     for unit in _UNITS:
         amount, flow = f"pm_sampled_{unit}", f"pm_sampled_{unit}_h"
         if samples is not None and flow in samples.columns:
             hours = column_values(samples, "duration_s") / 3600
-            steps = _bridged(column_values(samples, flow)) * hours
+            steps = _interpolate_gaps(column_values(samples, flow)) * hours
         elif amount not in data.columns:
             continue
-        elif samples is not None and _is_counting(data, amount):
+        elif samples is not None and _is_running_total(data, amount):
             steps = _increments(column_values(samples, amount))
         else:
             amounts = column_values(data.frames[0], amount)
             if modes is None:
-                return Drawn(unit, float(np.fmax.reduce(amounts)))
-            return Drawn(unit, float(amounts.sum()), amounts)
+                return SampledAmount(unit, float(np.fmax.reduce(amounts)))
+            return SampledAmount(unit, float(amounts.sum()), amounts)
         if modes is None:
-            return Drawn(unit, float(steps.sum()))
+            return SampledAmount(unit, float(steps.sum()))
         labels = column_values(samples, "mode")
         by_mode = np.array([steps[labels == mode].sum() for mode in modes["mode"]])
-        return Drawn(unit, float(steps.sum()), by_mode)
+        return SampledAmount(unit, float(steps.sum()), by_mode)
     return None
 
 
-def _bridged(flow: Array) -> Array:
+def _interpolate_gaps(flow: Array) -> Array:
     """The flow with its gaps interpolated, as the filter went on sampling in them."""
     known = np.flatnonzero(np.isfinite(flow))
     return np.interp(np.arange(len(flow)), known, flow[known]) if len(known) else flow
 
 
-def _is_counting(data: Measurements, column: str) -> bool:
+def _is_running_total(data: Measurements, column: str) -> bool:
     """Whether the column is a running total, which unlike a mode's amount rises within a mode."""
     assert data.samples is not None
     labels = np.nan_to_num(column_values(data.samples, "mode"))
@@ -121,6 +124,6 @@ def _is_counting(data: Measurements, column: str) -> bool:
 
 def _increments(total: Array) -> Array:
     """The steps of a running total. A fall to less than half is the counter starting again."""
-    total = _bridged(total)
+    total = _interpolate_gaps(total)
     steps = np.diff(total, prepend=total[0])
     return np.where(steps < -total, total, steps)

@@ -33,6 +33,7 @@ def particle_tunnel(species: str, columns: Container[str], settings: Settings) -
 
 @once
 def dilution_air_water(sheet: Sheet) -> None:
+    """Add the dilution air's humidity and its mole fraction of water."""
     moisture.air_humidity(sheet)
     given = "background_humidity_g_kg"
     sheet.otherwise("dilution_humidity_g_kg", sheet[given], f"${given}")
@@ -47,6 +48,7 @@ def dilution_air_water(sheet: Sheet) -> None:
 
 @once
 def molar_mass(sheet: Sheet) -> None:
+    """Add the molar mass of the diluted exhaust."""
     if sheet.procedure != "cfr1065":
         source = f"{EU} †: 1.293 kg/m3 at 273 K and 101.3 kPa"
         sheet.let("dilute_g_mol", EU_AIR_G_MOL, source=source)
@@ -65,6 +67,7 @@ def by_mass(sheet: Sheet, column: str) -> tuple[Value, str]:
 
 @once
 def full_total(sheet: Sheet) -> None:
+    """Add a full-flow tunnel's total flow, by mass and in moles."""
     total = sheet.let("dilute_exhaust_kg_h", *by_mass(sheet, "dilute_kg_h"), "The tunnel's meter")
     molar_mass(sheet)
     moles = 1000 * total / sheet["dilute_g_mol"]
@@ -97,7 +100,8 @@ def full_flow(sheet: Sheet) -> None:
 
 @once
 def partial_flow(sheet: Sheet) -> None:
-    """The flow that the tunnel would have if it took all the exhaust."""
+    """Add a partial-flow tunnel's dilution ratio, and the flow that it would have if it took all
+    the exhaust."""
     if has_flow("dilute", sheet) and has_flow("dilution_air", sheet):
         (total, total_text), (air, air_text) = (
             by_mass(sheet, f"{flow}_kg_h") for flow in ("dilute", "dilution_air")

@@ -17,11 +17,11 @@ def particle_steps(sheet: Sheet) -> None:
     if WITHOUT_FLOW in sheet:  # its exhaust flow is only that of a nominal kg of fuel
         return
     if "filter_gain_mg" in sheet:
-        _mass(sheet)
+        _add_pm_rate(sheet)
     if sheet.settings.pn and "pn_per_cm3" in sheet:
-        _number(sheet)
+        _add_pn_rate(sheet)
     if any(column in sheet for column in SMOKE_COLUMNS):
-        _soot(sheet)
+        _add_soot_rate(sheet)
     for name, (_, amount) in PARTICLES.items():
         if (rate := f"{name}_{amount}_h") in sheet.calculated and "power_kw" in sheet:
             sheet.let(
@@ -32,8 +32,8 @@ def particle_steps(sheet: Sheet) -> None:
             )
 
 
-def _tunnel_flow(sheet: Sheet, species: str) -> bool:
-    """Find the flow of the tunnel that a species is sampled in, and say whether there is one."""
+def _add_tunnel_flow(sheet: Sheet, species: str) -> bool:
+    """Add the flow of the tunnel that a species is sampled in. Gives False for raw exhaust."""
     tunnel = flows.particle_tunnel(species, sheet, sheet.settings)
     if tunnel == "full":
         flows.full_flow(sheet)
@@ -54,10 +54,11 @@ def _show_buoyancy(sheet: Sheet) -> None:
     sheet.let("filter_gain_mg", sheet["filter_gain_mg"], f"{gross} - {tare}", "40 CFR 1065.690 †")
 
 
-def _mass(sheet: Sheet) -> None:
+def _add_pm_rate(sheet: Sheet) -> None:
+    """Add the PM mass rate from the filter's loading and the tunnel's flow."""
     if "filter_tare_mg" in sheet:
         _show_buoyancy(sheet)
-    _tunnel_flow(sheet, "pm")
+    _add_tunnel_flow(sheet, "pm")
     sampled, text = flows.by_mass(sheet, "filter_sampled_kg")
     loading = sheet.let("pm_mg_kg", sheet["filter_gain_mg"] / sampled, f"$filter_gain_mg / {text}")
     if "background_pm_mg_kmol" in sheet:
@@ -83,7 +84,7 @@ def _mass(sheet: Sheet) -> None:
         sheet.let("pm_g_h", *rate)
 
 
-def _exhaust_volume(sheet: Sheet) -> None:
+def _add_exhaust_volume(sheet: Sheet) -> None:
     """Add the exhaust's volume flow, at 0 degC and 101.3 kPa."""
     sheet.otherwise(
         "exhaust_m3_h",
@@ -104,11 +105,12 @@ def _exhaust_volume(sheet: Sheet) -> None:
     )
 
 
-def _number(sheet: Sheet) -> None:
+def _add_pn_rate(sheet: Sheet) -> None:
+    """Add the number of particles per hour from the counter's reading."""
     counter = sheet.settings.pn
     assert counter is not None
-    if not _tunnel_flow(sheet, "pn"):
-        _exhaust_volume(sheet)
+    if not _add_tunnel_flow(sheet, "pn"):
+        _add_exhaust_volume(sheet)
         as_air, text = sheet["exhaust_m3_h"] * eu_dilution.AIR_DENSITY_KG_M3, "$exhaust_m3_h"
     elif "dilute_kmol_h" in sheet:
         as_air = sheet["dilute_exhaust_kg_h"] / sheet["dilute_g_mol"] * flows.EU_AIR_G_MOL
@@ -130,6 +132,7 @@ def _number(sheet: Sheet) -> None:
 
 
 def _soot_concentration(sheet: Sheet) -> Formula:
+    """The formula that estimates soot in mg/m3 from the smoke reading."""
     meter, fsn = sheet.settings.smoke, sheet["smoke_fsn"]
     if "smoke_fsn" in sheet and meter.heated:
         text = "5.32 × $smoke_fsn × exp(0.3062 × $smoke_fsn) / 0.405"
@@ -151,8 +154,9 @@ def _soot_concentration(sheet: Sheet) -> Formula:
     return Formula(soot, f"1000 × ${column} / 8", "Soot absorbs 7 to 9 m2/g ‡")
 
 
-def _soot(sheet: Sheet) -> None:
-    _exhaust_volume(sheet)
+def _add_soot_rate(sheet: Sheet) -> None:
+    """Add the soot mass rate, as estimated from smoke."""
+    _add_exhaust_volume(sheet)
     soot = sheet.let("soot_mg_m3", *_soot_concentration(sheet))
     sheet.let(
         "soot_g_h",

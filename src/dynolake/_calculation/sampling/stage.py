@@ -1,4 +1,4 @@
-"""Bags and filters as columns beside the aligned readings, and what stands in their way."""
+"""Bags and filters as columns beside the aligned readings, and errors in their settings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,29 +32,31 @@ def with_batch_samples(data: Measurements, settings: Settings) -> Outcome:
     """
     if not (settings.is_dilute or settings.bag or settings.pm or settings.pn):
         return Outcome(data)
-    if errors := [Finding("error", *each) for each in _obstacles(data, settings)]:
+    if errors := [Finding("error", *each) for each in _setting_errors(data, settings)]:
         raise InputError(*errors)
     for gas, texts in settings.bag.items():
         data = _with_bag(data, gas, texts, settings)
     for name, texts in settings.background.items():
         key = f"[background] {name}"
-        for_column = [given.background(name, text, settings) for text in given.each(texts)]
+        for_column = [given.background(name, text, settings) for text in given.as_list(texts)]
         if len({column for column, _ in for_column}) > 1:
             raise refusal("bad_setting", f"{key} mixes units by mass and by moles. Use one.")
         values = [value for _, value in for_column]
-        data = _with(data, for_column[0][0], values, key, by_mode=isinstance(texts, list))
+        data = _with_column(data, for_column[0][0], values, key, by_mode=isinstance(texts, list))
     pm = settings.pm
     if pm and pm.co2 is not None:
-        co2 = [stated_reading("[pm] co2", "co2", text, settings)[1] for text in given.each(pm.co2)]
-        data = _with(data, "given_co2_pct", co2, "[pm] co2", by_mode=True)
+        co2 = [
+            stated_reading("[pm] co2", "co2", text, settings)[1] for text in given.as_list(pm.co2)
+        ]
+        data = _with_column(data, "given_co2_pct", co2, "[pm] co2", by_mode=True)
     return _with_filters(data, pm, settings) if pm and pm.is_weighed else Outcome(data)
 
 
-def _obstacles(data: Measurements, settings: Settings) -> Iterator[tuple[str, str]]:
-    """The code and message of each error."""
+def _setting_errors(data: Measurements, settings: Settings) -> Iterator[tuple[str, str]]:
+    """The code and message of each error in the settings of bags, filters and tunnels."""
     pm = settings.pm
     if settings.bag and not settings.is_dilute:
-        yield "bad_setting", 'A [bag] holds diluted exhaust. Set sampling = "dilute", or remove it.'
+        yield "bad_setting", 'A [bag] is of diluted exhaust. Set sampling = "dilute", or remove it.'
     if settings.is_dilute and settings.procedure not in _FOR_TUNNELS:
         yield (
             "bad_setting",
@@ -69,10 +71,11 @@ def _obstacles(data: Measurements, settings: Settings) -> Iterator[tuple[str, st
             '[pm] does not say how it was diluted. Set tunnel = "full" or "partial".',
         )
     else:
-        yield from _tunnel_obstacles(data.columns, settings)
+        yield from _tunnel_errors(data.columns, settings)
 
 
-def _tunnel_obstacles(columns: list[str], settings: Settings) -> Iterator[tuple[str, str]]:
+def _tunnel_errors(columns: list[str], settings: Settings) -> Iterator[tuple[str, str]]:
+    """The code and message for each tunnel that is ambiguous or lacks a flow."""
     pm = settings.pm
     tunnels: set[str | None] = {"full"} if settings.is_dilute else set()
     tunnels |= {particle_tunnel("pm", columns, settings)} if pm and pm.is_weighed else set()
@@ -96,7 +99,7 @@ def _tunnel_obstacles(columns: list[str], settings: Settings) -> Iterator[tuple[
             yield "missing_input", f"The tunnel needs {name}. {_SUPPLY.format(name)}"
 
 
-def _with(
+def _with_column(
     data: Measurements, column: str, values: Sequence[float] | Array, key: str, *, by_mode: bool
 ) -> Measurements:
     """Add a column: one value for all rows, or one for each mode."""
@@ -116,6 +119,7 @@ def _with(
 def _with_bag(
     data: Measurements, gas: str, texts: str | list[str], settings: Settings
 ) -> Measurements:
+    """The data with a bag's reading as the gas's concentration."""
     key, column = f"[bag] {gas}", CHANNELS[gas].column
     basis = given.basis(texts) or settings.channel(gas).basis or settings.basis
     basis = basis or data.basis.get(gas)
@@ -127,11 +131,14 @@ def _with_bag(
         )
     if column in data.columns:
         data = data.map(lambda frame: frame.rename({column: f"{gas}_continuous"}))
-    values = [given.reading(key, gas, text, settings)[1] for text in given.each(texts)]
-    return replace(_with(data, column, values, key, by_mode=True), basis=data.basis | {gas: basis})
+    values = [given.reading(key, gas, text, settings)[1] for text in given.as_list(texts)]
+    return replace(
+        _with_column(data, column, values, key, by_mode=True), basis=data.basis | {gas: basis}
+    )
 
 
 def _with_filters(data: Measurements, pm: FilterSettings, settings: Settings) -> Outcome:
+    """The data with each filter's gain and sampled amount, and the table `filters`."""
     drawn = filters.stated_sample(pm, settings) or filters.logged_sample(data)
     if drawn is None or (pm.is_by_mode and drawn.by_mode is None):
         example = '["0.23 kg", "0.12 kg", ...]' if pm.is_by_mode else '"36 mol"'
@@ -145,13 +152,13 @@ def _with_filters(data: Measurements, pm: FilterSettings, settings: Settings) ->
         message = "By the sample's amount, nothing went through the filter. Check [pm] sampled, or "
         raise refusal("missing_input", f"{message}that pm_sampled has a reading in every mode.")
     if drawn.by_mode is not None:
-        data = _with(data, "filter_mode_sample", drawn.by_mode, "[pm] sampled", by_mode=True)
+        data = _with_column(data, "filter_mode_sample", drawn.by_mode, "[pm] sampled", by_mode=True)
     amounts = drawn.by_mode if drawn.by_mode is not None and pm.is_by_mode else [drawn.total]
-    columns, table = _gains(pm, settings)
+    columns, table = _filter_gains(pm, settings)
     columns[f"filter_sampled_{drawn.unit}"] = np.array(amounts)
     for column, values in columns.items():
         key = "[pm] gain" if pm.gain else "[pm] gross"
-        data = _with(data, column, values, key, by_mode=pm.is_by_mode)
+        data = _with_column(data, column, values, key, by_mode=pm.is_by_mode)
     unit, scale = ("kg", 1) if drawn.unit == "kg" else ("mol", 1000)
     rows = pl.DataFrame(table | {f"sampled_{unit}": scale * np.array(amounts)}, nan_to_null=True)
     if data.modes is not None and rows.height == data.modes.height:
@@ -160,10 +167,12 @@ def _with_filters(data: Measurements, pm: FilterSettings, settings: Settings) ->
     return Outcome(data, tables={FILTERS.name: rows})
 
 
-def _gains(pm: FilterSettings, settings: Settings) -> tuple[dict[str, Array], dict[str, Array]]:
+def _filter_gains(
+    pm: FilterSettings, settings: Settings
+) -> tuple[dict[str, Array], dict[str, Array]]:
     """Each filter's values for the calculation's columns, and for the table `filters`."""
     if pm.gain is not None:
-        gains = np.array([given.milligrams("[pm] gain", text) for text in given.each(pm.gain)])
+        gains = np.array([given.milligrams("[pm] gain", text) for text in given.as_list(pm.gain)])
         return {"filter_gain_mg": gains}, {"gain_mg": gains}
     tare, gross = (filters.weighed(name, pm, settings) for name in ("tare", "gross"))
     columns = {"filter_gain_mg": gross.mg - tare.mg}

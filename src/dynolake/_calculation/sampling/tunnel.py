@@ -30,25 +30,29 @@ _CARBON_GASES = ("co2", "co", "hc")
 _NATURAL_GAS_G_MOL = {"hc": MOLAR_MASS_G_MOL["ch4"], "nmhc": 12.0107 + 2.93 * 1.00794}
 
 
-def _shows_carbon(columns: Sheet | list[str], settings: Settings) -> bool:
+def _has_carbon_reading(columns: Sheet | list[str], settings: Settings) -> bool:
+    """Whether CO2 is read, and comes from a fuel that contains carbon."""
     return "co2_pct" in columns and any(fuel.carbon_mol_kg for fuel in fuels_of(settings))
 
 
-def _needs(data: Measurements, settings: Settings) -> list[str]:
+def _missing_inputs(data: Measurements, settings: Settings) -> list[str]:
+    """Descriptions of the readings that a dilute test needs and lacks."""
     columns, missing = data.columns, []
     if settings.gas is not None and not {"fuel_kg_h", "gas_kg_h"} <= set(columns):
         missing.append("fuel_flow and gas_flow, as diluted exhaust is too thin to solve one from")
-    if "dry" in data.basis.values() and not _shows_carbon(columns, settings):
-        missing.append("co2 from a fuel that holds carbon, to make dry readings wet")
+    if "dry" in data.basis.values() and not _has_carbon_reading(columns, settings):
+        missing.append("co2 from a fuel with carbon, to make dry readings wet")
     return missing
 
 
 def _us_water(sheet: Sheet) -> None:
-    if _shows_carbon(sheet, sheet.settings):
+    """Add the diluted exhaust's water by 40 CFR 1065.655."""
+    if _has_carbon_reading(sheet, sheet.settings):
         balance.water(sheet)
 
 
 def _us_flow(sheet: Sheet) -> None:
+    """Add the flows of tunnel, exhaust and dilution air, and the backgrounds, by Part 1065."""
     flows.full_total(sheet)
     air_flow.exhaust_mass(sheet)
     moisture.air_molar_mass(sheet)
@@ -75,6 +79,7 @@ def _us_flow(sheet: Sheet) -> None:
 
 
 def _us_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
+    """The formula of a species' net mass rate by Part 1065."""
     net, molar_mass = less_background(sheet, species, wet_ppm), MOLAR_MASS_G_MOL[species]
     return Formula(
         cfr1065.mass_rate(
@@ -86,6 +91,7 @@ def _us_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
 
 
 def _stoichiometric_co2(sheet: Sheet) -> Value:
+    """Add and return the CO2 in % of the fuel's stoichiometric wet exhaust."""
     blend.atom_ratios(sheet)
     return sheet.let(
         "stoichiometric_co2_pct",
@@ -96,8 +102,9 @@ def _stoichiometric_co2(sheet: Sheet) -> Value:
 
 
 def _eu_water(sheet: Sheet) -> None:
-    """The water depends on the dilution factor, which depends on the water for a dry reading."""
-    if not _shows_carbon(sheet, sheet.settings):
+    """Add the diluted exhaust's water by the EU's formulas. They are iterated, as the water and the
+    dilution factor depend on each other."""
+    if not _has_carbon_reading(sheet, sheet.settings):
         return
     flows.dilution_air_water(sheet)
     fs, found = _stoichiometric_co2(sheet), {"share": 1.0}
@@ -125,13 +132,15 @@ def _eu_water(sheet: Sheet) -> None:
 
 
 def _eu_g_mol(sheet: Sheet, species: str) -> float:
+    """The molar mass that the EU's formulas take for a species with the test's fuels."""
     burns_natural_gas = any(map(is_methane_fuel, fuels_of(sheet.settings)))
     return (MOLAR_MASS_G_MOL | (_NATURAL_GAS_G_MOL if burns_natural_gas else {}))[species]
 
 
 def _eu_flow(sheet: Sheet) -> None:
+    """Add the dilution factor, the tunnel's flow and the backgrounds by the EU's formulas."""
     air_flow.exhaust_mass(sheet)
-    if _shows_carbon(sheet, sheet.settings):
+    if _has_carbon_reading(sheet, sheet.settings):
         co2, co, hc = map(partial(counted_wet, sheet), _CARBON_GASES)
         sheet.let(
             "dilution_factor",
@@ -151,6 +160,7 @@ def _eu_flow(sheet: Sheet) -> None:
 
 
 def _eu_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
+    """The formula of a species' net mass rate by the EU's u values."""
     net = less_background(sheet, species, wet_ppm)
     density = iso8178.GAS_DENSITY_KG_M3.get(species)
     u = eu_dilution.u_value(
@@ -164,8 +174,8 @@ def _eu_rate(sheet: Sheet, species: str, wet_ppm: Formula) -> Formula:
 
 
 def _carbon_balance(sheet: Sheet) -> None:
-    """The fuel's carbon against the tunnel's, by the balance of 40 CFR 1065.655 in any case."""
-    if "fuel_kg_h" not in sheet or not _shows_carbon(sheet, sheet.settings):
+    """Add the fuel's carbon, the tunnel's carbon and their difference (40 CFR 1065.643)."""
+    if "fuel_kg_h" not in sheet or not _has_carbon_reading(sheet, sheet.settings):
         return
     blend.carbon_content(sheet)
     exact = sheet if "x_ccomb_dry" in sheet else sheet.branch().run((balance.water,))
@@ -197,15 +207,18 @@ def _carbon_balance(sheet: Sheet) -> None:
     )
 
 
-def _objection(name: str, settings: Settings) -> str | None:
+def _why_unsuited(name: str, settings: Settings) -> str | None:
+    """Why a procedure cannot be used for a tunnel; None if it can."""
     is_for_tunnels = name in ("cfr1065", "iso8178", settings.procedure or prescribed(settings)[0])
     return None if is_for_tunnels else "it is for raw exhaust"
 
 
 def dilute_procedure(name: str, nox_correction: str) -> Procedure:
-    """What stands in for a raw procedure: Part 1065's form for `cfr1065`, and else the EU's."""
+    """The procedure for diluted gases: Part 1065's for `cfr1065`, and else the EU's."""
     steps = (
         (_us_water, _us_flow, _us_rate) if name == "cfr1065" else (_eu_water, _eu_flow, _eu_rate)
     )
-    objection = partial(_objection, name)
-    return Procedure(*steps, nox_correction, _needs, objection=objection, closure=_carbon_balance)
+    objection = partial(_why_unsuited, name)
+    return Procedure(
+        *steps, nox_correction, _missing_inputs, objection=objection, closure=_carbon_balance
+    )

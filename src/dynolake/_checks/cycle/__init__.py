@@ -1,7 +1,8 @@
 """Whether the test is the cycle that it claims to be, and its results can meet their limits."""
 
 from dynolake._checks.cycle.adjustments import ADJUSTMENTS_APPLY
-from dynolake._checks.cycle.conditions import AMBIENT_CHECKS, ATMOSPHERE, COLD_AND_HOT, US_TRANSIENT
+from dynolake._checks.cycle.cold_and_hot import COLD_AND_HOT
+from dynolake._checks.cycle.conditions import AMBIENT_CHECKS, ATMOSPHERE, US_TRANSIENT
 from dynolake._checks.cycle.final_results import FINAL_RESULT_CHECKS
 from dynolake._checks.cycle.followed import CYCLE_FOLLOWED
 from dynolake._checks.cycle.limits import CYCLE_COMPLETE, LIMITS_APPLY, RESULTS_JUDGEABLE

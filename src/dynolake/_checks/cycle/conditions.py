@@ -1,11 +1,9 @@
-"""What a regulation asks of how a test is run and measured, besides its cycle."""
+"""What a regulation requires of the intake air, the dilution and the measurement of flow."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from dynolake._calculation.cycles.composite import hot_part
-from dynolake._calculation.cycles.definitions import TRANSIENT, cycle_named
 from dynolake._calculation.cycles.standards import regulation_of
 from dynolake._calculation.cycles.validity.atmosphere import atmosphere_of
 from dynolake._calculation.cycles.weighting import Weighting
@@ -15,18 +13,15 @@ from dynolake._checks.cycle.requirement import MET, Assessment, requirement_chec
 from dynolake._checks.cycle.run import NO_VERDICT, Run
 from dynolake._checks.requirements.applicable import Requirement
 from dynolake._model.frames import Array, column_values
-from dynolake._model.parts import is_weighted_part, part_settings, part_weights
-from dynolake._model.wording import listed
 from dynolake.schemas.findings import Doubt, Finding
-from dynolake.schemas.settings import Settings
 
 _FROM_FUEL = ("carbon_balance", "eu_spark", "element_balance")
-_WEIGHT_ROUNDING = 0.001
 _ZERO_CELSIUS_K, _KELVIN_ROUNDING = 273.15, 0.15  # the EU also writes 20 °C as 293 K
 _NOISY_SHARE = 0.005  # of a series' readings at either extreme, which may be noise
 
 
-def _atmosphere(run: Run) -> Iterator[Finding]:
+def _check_atmospheric_factor(run: Run) -> Iterator[Finding]:
+    """Warn of an atmospheric factor outside its range."""
     assert run.weighting is not None
     air = atmosphere_of(run.weighting, run.settings)
     if air is None or not air.outside:
@@ -109,11 +104,13 @@ def _assess_dilution_ratio(run: Run, rule: Requirement) -> Assessment:
 
 
 def _is_us_series(run: Run) -> bool:
+    """Whether the test is integrated over time under US rules."""
     is_integrated = run.weighting is not None and run.weighting.is_integrated
     return is_integrated and regulation_of(run.settings) == "us"
 
 
-def _us_rules(run: Run) -> Iterator[Finding]:
+def _check_us_transient(run: Run) -> Iterator[Finding]:
+    """Find an exhaust flow that comes from the fuel flow, and idle that counts as work."""
     assert run.weighting is not None
     test, cycle = run.test, run.weighting.cycle
     is_metered = test.settings.is_dilute or not AIR_FLOWS.isdisjoint(test.aligned.columns)
@@ -126,7 +123,7 @@ def _us_rules(run: Run) -> Iterator[Finding]:
         )
         yield Finding("warning", "us_transient", message, doubts=NO_VERDICT)
     has_reference = cycle.times_s or "cycle_trace" in test.tables
-    if not has_reference and 0 < (share := _idle_work(run.weighting)) < 1:
+    if not has_reference and 0 < (share := _idle_work_share(run.weighting)) < 1:
         message = (
             "No-load idle is no work under 40 CFR 1065.650(d), but without a schedule or a logged "
             "demand it is not known, so it counts. Log speed_demand and torque_demand."
@@ -135,109 +132,23 @@ def _us_rules(run: Run) -> Iterator[Finding]:
         yield Finding("info", "us_transient", message, doubts=(doubt,))
 
 
-def _idle_work(weighting: Weighting) -> float:
+def _idle_work_share(weighting: Weighting) -> float:
     """The share of the work that was done at what looks like idle."""
     work = weighting.work(weighting.hours)[1]
     return weighting.work(weighting.hours * weighting.looks_idle())[1] / work if work else 0.0
 
 
-def _needs_cold_run(run: Run) -> float | None:
-    """The weight of the cold run that a single run lacks for a built-in limit set."""
-    if is_weighted_part(run.settings) or not (run.weighting and run.limits and run.limits.rules):
-        return None
-    cycle = run.weighting.cycle
-    is_meant = cycle.name in run.limits.cycles
-    return cycle.cold_weights.get(regulation_of(run.settings) or "") if is_meant else None
-
-
-def _runs(run: Run) -> Iterator[Finding]:
-    if cold := _needs_cold_run(run):
-        message = (
-            "These limits apply to the composite of a cold and a hot run, and this is one run. Add "
-            f'[parts.cold] with logs = "cold*" and weight = {cold:.4g}, and [parts.hot] with '
-            f"weight = {1 - cold:.4g}."
-        )
-        yield Finding("warning", "cold_and_hot", message)
-    elif problem := _composite_problem(run):
-        yield Finding("warning", "cold_and_hot", problem, doubts=NO_VERDICT)
-    else:
-        yield from _shared_samples(run.settings)
-
-
-def _shared_samples(settings: Settings) -> Iterator[Finding]:
-    """A filter or bag that is set for the whole test stands for each run alike."""
-    if not (settings.pm or settings.bag):
-        return
-    first, *others = (part_settings(settings, name) for name in part_weights(settings))
-    for key, is_sample in (("pm", first.pm and first.pm.is_weighed), ("bag", first.bag)):
-        if is_sample and any(getattr(each, key) == getattr(first, key) for each in others):
-            message = (
-                f"The runs share the values of [{key}], though each has a sample of its own. "
-                f"Give those in [parts.NAME.{key}]."
-            )
-            yield Finding("info", "cold_and_hot", message)
-
-
-def _composite_problem(run: Run) -> str | None:
-    rows = run.rows("cycle_parts")
-    cycles = {row["part"]: row["cycle"] for row in rows}
-    if not rows:
-        return "No species has a cycle result in every weighted part. See each part's findings."
-    if len(set(cycles.values())) > 1:
-        told = listed(f"{part} is the {cycle}" for part, cycle in cycles.items())
-        return f"The weighted parts are not runs of one cycle: {told}. Check cycle."
-    results = [tuple((r["amount"], r["work_kwh"]) for r in rows if r["part"] == p) for p in cycles]
-    if len(set(results)) < len(results):
-        return "Two weighted parts have the very same results. Give each its own files with logs."
-    return _weights_problem(rows[0]["cycle"], run.settings)
-
-
-def _weights_problem(name: str, settings: Settings) -> str | None:
-    weights = part_weights(settings)
-    total = sum(weights.values())
-    cold = 1 - weights[hot_part(weights)] / total
-    cycle = TRANSIENT if name == "custom" else cycle_named(name, settings)
-    remedy = "Correct the parts' weights."
-    if official := cycle.cold_weights.get(regulation_of(settings) or ""):
-        mark = " ‡" if regulation_of(settings) in cycle.unconfirmed_weights else ""
-        rule = f"the {name} under these rules has {official:.4g}{mark}"
-        is_off = abs(cold - official) > _WEIGHT_ROUNDING
-        return f"The cold run weighs {cold:.4g}, where {rule}. {remedy}" if is_off else None
-    if len(weights) == 2 and cold > 0.5:
-        return f"The cold run weighs {cold:.4g}, which is more than the hot run. {remedy}"
-    is_ratio = all(weight % 1 == 0 for weight in weights.values())
-    if not is_ratio and all(abs(total / whole - 1) > 2 * _WEIGHT_ROUNDING for whole in (1, 100)):
-        return f"The weights add up to {total:g}, not 1 or 100. {remedy}"
-    return None
-
-
 AMBIENT_CHECKS = (
-    requirement_check(
-        "intake_temperature",
-        _assess_intake_temperature,
-        expects="the intake air is at 20 to 30 °C, or above 560 kW up to 35 °C",
-        needs="intake_temperature",
-    ),
-    requirement_check(
-        "ambient_pressure",
-        _assess_ambient_pressure,
-        expects="a US test starts at 80 to 103.325 kPa",
-        needs="the atmospheric pressure",
-    ),
-    requirement_check(
-        "dilution_ratio",
-        _assess_dilution_ratio,
-        expects="the PM sample is diluted 5 to 7 times at the highest exhaust flow",
-        needs="a filter, the exhaust flow, and a tunnel that needs no second dilution",
-        doubts=(Doubt("pm", truth="unknown"),),
-    ),
+    requirement_check("intake_temperature", _assess_intake_temperature),
+    requirement_check("ambient_pressure", _assess_ambient_pressure),
+    requirement_check("dilution_ratio", _assess_dilution_ratio, (Doubt("pm", truth="unknown"),)),
 )
 
 ATMOSPHERE: Check[Run] = Check(
     name="atmospheric_factor",
     expects="The intake air's atmospheric factor is 0.96 to 1.06 for the ESC, and else 0.93 to "
     "1.07 (‡ but for non-road engines)",
-    judge=_atmosphere,
+    judge=_check_atmospheric_factor,
     needs="a cycle result, the barometric pressure and the intake temperature",
     is_possible=lambda run: bool(run.weighting and atmosphere_of(run.weighting, run.settings)),
     applies=lambda settings: regulation_of(settings) in ("eu", "imo"),
@@ -248,18 +159,8 @@ US_TRANSIENT: Check[Run] = Check(
     name="us_transient",
     expects="Under US rules a transient's exhaust flow is not taken from the fuel flow, and "
     "no-load idle is no work (40 CFR 1065.650, .655)",
-    judge=_us_rules,
+    judge=_check_us_transient,
     needs="a time series",
     is_possible=_is_us_series,
-    applies=lambda _: False,
-)
-
-COLD_AND_HOT: Check[Run] = Check(
-    name="cold_and_hot",
-    expects="Limits on a composite have a cold and a hot run of one cycle, with their regulation's "
-    "weights",
-    judge=_runs,
-    needs="a cycle result",
-    is_possible=lambda run: "cycle_parts" in run.test.tables or bool(_needs_cold_run(run)),
     applies=lambda _: False,
 )

@@ -91,25 +91,7 @@ def _assess_gas_energy_ratio(run: Run, rule: Requirement) -> Assessment:
 
 
 FINAL_RESULT_CHECKS = (
-    requirement_check(
-        "deterioration",
-        _assess_deterioration,
-        expects="no pass depends on a missing deterioration factor, and under Stage V the factors "
-        "are of one kind",
-        codes=("deterioration_not_shown",),
-    ),
-    requirement_check(
-        "ammonia",
-        _assess_ammonia,
-        expects="mean NH3 is within Stage V's 10 ppm",
-        needs="NH3, read in raw exhaust or in [stated]; or a declaration that no reagent is used",
-        doubts=(Doubt("nox", truth="fails"),),
-    ),
-    requirement_check(
-        "gas_energy_ratio",
-        _assess_gas_energy_ratio,
-        expects="a dual-fuel engine's HC verdict does not depend on the wrong cycle's gas share",
-        needs="a result for HC",
-        codes=("gas_energy_ratio_not_shown",),
-    ),
+    requirement_check("deterioration", _assess_deterioration),
+    requirement_check("ammonia", _assess_ammonia, (Doubt("nox", truth="fails"),)),
+    requirement_check("gas_energy_ratio", _assess_gas_energy_ratio),
 )

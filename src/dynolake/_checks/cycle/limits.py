@@ -20,7 +20,8 @@ LEAST_COVERAGE_PCT = 99  # our own rule; what is excluded, or trimmed by delays,
 _HYDROCARBONS = ("hc", "nmhc", "ch4", "hc+nox")
 
 
-def _incomplete(run: Run) -> Iterator[Finding]:
+def _check_missing_modes(run: Run) -> Iterator[Finding]:
+    """Name the species that have no cycle result because a mode lacks a reading."""
     weighting = run.weighting
     assert weighting is not None
     found = {row["species"] for row in run.rows("cycle_results") if row["coverage_pct"] is not None}
@@ -42,7 +43,8 @@ def _incomplete(run: Run) -> Iterator[Finding]:
         yield Finding(severity, "incomplete_cycle", message, doubts=())
 
 
-def _unfit_results(run: Run) -> Iterator[Finding]:
+def _check_limited_results(run: Run) -> Iterator[Finding]:
+    """Name the limited species that are not measured, or whose result cannot be judged."""
     if run.limits is None or (weighting := run.weighting) is None:
         return
     rows = {row["species"]: row for row in run.rows("cycle_results")}
@@ -77,7 +79,7 @@ def _unfit_results(run: Run) -> Iterator[Finding]:
 def _why_unfit(
     species: str, total: Total, column: str, weighting: Weighting, run: Run
 ) -> str | None:
-    """Why a result cannot be held against a limit, with the remedy."""
+    """Why a result cannot be compared with a limit, with the remedy; None if it can."""
     if total.g_kwh is None and column.endswith("_kwh"):
         return "the test shows no work. Log power, or speed and torque"
     rates = (rate_g_h(weighting.frame, part) for part in species.split("+"))
@@ -108,7 +110,8 @@ def _why_unfit(
     return None
 
 
-def _not_meant(run: Run) -> Iterator[Finding]:
+def _check_limits_apply(run: Run) -> Iterator[Finding]:
+    """Warn of limits that are for another cycle, category of engine or regulation."""
     limits, settings = run.limits, run.settings
     assert limits is not None
     if run.weighting is None:
@@ -171,7 +174,7 @@ CYCLE_COMPLETE: Check[Run] = Check(
     name="cycle_fits",
     expects="Each species that is measured has a mass rate and a power in every weighted mode",
     codes=("incomplete_cycle",),
-    judge=_incomplete,
+    judge=_check_missing_modes,
     needs="a weighted cycle",
     is_possible=lambda run: run.weighting is not None and not run.weighting.is_integrated,
     applies=lambda _: False,
@@ -182,7 +185,7 @@ RESULTS_JUDGEABLE: Check[Run] = Check(
     expects=f"Each limited result has work, readings above zero, {LEAST_COVERAGE_PCT} % of the "
     "test's time and, for NOx, its humidity correction",
     codes=("limit_not_evaluated",),
-    judge=_unfit_results,
+    judge=_check_limited_results,
     needs="limits",
     is_possible=lambda run: run.limits is not None,
     applies=lambda _: False,
@@ -192,7 +195,7 @@ LIMITS_APPLY: Check[Run] = Check(
     name="limits_apply",
     expects="The limits are those of this engine, and of the cycle that was run",
     codes=("limits_without_cycle", "limits_of_another_cycle"),
-    judge=_not_meant,
+    judge=_check_limits_apply,
     needs="limits",
     is_possible=lambda run: run.limits is not None,
     applies=lambda _: False,

@@ -1,5 +1,5 @@
-"""Whether modes have their cycle's pattern of speed and load. It needs no map: the modes are held
-against each other."""
+"""Whether modes have their cycle's pattern of speed and load. It needs no map: the modes are compared
+with each other."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -23,12 +23,12 @@ Misfits = dict[int, str]
 """By mode, how it was run."""
 
 
-def misfits(cycle: Cycle, run: ByQuantity) -> Misfits:
+def modes_off_pattern(cycle: Cycle, run: ByQuantity) -> Misfits:
     """The modes that depart from the cycle's pattern. `run` is in mode order."""
     if not cycle.speeds:
         return {}
     found: Misfits = {}
-    for index, words in (*_loads_off(cycle, run), *_speeds_off(cycle, run["speed"])):
+    for index, words in (*_wrong_loads(cycle, run), *_wrong_speeds(cycle, run["speed"])):
         mode = int(index) + 1
         found[mode] = f"{found[mode]} and {words}" if mode in found else words
     return dict(sorted(found.items()))
@@ -39,7 +39,7 @@ def fitting_order(cycle: Cycle, run: ByQuantity) -> list[int] | None:
     load = run["power"] if np.isnan(run["torque"]).any() else run["torque"]
     if np.isnan(load).any():
         return None
-    groups = _groups(cycle)
+    groups = _modes_by_speed(cycle)
     if np.isnan(run["speed"]).any() or cycle.is_governed:
         groups, by_speed = [np.arange(len(load))], np.arange(len(load))
         if len(set(cycle.loads)) < len(load):
@@ -51,28 +51,30 @@ def fitting_order(cycle: Cycle, run: ByQuantity) -> list[int] | None:
     for group, logged in zip(groups, np.split(by_speed, ends[:-1]), strict=True):
         demanded = np.argsort(np.array(cycle.loads)[group], kind="stable")
         order[group[demanded]] = logged[np.argsort(load[logged], kind="stable")]
-    is_fitting = not misfits(cycle, {name: values[order] for name, values in run.items()})
+    is_fitting = not modes_off_pattern(cycle, {name: values[order] for name, values in run.items()})
     return [int(index) + 1 for index in order] if is_fitting else None
 
 
-def _rank(speed: float | str) -> float:
+def _speed_rank(speed: float | str) -> float:
+    """A speed of the cycle in %, or a number that puts a named speed in order."""
     return _RANK[speed] if isinstance(speed, str) else speed
 
 
-def _groups(cycle: Cycle) -> list[np.ndarray]:
-    """The modes of each speed, from the slowest."""
-    ranks = np.array([_rank(speed) for speed in cycle.speeds])
+def _modes_by_speed(cycle: Cycle) -> list[np.ndarray]:
+    """The indices of the modes at each of the cycle's speeds, from the slowest."""
+    ranks = np.array([_speed_rank(speed) for speed in cycle.speeds])
     return [np.flatnonzero(ranks == rank) for rank in np.unique(ranks)]
 
 
-def _loads_off(cycle: Cycle, run: ByQuantity) -> Iterator[tuple[int, str]]:
+def _wrong_loads(cycle: Cycle, run: ByQuantity) -> Iterator[tuple[int, str]]:
+    """The index and a description of each mode whose load does not fit the other modes."""
     by_torque = cycle.load_of != "rated_power" and np.isfinite(run["torque"]).any()
     load, share = run["torque" if by_torque else "power"], np.array(cycle.loads) / 100
-    groups = _groups(cycle)
+    groups = _modes_by_speed(cycle)
     if cycle.load_of != "torque_at_speed":
         groups = [np.arange(len(load))]
         if cycle.load_of == "rated_torque" and not by_torque:
-            share = share * [_rank(speed) / 100 for speed in cycle.speeds]
+            share = share * [_speed_rank(speed) / 100 for speed in cycle.speeds]
     groups = [group[(share[group] > 0) & np.isfinite(load[group])] for group in groups]
     if not (groups := sorted((each for each in groups if each.size), key=len, reverse=True)):
         return
@@ -103,8 +105,9 @@ def _full_load(load: Array, share: Array) -> float:
     return float(min(implied, key=lambda full: np.abs(load - full * share).sum()))
 
 
-def _speeds_off(cycle: Cycle, speed: Array) -> Iterator[tuple[int, str]]:
-    groups = [group[np.isfinite(speed[group])] for group in _groups(cycle)]
+def _wrong_speeds(cycle: Cycle, speed: Array) -> Iterator[tuple[int, str]]:
+    """The index and a description of each mode whose speed does not fit the other modes."""
+    groups = [group[np.isfinite(speed[group])] for group in _modes_by_speed(cycle)]
     # A governed engine may have no idle speed of its own.
     groups = [g for g in groups if g.size and not (cycle.is_governed and cycle.is_idle(g[0]))]
     if not groups:

@@ -21,11 +21,11 @@ _SPEED_TOLERANCE = 0.02  # twice what a mode may be off
 POWER_TOLERANCE = 0.03  # a mode's 2 % of torque and 1 % of speed
 _POWER_BULGE = 0.15  # how far the power at rated speed may lie below the highest
 _FAR_OFF = 0.15  # beyond those, where no limit depends on it
-_PEAK = 0.99  # the quantile of a series' power that stands for its highest, past any spike
+_PEAK = 0.99  # the quantile of a series' power that is taken as its highest, without spikes
 
 
 def map_advice(run: Run, cycle: Cycle) -> str:
-    """What to do about a test that is off its reference."""
+    """Advice for a test that does not follow its reference cycle."""
     declared, advice = run.settings.map, "[map] and cycle, or repeat the test."
     if declared and cycle.is_constant_speed and run.settings.max_power_kw is None:
         return f"If the loads follow a declared power, set max_power_kw. Else check {advice}"
@@ -39,7 +39,8 @@ def map_advice(run: Run, cycle: Cycle) -> str:
     )
 
 
-def off_rated_speed(run: Run, cycle: Cycle) -> Iterator[Finding]:
+def check_rated_speed(run: Run, cycle: Cycle) -> Iterator[Finding]:
+    """Warn if rated_speed_rpm is not the speed that the modes at rated speed ran at."""
     stated = run.settings.rated_speed_rpm
     if stated is None or cycle.weights is None or cycle.speed_of != "rated":
         return
@@ -56,7 +57,7 @@ def off_rated_speed(run: Run, cycle: Cycle) -> Iterator[Finding]:
         yield Finding("warning", "cycle_followed", f"{cause}. Correct it, or check cycle.")
 
 
-def off_rated_power(run: Run, weighting: Weighting) -> Iterator[Finding]:
+def check_rated_power(run: Run, weighting: Weighting) -> Iterator[Finding]:
     """A warning if the rated power in the settings does not suit the map or the test's load."""
     if not (stated := rated_power_kw(run.settings)):
         return
@@ -82,7 +83,7 @@ def off_rated_power(run: Run, weighting: Weighting) -> Iterator[Finding]:
 
 def power_range_kw(run: Run, weighting: Weighting) -> tuple[float, float]:
     """The least and the most rated power that an engine with the test's load can have."""
-    highest = _highest(column_values(weighting.frame, "power_kw"), weighting)
+    highest = _highest_power(column_values(weighting.frame, "power_kw"), weighting)
     if not (highest > 0 and (cycle := run.cycle) and cycle.speeds):
         return highest, np.inf
     if cycle.load_of != "torque_at_speed" and run.limits and run.limits.rules:
@@ -90,12 +91,13 @@ def power_range_kw(run: Run, weighting: Weighting) -> tuple[float, float]:
             LEAST_US_TORQUE_SHARE if regulation_of(run.settings) == "us" else 1
         )
     typical = typical_reference(cycle)
-    share = _highest(typical.power_kw, weighting) / typical.most["power"]
+    share = _highest_power(typical.power_kw, weighting) / typical.most["power"]
     # Only a cycle that comes near the highest power shows how high that is.
     return highest, highest / share / (1 - _POWER_BULGE) if share > 1 - _POWER_BULGE else np.inf
 
 
-def _highest(power: Array, weighting: Weighting) -> float:
+def _highest_power(power: Array, weighting: Weighting) -> float:
+    """The test's highest power, without a time series' spikes; 0 if there is none."""
     known = power[np.isfinite(power)]
     return float(np.quantile(known, _PEAK if weighting.is_integrated else 1)) if known.size else 0.0
 

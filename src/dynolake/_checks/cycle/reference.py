@@ -112,29 +112,10 @@ def _assess_governor(run: Run, rule: Requirement) -> Assessment:
     return f"The speed {seen[0]}, where {rule.source} allows {seen[1]} %. Check the governor."
 
 
+_HAS_REFERENCE = "An integrated cycle has a reference, and the load suits the declared power"
 REFERENCE_CHECKS = (
-    requirement_check(
-        "cycle_reference",
-        _assess_reference,
-        expects="an integrated cycle has a reference, and the load suits the declared power",
-        codes=("cycle_reference_not_shown",),
-    ),
-    requirement_check(
-        "test_speeds",
-        _assess_test_speeds,
-        expects="declared test speeds agree with the full-load curve",
-        needs="[map], and a cycle with a schedule",
-    ),
-    requirement_check(
-        "rated_power",
-        _assess_power_reserve,
-        expects="a constant-speed engine has no more than the allowed reserve of power",
-        needs="[map]",
-    ),
-    requirement_check(
-        "governed_speed",
-        _assess_governor,
-        expects="a constant-speed engine keeps its speed within the allowed droop",
-        needs="the engine's speed and load",
-    ),
+    requirement_check("cycle_reference", _assess_reference, expects=_HAS_REFERENCE),
+    requirement_check("test_speeds", _assess_test_speeds),
+    requirement_check("rated_power", _assess_power_reserve),
+    requirement_check("governed_speed", _assess_governor),
 )

@@ -1,8 +1,8 @@
 """How a requirement of a built-in limit set becomes a check."""
 
 from collections.abc import Callable
-from typing import Any
 
+from dynolake._calculation.cycles.definitions import built_in
 from dynolake._checks.check import Check
 from dynolake._checks.cycle.run import NO_VERDICT, Run
 from dynolake._checks.requirements.applicable import Requirement
@@ -19,13 +19,17 @@ Assessment = str | Finding | None
 def requirement_check(
     name: str,
     assess: Callable[[Run, Requirement], Assessment],
-    *,
-    expects: str,
-    needs: str = "a cycle result",
-    **fields: Any,
+    doubts: tuple[Doubt, ...] = NO_VERDICT,
+    expects: str = "",
 ) -> Check[Run]:
-    """A check that is made only where a requirement of the test names it. A breach voids the test,
-    unless `fields` gives other doubts."""
+    """A check that is made only where a requirement of the test names it.
+
+    Its texts are those of its entry in requirements.toml, with the figures of the first law there.
+    """
+    entry = built_in("requirements").get(name, {})
+    of_law = entry.get("stage-5") or entry.get("us")
+    entry = entry | of_law if isinstance(of_law, dict) else entry
+    expects = expects or entry["demand"].format_map(entry).removesuffix(".")
 
     def assessment(run: Run) -> Assessment:
         if name not in run.assessments:
@@ -40,12 +44,13 @@ def requirement_check(
 
     return Check(
         name=name,
-        expects=f"Under a built-in limit set, {expects}",
+        expects=f"{expects} (only under a built-in limit set, whose law sets the figures)",
+        codes=(name + NOT_SHOWN,),
         judge=findings,
-        needs=needs,
+        needs=entry.get("needs", "a cycle result"),
         is_possible=lambda run: assessment(run) is not None,
         applies=lambda _: False,
-        **{"doubts": NO_VERDICT} | fields,
+        doubts=doubts,
     )
 
 

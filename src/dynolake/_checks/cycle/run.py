@@ -17,7 +17,7 @@ from dynolake._calculation.cycles.dual_fuel import GasShare
 from dynolake._calculation.cycles.standards import Limits, limits_of
 from dynolake._calculation.cycles.validity.tracking import ByQuantity, feedback_of
 from dynolake._calculation.cycles.weighting import Weighting, weighting_of
-from dynolake._checks.cycle.pattern import misfits
+from dynolake._checks.cycle.pattern import modes_off_pattern
 from dynolake._checks.requirements.applicable import Requirement, applicable_requirements
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import Array, column_values
@@ -41,11 +41,12 @@ class Run:
         return self.test.settings
 
     def rows(self, table: str) -> list[dict[str, Any]]:
+        """The rows of one of the test's tables; none if it lacks that table."""
         return self.test.tables[table].to_dicts() if table in self.test.tables else []
 
     @cached_property
     def weighting(self) -> Weighting | None:
-        """None also for a composite, which has no readings of its own."""
+        """How the rows count in the cycle. None without a cycle, and for a composite."""
         return weighting_of(self.test.data, cycle_of(self.settings))
 
     @cached_property
@@ -66,7 +67,7 @@ class Run:
     @property
     def share(self) -> GasShare | None:
         """The gas's share of a dual-fuel engine's energy."""
-        return GasShare.of_summary(self.summary)
+        return GasShare.from_summary(self.summary)
 
     @cached_property
     def cycles_of_limits(self) -> list[Cycle]:
@@ -83,7 +84,8 @@ class Run:
 
     @cached_property
     def cycle(self) -> Cycle | None:
-        """As set. Bare weights that are those of a cycle of the limits stand for that cycle."""
+        """The test's cycle. Bare weights that are those of a cycle of the limits mean that
+        cycle."""
         named = cycle_of(self.settings)
         if not (named and named.weights and self.weighting and self.limits) or named.speeds:
             return named
@@ -92,7 +94,9 @@ class Run:
             for cycle in self.cycles_of_limits
             if are_same_weights(cycle.weights, named.weights)
         ]
-        return min(alike, key=lambda cycle: len(misfits(cycle, self.modes)), default=named)
+        return min(
+            alike, key=lambda cycle: len(modes_off_pattern(cycle, self.modes)), default=named
+        )
 
     @cached_property
     def modes(self) -> ByQuantity:
@@ -102,6 +106,7 @@ class Run:
         return {name: self.in_mode_order(values) for name, values in feedback.items()}
 
     def in_mode_order(self, values: Array) -> Array:
+        """The values of the test's modes in the cycle's order, with NaN for a missing mode."""
         assert self.weighting is not None
         by_mode = dict(zip(column_values(self.weighting.frame, "mode"), values, strict=True))
         count = len(self.weighting.cycle.weights or ())
@@ -109,6 +114,7 @@ class Run:
 
 
 def are_same_weights(one: tuple[float, ...] | None, other: tuple[float, ...] | None) -> bool:
+    """Whether two lists of weights are equal, apart from their scale and rounding."""
     if one is None or other is None or len(one) != len(other):
         return False
     differences = np.divide(one, sum(one)) - np.divide(other, sum(other))

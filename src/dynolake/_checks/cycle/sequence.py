@@ -6,7 +6,7 @@ from dynolake._alignment.exclusions import excluded_spans, is_within
 from dynolake._calculation.cycles.composite import cycle_span_s
 from dynolake._calculation.cycles.definitions import lasts_whole_cycle
 from dynolake._checks.cycle.requirement import MET, Assessment, not_shown, requirement_check
-from dynolake._checks.cycle.run import Run
+from dynolake._checks.cycle.run import NO_VERDICT, Run
 from dynolake._checks.requirements.applicable import Requirement
 from dynolake._model.frames import Array, column_values
 from dynolake._model.wording import mode_ranges
@@ -78,12 +78,19 @@ def _assess_stall(run: Run, rule: Requirement) -> Assessment:
     idle_rpm = run.settings.map.idle_rpm if run.settings.map else np.nanquantile(speed[is_due], 0.1)
     has_started = np.maximum.accumulate(is_due & (speed > 2 * _STALLED_SHARE * idle_rpm))
     is_stalled = is_due & has_started & (speed <= _STALLED_SHARE * idle_rpm)
-    if not is_stalled.any():
-        return MET
-    return (
-        f"The engine stalls at {time_s[is_stalled][0]:.0f} s, which voids the test "
-        f"({rule.source}). Repeat it."
-    )
+    if is_stalled.any():
+        moment = f"{time_s[is_stalled][0]:.0f} s"
+        return f"The engine stalls at {moment}, which voids the test ({rule.source}). Repeat it."
+    # Where the fuel meter is slow, a stall looks like a dropout of the speed, and is repaired.
+    for each in run.test.findings:
+        is_dropout = each.code == "dropout_readings" and "speed" in (each.channels or ())
+        if is_dropout and is_within(time_s[is_due], [each.span_s or spans[0]]).any():
+            message = (
+                "The speed reads zero during the cycle. If the engine stalled, the test is void "
+                f"({rule.source}). If only the reading was lost, accept no_stall."
+            )
+            return not_shown(rule.name, message, *NO_VERDICT, severity="warning")
+    return MET
 
 
 def _assess_soak(run: Run, rule: Requirement) -> Assessment:
@@ -150,35 +157,11 @@ def _assess_sampling_period(run: Run, rule: Requirement) -> Assessment:
     return message if is_chosen else not_shown(rule.name, message)
 
 
-SOAK = requirement_check(
-    "soak",
-    _assess_soak,
-    expects="the hot run follows the cold run after the prescribed soak",
-    needs="two validated runs with date and time in their logs, or in one log",
-)
-
+SOAK = requirement_check("soak", _assess_soak)
 SEQUENCE_CHECKS = (
-    requirement_check(
-        "whole_cycle", _assess_exclusions, expects="no time within the cycle is excluded"
-    ),
-    requirement_check(
-        "no_stall",
-        _assess_stall,
-        expects="the engine does not stall during the cycle",
-        needs="a time series with the engine's speed",
-    ),
+    requirement_check("whole_cycle", _assess_exclusions),
+    requirement_check("no_stall", _assess_stall),
     SOAK,
-    requirement_check(
-        "mode_length",
-        _assess_mode_length,
-        expects="the modes are run in their order, each for the prescribed time",
-        needs="a time series that covers the whole of each mode",
-    ),
-    requirement_check(
-        "sampling_period",
-        _assess_sampling_period,
-        expects="each mode is averaged over the prescribed time",
-        needs="a time series",
-        codes=("sampling_period_not_shown",),
-    ),
+    requirement_check("mode_length", _assess_mode_length),
+    requirement_check("sampling_period", _assess_sampling_period),
 )

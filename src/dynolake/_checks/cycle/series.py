@@ -26,13 +26,13 @@ _NOTABLE_PCT = 1.0
 _STATISTICS = {"see": "standard error", "r2": "r²", "ratio": "over the reference's"}
 
 
-def off_schedule(run: Run, weighting: Weighting) -> Iterator[Finding]:
-    """The first of these that the log is: too short, of another shape, outside the tolerances, too
-    slowly logged, or too long."""
+def check_schedule(run: Run, weighting: Weighting) -> Iterator[Finding]:
+    """Warn of the first of these that the log is: too short, of another shape, outside the
+    tolerances, too slowly logged, or too long."""
     cycle, frame = weighting.cycle, weighting.frame
     statistics = run.rows("cycle_validation")
     if cycle.length_s is None:
-        yield from off_regression(statistics, map_advice(run, cycle))
+        yield from check_regression(statistics, map_advice(run, cycle))
         return
     logged_s = 3600 * float(weighting.hours.sum()) / weighting.share_of_test
     slack_s = cycle.length_s * LENGTH_TOLERANCE_PCT / 100
@@ -41,7 +41,7 @@ def off_schedule(run: Run, weighting: Weighting) -> Iterator[Finding]:
     is_short = logged_s < cycle.length_s - slack_s
     tracking = None if is_short else shape_tracking(frame, cycle)
     is_valid = bool(statistics and run.settings.map) and all(row["is_met"] for row in statistics)
-    unlike = _unlike(tracking, cycle) if tracking and not is_valid else None
+    unlike = _weak_correlations(tracking, cycle) if tracking and not is_valid else None
     if is_short or unlike:
         cause = f"The log does not follow the {cycle.name}: {unlike}" if unlike else lengths
         advice = _other_cycle_or_clock(weighting, logged_s) or (
@@ -49,12 +49,12 @@ def off_schedule(run: Run, weighting: Weighting) -> Iterator[Finding]:
         )
         yield Finding("warning", "cycle_followed", f"{cause}. {advice}", doubts=NO_VERDICT)
         return
-    span = _span(tracking) if tracking and tracking.likeness() else None
+    span = _cycle_span(tracking) if tracking and tracking.correlations() else None
     findings = [
-        *(_cut_off(weighting, span, slack_s) if span else ()),
-        *off_regression(statistics, map_advice(run, cycle)),
-        *_too_slow(weighting),
-        *(_beyond(run, weighting, span) if span else ()),
+        *(_check_start_and_end(weighting, span, slack_s) if span else ()),
+        *check_regression(statistics, map_advice(run, cycle)),
+        *_check_sample_rate(weighting),
+        *(_check_time_outside_cycle(run, weighting, span) if span else ()),
     ]
     read_s = 3600 * weighting.hours[_is_kept(run, weighting)].sum()
     if span is None and read_s > cycle.length_s + slack_s:
@@ -63,16 +63,18 @@ def off_schedule(run: Run, weighting: Weighting) -> Iterator[Finding]:
     yield from findings[:1]
 
 
-def off_regression(statistics: list[dict[str, Any]], advice: str) -> Iterator[Finding]:
+def check_regression(statistics: list[dict[str, Any]], advice: str) -> Iterator[Finding]:
+    """Warn of the regression statistics that are outside their tolerances."""
     if failed := [row for row in statistics if not row["is_met"]]:
         message = (
             f"The engine did not follow the reference cycle ({failed[0]['source']}): "
-            f"{listed(map(_in_words, failed), 4)}. {advice}"
+            f"{listed(map(_describe_statistic, failed), 2)}. {advice}"
         )
         yield Finding("warning", "cycle_followed", message, doubts=NO_VERDICT)
 
 
-def _in_words(row: dict[str, Any]) -> str:
+def _describe_statistic(row: dict[str, Any]) -> str:
+    """A failed statistic with its bound, such as `speed slope is 0.93 (at least 0.95)`."""
     name, unit = _STATISTICS.get(row["statistic"], row["statistic"]), f" {row['unit']}".rstrip()
     bound = (
         f"at least {row['low']:.4g}" if row["value"] < row["low"] else f"at most {row['high']:.4g}"
@@ -80,30 +82,33 @@ def _in_words(row: dict[str, Any]) -> str:
     return f"{row['quantity']} {name} is {row['value']:.4g}{unit} ({bound})"
 
 
-def _unlike(tracking: Tracking, cycle: Cycle) -> str | None:
-    likeness = {name: max(r, 0) ** 2 for name, r in tracking.likeness().items()}
+def _weak_correlations(tracking: Tracking, cycle: Cycle) -> str | None:
+    """A description of the correlations with the cycle that are too low; None if none is."""
+    correlations = {name: max(r, 0) ** 2 for name, r in tracking.correlations().items()}
     weak = [
         f"r² of {name} is {r2:.2f} (at least {LEAST_R2[name]:.2f})"
-        for name, r2 in likeness.items()
+        for name, r2 in correlations.items()
         if r2 < LEAST_R2[name] and not (name == "speed" and cycle.is_governed)
     ]
     return listed(weak) or None
 
 
-def _follows(weighting: Weighting, cycle: Cycle, stretch: float = 1.0) -> bool:
+def _has_shape_of(weighting: Weighting, cycle: Cycle, stretch: float = 1.0) -> bool:
+    """Whether the log has the cycle's shape once its times are multiplied by `stretch`."""
     frame = weighting.frame.with_columns(weighting.frame["time_s"] * stretch)
     tracking = shape_tracking(frame, cycle)
-    return bool(tracking and tracking.likeness() and not _unlike(tracking, cycle))
+    return bool(tracking and tracking.correlations() and not _weak_correlations(tracking, cycle))
 
 
 def _other_cycle_or_clock(weighting: Weighting, logged_s: float) -> str | None:
+    """Advice if the log is another cycle, or the right one with a wrong time unit."""
     cycle = weighting.cycle
     for other in built_in_cycles(weighted=False):
         is_as_long = abs(logged_s / (other.length_s or np.inf) - 1) < 2 * LENGTH_TOLERANCE_PCT / 100
-        if is_as_long and other.name != cycle.name and _follows(weighting, other):
+        if is_as_long and other.name != cycle.name and _has_shape_of(weighting, other):
             return f"It looks like the {other.name}. Check cycle."
     assert cycle.length_s is not None
-    if logged_s > 0 and _follows(weighting, cycle, cycle.length_s / logged_s):
+    if logged_s > 0 and _has_shape_of(weighting, cycle, cycle.length_s / logged_s):
         return (
             f"It has the cycle's shape, but takes {logged_s / cycle.length_s:.3g} times as long. "
             "Check the unit of its time, or its sample rate."
@@ -111,13 +116,16 @@ def _other_cycle_or_clock(weighting: Weighting, logged_s: float) -> str | None:
     return None
 
 
-def _span(tracking: Tracking) -> tuple[float, float]:
+def _cycle_span(tracking: Tracking) -> tuple[float, float]:
+    """The log's times at which the cycle starts and ends."""
     first, last = tracking.reference.time_s[[0, -1]] + tracking.shift_s
     return float(first), float(last)
 
 
-def _cut_off(weighting: Weighting, span: tuple[float, float], slack_s: float) -> Iterator[Finding]:
-    """A log that is long enough, but began late or ended early."""
+def _check_start_and_end(
+    weighting: Weighting, span: tuple[float, float], slack_s: float
+) -> Iterator[Finding]:
+    """Warn of a log that is long enough, but began late or ended early."""
     time = column_values(weighting.frame, "time_s")
     trimmed_s = 3600 * weighting.hours.sum() * (1 / weighting.share_of_test - 1)
     lacking_s, end = max((time[0] - span[0], "first"), (span[1] - time[-1], "last"))
@@ -129,7 +137,8 @@ def _cut_off(weighting: Weighting, span: tuple[float, float], slack_s: float) ->
         yield Finding("warning", "cycle_followed", message, doubts=NO_VERDICT)
 
 
-def _too_slow(weighting: Weighting) -> Iterator[Finding]:
+def _check_sample_rate(weighting: Weighting) -> Iterator[Finding]:
+    """Warn of a transient that is logged too slowly to show its peaks."""
     step_s = 3600 * float(np.median(weighting.hours))
     if step_s > _SLOWEST_STEP_S and not weighting.cycle.is_steady:
         message = (
@@ -144,8 +153,10 @@ def _is_kept(run: Run, weighting: Weighting) -> Any:
     return ~is_within(column_values(weighting.frame, "time_s"), excluded_spans(run.test.findings))
 
 
-def _beyond(run: Run, weighting: Weighting, span: tuple[float, float]) -> Iterator[Finding]:
-    """What was logged before and after the cycle counts in the results; this says by how much."""
+def _check_time_outside_cycle(
+    run: Run, weighting: Weighting, span: tuple[float, float]
+) -> Iterator[Finding]:
+    """Say how much the time that was logged before and after the cycle moves the results."""
     time = column_values(weighting.frame, "time_s")
     is_outside = ((time < span[0] - 1) | (time > span[1] + 1)) & _is_kept(run, weighting)
     if not is_outside.any():

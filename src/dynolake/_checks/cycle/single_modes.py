@@ -22,7 +22,8 @@ _ESC_MODES = 13
 def interpolated_g_kwh(
     speed_rpm: float, torque_nm: float, speeds: Array, torques: Array, results: Array
 ) -> float:
-    """The ESC's E_Z †, from the modes around it: a row for each load, a column for each speed."""
+    """Interpolate the ESC's g/kWh to a speed and torque (E_Z †). The arrays have a row for each
+    load and a column for each speed."""
     at_torque, at_result = (
         [np.interp(speed_rpm, at, row) for at, row in zip(speeds, grid, strict=True)]
         for grid in (torques, results)
@@ -51,30 +52,33 @@ def control_points(run: Run) -> dict[int, float]:
     return found
 
 
-def _above_neighbors(run: Run) -> Iterator[Finding]:
+def _check_control_points(run: Run) -> Iterator[Finding]:
+    """Warn of ESC control points whose NOx is too far above that of the modes around them."""
     found = control_points(run)
     if above := {mode: pct for mode, pct in found.items() if pct > _CONTROL_EXCESS_PCT}:
-        told = listed(f"mode {mode} is {pct:.1f} %" for mode, pct in above.items())
+        described = listed(f"mode {mode} is {pct:.1f} %" for mode, pct in above.items())
         message = (
-            f"Of the ESC's control points, {told} above the NOx of the modes around it, where "
+            f"Of the ESC's control points, {described} above the NOx of the modes around it, where "
             f"{_CONTROL_EXCESS_PCT} % ‡ is allowed."
         )
         yield Finding("warning", "nox_control_points", message, mode=min(above), doubts=_FAILS)
 
 
-def _has_cap(run: Run) -> bool:
+def _has_mode_cap(run: Run) -> bool:
+    """Whether the limits cap single modes, and the test has modes with NOx."""
     is_weighted = run.weighting is not None and not run.weighting.is_integrated
     is_capped = run.limits is not None and "mode_cap" in run.limits.rules.get("traits", ())
     return is_capped and is_weighted and "nox_g_kwh" in run.test.data.columns
 
 
-def _above_cap(run: Run) -> Iterator[Finding]:
+def _check_mode_cap(run: Run) -> Iterator[Finding]:
+    """Warn of modes whose NOx is above the cap of IMO Tier III."""
     assert run.limits and run.weighting
     limit, capped = run.limits.g_kwh["nox"], capped_modes(run.weighting)
     if above := {mode: nox for mode, nox in capped.items() if compliance.is_above_cap(nox, limit)}:
-        told = listed(f"{nox:.2f} g/kWh in mode {mode}" for mode, nox in above.items())
+        described = listed(f"{nox:.2f} g/kWh in mode {mode}" for mode, nox in above.items())
         message = (
-            f"NOx is {told}. Under Tier III no mode may exceed {compliance.MODE_CAP} times the "
+            f"NOx is {described}. Under Tier III no mode may exceed {compliance.MODE_CAP} times the "
             f"limit, {compliance.MODE_CAP * limit:.3g} g/kWh (NOx Technical Code 3.1.4)."
         )
         yield Finding("warning", "mode_cap", message, mode=min(above), doubts=_FAILS)
@@ -84,9 +88,9 @@ MODE_CAP: Check[Run] = Check(
     name="mode_cap",
     expects="No mode above 10 % load has more than 1.5 times the NOx limit of IMO Tier III "
     "(NOx Technical Code 3.1.4)",
-    judge=_above_cap,
+    judge=_check_mode_cap,
     needs="a weighted cycle with NOx",
-    is_possible=_has_cap,
+    is_possible=_has_mode_cap,
     applies=lambda settings: "mode_cap" in built_in_rules(settings).get("traits", ()),
 )
 
@@ -94,7 +98,7 @@ CONTROL_POINTS: Check[Run] = Check(
     name="nox_control_points",
     expects=f"An ESC's modes after the 13th have at most {_CONTROL_EXCESS_PCT} % ‡ more NOx than "
     "the modes around them",
-    judge=_above_neighbors,
+    judge=_check_control_points,
     needs="further modes within the control area",
     is_possible=lambda run: bool(run.limits and run.limits.rules and control_points(run)),
     applies=lambda _: False,

@@ -9,7 +9,8 @@ from dynolake._calculation.cycles.definitions import cycle_of
 from dynolake._calculation.cycles.weighting import weighting_of
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import Array, column_values
-from dynolake._model.wording import listed
+from dynolake._model.wording import mode_ranges
+from dynolake._signals.statistics import weighted_mean
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.settings import Settings
 
@@ -21,13 +22,14 @@ _COLUMNS = frozenset(each.column for each in CHANNELS.values() if each.family ==
 
 
 def concerns_sampling(test: EngineTest) -> bool:
-    """False for a plain test of raw exhaust, which then pays for none of these checks."""
+    """Whether the test has a tunnel, a background or particles, and so needs these checks."""
     settings = test.settings
     is_set = settings.is_dilute or settings.background or settings.pm or settings.pn
     return bool(is_set) or not _COLUMNS.isdisjoint(test.data.columns)
 
 
 def has_filter(settings: Settings) -> bool:
+    """Whether the settings give a weighed PM filter."""
     return settings.pm is not None and settings.pm.is_weighed
 
 
@@ -45,6 +47,7 @@ class Sampled:
         return column in self.frame.columns
 
     def __getitem__(self, column: str) -> Array:
+        """A column's values; NaN if the test lacks it."""
         return column_values(self.frame, column)
 
     def kg(self, column: str) -> Array:
@@ -54,13 +57,13 @@ class Sampled:
 
     @cached_property
     def _flow_weights(self) -> Array:
+        """Each row's hours, times the tunnel's flow where that is known."""
         flow = self["dilute_exhaust_kg_h"]
         return self.hours * flow if np.isfinite(flow).any() else self.hours
 
-    def in_tunnel(self, values: Array) -> float:
+    def flow_weighted_mean(self, values: Array) -> float:
         """The mean weighted by time and by the tunnel's flow; NaN where there is no value."""
-        weights = np.nan_to_num(self._flow_weights) * np.isfinite(values)
-        return float(np.nansum(values * weights) / weights.sum())
+        return weighted_mean(values, self._flow_weights)
 
     def share_of(self, rows: Rows) -> float:
         """The share of the test in those rows, without gaps, which have their own finding."""
@@ -74,5 +77,4 @@ class Sampled:
             return f"{100 * self.share_of(rows):.0f} % of the test"
         if rows.all() and len(rows) > 1:
             return "every mode"
-        modes = self.frame["mode"].filter(rows)
-        return f"mode{'s' * (len(modes) > 1)} {listed(modes)}"
+        return mode_ranges(self.frame["mode"].filter(rows))

@@ -18,24 +18,28 @@ from dynolake.schemas.species import ALL_SPECIES, WET_GASES
 _AIR_CO2_PCT = 0.042
 _IN_AIR = {"co2": (0.03, 0.15), "co": (-1, 20), "hc": (-1, 15), "ch4": (-1, 10), "h2": (-10, 50)}
 _OTHERS_IN_AIR = (-1, 2)
-"""What the air of a test cell can hold, in each channel's unit: several times what is usual."""
+"""What the air of a test cell can contain, in each channel's unit: several times what is usual."""
 _BACKGROUND_VARIES = 0.2
 """An engine burns some of its intake air's HC and CO, and the air changes during a test."""
 _BAG_AGREEMENT_PCT = 5.0
 """Twice an analyzer's usual uncertainty."""
 
 
-def _own(gas: str, doubt: Doubt) -> tuple[Doubt, ...]:
-    """The doubt on each result that rests on a gas. In a tunnel, CO2 bears on no other."""
+def _doubts_on_gas(gas: str, doubt: Doubt) -> tuple[Doubt, ...]:
+    """The doubt for each result that depends on a gas. In a tunnel, CO2 affects no other."""
     return (replace(doubt, species=gas),) if gas == "co2" else through_channels([gas], doubt)
 
 
-def _one_background(test: Sampled, gas: str) -> Iterator[Finding]:
+def _check_gas_background(test: Sampled, gas: str) -> Iterator[Finding]:
+    """Warn of a gas's background that is above the sample, or impossible for air."""
     name, unit, analyzer = species_name(gas), CHANNELS[gas].unit, ALL_SPECIES[gas].analyzer
     assert analyzer is not None
     in_air = test[gas_column(gas, "background")]
-    level, taken = test.in_tunnel(in_air), test.in_tunnel(in_air * test["dilution_air_share"])
-    sample = test.in_tunnel(test[gas_column(gas, "wet")])
+    level, taken = (
+        test.flow_weighted_mean(in_air),
+        test.flow_weighted_mean(in_air * test["dilution_air_share"]),
+    )
+    sample = test.flow_weighted_mean(test[gas_column(gas, "wet")])
     net, (low, high) = sample - taken, _IN_AIR.get(gas, _OTHERS_IN_AIR)
     if net < -max(analyzer.floor, _BACKGROUND_VARIES * taken) and taken > 0:
         yield Finding(
@@ -43,7 +47,7 @@ def _one_background(test: Sampled, gas: str) -> Iterator[Finding]:
             "background",
             f"The background of {name}, {level:.3g} {unit}, is above the sample's {sample:.3g} "
             f"{unit}, so the result is below zero. Check their units, and for a swap.",
-            doubts=_own(gas, Doubt(truth="higher")),
+            doubts=_doubts_on_gas(gas, Doubt(truth="higher")),
         )
     elif level < low or level > high:
         wrong = taken if level > high else _AIR_CO2_PCT * (gas == "co2") - taken
@@ -51,33 +55,40 @@ def _one_background(test: Sampled, gas: str) -> Iterator[Finding]:
         yield Finding(
             "warning",
             "background",
-            f"The background of {name} is {level:.3g} {unit}, where air holds {max(low, 0):g} to "
+            f"The background of {name} is {level:.3g} {unit}, where air has {max(low, 0):g} to "
             f"{high:g}. Check its unit, and the dilution air's intake for exhaust.",
-            doubts=_own(gas, Doubt(size_pct=size, truth="higher" if level > high else "lower")),
+            doubts=_doubts_on_gas(
+                gas, Doubt(size_pct=size, truth="higher" if level > high else "lower")
+            ),
         )
 
 
-def _background(test: Sampled) -> Iterator[Finding]:
+def _check_backgrounds(test: Sampled) -> Iterator[Finding]:
+    """Check each gas's background, and name the gases that have none."""
     read = [gas for gas in WET_GASES if gas != "o2" and gas_column(gas, "wet") in test]
     missing = [gas for gas in read if gas_column(gas, "background") not in test]
     for gas in read:
         if gas not in missing:
-            yield from _one_background(test, gas)
+            yield from _check_gas_background(test, gas)
     if missing:
         doubts: tuple[Doubt, ...] = ()
         if "co2" in missing:
-            size = min(100 * _AIR_CO2_PCT / abs(test.in_tunnel(test["co2_wet_pct"]) or 1e-9), 100.0)
+            size = min(
+                100 * _AIR_CO2_PCT / abs(test.flow_weighted_mean(test["co2_wet_pct"]) or 1e-9),
+                100.0,
+            )
             doubts = (Doubt("co2", size, "lower"),)
         yield Finding(
             "warning" if doubts else "info",
             "background",
             f"There is no background for {listed(map(species_name, missing))}, so what the "
-            'dilution air held is in the result. Give it, as in [background] co2 = "420 ppm".',
+            'dilution air contained is in the result. Give it, as in [background] co2 = "420 ppm".',
             doubts=doubts,
         )
 
 
-def _bags(test: Sampled) -> Iterator[Finding]:
+def _check_bags(test: Sampled) -> Iterator[Finding]:
+    """Warn of bags that the EU does not allow, or that disagree with the logged reading."""
     bagged = list(test.settings.bag)
     if test.is_series and test.data.modes is None:
         yield Finding(
@@ -99,25 +110,27 @@ def _bags(test: Sampled) -> Iterator[Finding]:
         channel, analyzer = CHANNELS[gas], ALL_SPECIES[gas].analyzer
         assert analyzer is not None
         logged = test[f"{gas}_continuous"]
-        bag = test.in_tunnel(np.where(np.isfinite(logged), test[channel.column], np.nan))
-        mean = test.in_tunnel(logged)
+        bag = test.flow_weighted_mean(np.where(np.isfinite(logged), test[channel.column], np.nan))
+        mean = test.flow_weighted_mean(logged)
         if abs(mean - bag) > max(_BAG_AGREEMENT_PCT / 100 * abs(bag), analyzer.floor):
-            net = bag - np.nan_to_num(test.in_tunnel(test[f"background_{channel.column}"]))
+            net = bag - np.nan_to_num(test.flow_weighted_mean(test[f"background_{channel.column}"]))
             size = 100 * abs(mean - bag) / net if net > 0 else None
             yield Finding(
                 "warning",
                 "bags",
-                f"The bag holds {bag:.4g} {channel.unit} of {species_name(gas)}, but the logged "
+                f"The bag has {bag:.4g} {channel.unit} of {species_name(gas)}, but the logged "
                 f"reading averages {mean:.4g}. The bag is used. Check it for a leak, and its unit.",
-                doubts=_own(gas, Doubt(size_pct=size, truth="higher" if mean > bag else "lower")),
+                doubts=_doubts_on_gas(
+                    gas, Doubt(size_pct=size, truth="higher" if mean > bag else "lower")
+                ),
             )
 
 
 GAS_CHECKS: tuple[Check[Sampled], ...] = (
     Check(
         name="background",
-        expects="CO2 has a background, and each is one that air can hold and not above the sample",
-        judge=_background,
+        expects="CO2 has a background, and each is one that air can have and not above the sample",
+        judge=_check_backgrounds,
         needs="a gas that was read in the tunnel",
         is_possible=lambda test: test.settings.is_dilute and bool(test.data.basis),
         applies=lambda settings: settings.is_dilute,
@@ -126,7 +139,7 @@ GAS_CHECKS: tuple[Check[Sampled], ...] = (
         name="bags",
         expects=f"A bag is within {_BAG_AGREEMENT_PCT:g} % of the same gas's logged reading, if "
         "any, and in the EU does not give HC or NOx",
-        judge=_bags,
+        judge=_check_bags,
         needs="[bag]",
         is_possible=lambda test: bool(test.settings.bag),
         applies=lambda _: False,

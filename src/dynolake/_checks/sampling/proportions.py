@@ -31,10 +31,12 @@ _NO_VALID_PM = (Doubt("pm", truth="unknown"),)
 
 
 def _is_weighted(settings: Settings) -> bool:
+    """Whether the test's cycle weights modes."""
     return (cycle := cycle_of(settings)) is not None and cycle.weights is not None
 
 
 def _has_one_filter(settings: Settings) -> bool:
+    """Whether a single filter sampled the whole test."""
     return settings.pm is not None and settings.pm.is_weighed and not settings.pm.is_by_mode
 
 
@@ -52,25 +54,27 @@ def _flow_pairs(test: Sampled) -> Iterator[tuple[str, Array, Array, Array]]:
             yield names, test["time_s"][known], sample[known], total[known]
 
 
-def _closest(misses: Array) -> NDArray[np.intp]:
-    """The points that remain once the allowed share of the worst is dropped."""
+def _without_outliers(misses: Array) -> NDArray[np.intp]:
+    """The indices that remain once the allowed share of the largest misses is dropped."""
     return np.argsort(abs(misses))[: len(misses) - int(_DROPPED_SHARE * len(misses))]
 
 
 def _residuals(sample: Array, total: Array) -> Array:
+    """The sample flow's differences from its best line through zero over the total flow."""
     return np.asarray(sample - total * (sample @ total) / (total @ total))
 
 
 def _standard_error_pct(sample: Array, total: Array) -> float:
     """The scatter about a line through zero, in % of the mean sample, with
     N - 1 degrees of freedom ‡."""
-    kept = _closest(_residuals(sample, total))
+    kept = _without_outliers(_residuals(sample, total))
     residuals = _residuals(sample[kept], total[kept])
     return float(100 * np.sqrt(residuals @ residuals / (len(kept) - 1)) / abs(sample[kept].mean()))
 
 
 def _is_steady(flow: Array) -> bool:
-    kept = flow[_closest(flow - np.median(flow))]
+    """Whether a flow stays near enough to its mean to count as constant."""
+    kept = flow[_without_outliers(flow - np.median(flow))]
     return bool(100 * abs(kept / kept.mean() - 1).max() <= _STEADY_PCT)
 
 
@@ -116,12 +120,14 @@ def _judge_eu_partial_flow(time_s: Array, sample: Array, exhaust: Array) -> Find
     return Finding("info", "proportional_sampling_not_shown", message, doubts=())
 
 
-def _has_weights(test: Sampled) -> bool:
+def _has_effective_weights(test: Sampled) -> bool:
+    """Whether several modes share one filter, and each one's sampled amount is known."""
     is_shared = "filter_mode_sample" in test and "filter_is_own" not in test
     return is_shared and test.weighting is not None and not test.is_series
 
 
-def _weights(test: Sampled) -> Iterator[Finding]:
+def _check_effective_weights(test: Sampled) -> Iterator[Finding]:
+    """Warn of modes whose share of a single filter is not their weight in the cycle."""
     assert test.weighting is not None
     sample, flow, weights = test["filter_mode_sample"], test["dilute_exhaust_kg_h"], test.hours
     effective = eu_dilution.effective_weight(
@@ -164,9 +170,9 @@ PROPORTION_CHECKS: tuple[Check[Sampled], ...] = (
         name="filter_weights",
         expects=f"On one filter for all modes, each mode's effective weight is within "
         f"{_WEIGHT_TOLERANCE:g} of the cycle's (Regulation (EU) 2017/654, Annex VII 2.4.2)",
-        judge=_weights,
+        judge=_check_effective_weights,
         needs="one filter over a weighted cycle, and what each mode gave to it",
-        is_possible=_has_weights,
+        is_possible=_has_effective_weights,
         applies=lambda settings: _is_weighted(settings) and _has_one_filter(settings),
         doubts=_NO_VALID_PM,
     ),

@@ -23,17 +23,20 @@ _STRAY_SHARE = 0.02
 """Of a time series: a flow controller overshoots for a moment."""
 
 
-def _finding(message: str, doubts: tuple[Doubt, ...] | None = None) -> Finding:
+def _dilution_warning(message: str, doubts: tuple[Doubt, ...] | None = None) -> Finding:
     return Finding("warning", "dilution", message, doubts=doubts)
 
 
-def _raw_declared(test: Sampled) -> Iterator[Finding]:
+def _check_raw_sampling(test: Sampled) -> Iterator[Finding]:
+    """Find gases that look diluted, or backgrounds that are unused, in a test of raw exhaust."""
     has_background = bool(test.settings.background.keys() & GASES)
-    has_tunnel = test.in_tunnel(test.kg("dilute_kg_h") / test["exhaust_kg_h"]) > _FULL_FLOW_SHARE
-    co2 = test.in_tunnel(np.where(test["power_kw"] > 0, test["co2_wet_pct"], np.nan))
+    has_tunnel = (
+        test.flow_weighted_mean(test.kg("dilute_kg_h") / test["exhaust_kg_h"]) > _FULL_FLOW_SHARE
+    )
+    co2 = test.flow_weighted_mean(np.where(test["power_kw"] > 0, test["co2_wet_pct"], np.nan))
     makes_co2 = all(fuel.carbon_mol_kg for fuel in fuels_of(test.settings))
     if (has_background or has_tunnel) and makes_co2 and co2 < _LEAST_RAW_CO2_PCT:
-        yield _finding(
+        yield _dilution_warning(
             f"CO2 averages only {co2:.2g} % under load, as in a tunnel, but the gases are "
             'calculated as raw exhaust. If they were read in the tunnel, set sampling = "dilute".'
         )
@@ -42,7 +45,8 @@ def _raw_declared(test: Sampled) -> Iterator[Finding]:
         yield Finding("info", "setting_not_used", message)
 
 
-def _flows(test: Sampled) -> Iterator[Finding]:
+def _check_tunnel_flows(test: Sampled) -> Iterator[Finding]:
+    """Warn of tunnel flows that are impossible, or give a dilution that no tunnel has."""
     doubts = None if test.settings.is_dilute else (Doubt("pm"), Doubt("pn"))
     total, air, exhaust = test.kg("dilute_kg_h"), test.kg("dilution_air_kg_h"), test["exhaust_kg_h"]
     is_partial = "partial_ratio" in test
@@ -52,37 +56,40 @@ def _flows(test: Sampled) -> Iterator[Finding]:
     ):
         if test.share_of(rows) > _STRAY_SHARE * test.is_series:
             remedy = "Check the flows' units, and that they are not swapped or another tunnel's."
-            yield _finding(f"In {test.place(rows)}, {what}, the tunnel's total. {remedy}", doubts)
+            yield _dilution_warning(
+                f"In {test.place(rows)}, {what}, the tunnel's total. {remedy}", doubts
+            )
             return
-    if np.isnan(exhaust_share := test.in_tunnel(1 - air / total)):
-        exhaust_share = test.in_tunnel(exhaust / test["dilute_exhaust_kg_h"])
+    if np.isnan(exhaust_share := test.flow_weighted_mean(1 - air / total)):
+        exhaust_share = test.flow_weighted_mean(exhaust / test["dilute_exhaust_kg_h"])
     if exhaust_share > 1 / _RATIOS[0] or exhaust_share < 1 / _RATIOS[1]:
-        yield _finding(
+        yield _dilution_warning(
             f"By the flows, the exhaust is diluted {np.reciprocal(exhaust_share):,.1f} times, "
             f"where a tunnel works between {_RATIOS[0]:g} and {_RATIOS[1]:g}. Check their units.",
             doubts,
         )
 
 
-def _judge(test: Sampled) -> Iterator[Finding]:
-    co2 = test.in_tunnel(test["co2_wet_pct"])
+def _check_dilution(test: Sampled) -> Iterator[Finding]:
+    """Check that the CO2 and the flows show the dilution that the settings declare."""
+    co2 = test.flow_weighted_mean(test["co2_wet_pct"])
     if not test.settings.is_dilute:
-        yield from _raw_declared(test)
+        yield from _check_raw_sampling(test)
     elif co2 > _MOST_DILUTE_CO2_PCT:
-        yield _finding(
+        yield _dilution_warning(
             f"CO2 averages {co2:.1f} %, as in raw exhaust, but is multiplied by the tunnel's flow. "
             'If the gases were read before the tunnel, remove sampling = "dilute".'
         )
         return
     if "dilute_exhaust_kg_h" in test:
-        yield from _flows(test)
+        yield from _check_tunnel_flows(test)
     unknown = test["dilution_air_share"] == 0
     if test.settings.background.keys() - {"humidity"} and test.share_of(unknown) > _STRAY_SHARE:
         message = (
             f"In {test.place(unknown)}, no background is subtracted, as the share of dilution air "
             "is unknown. That needs co2 in the tunnel, dilution_air_flow or exhaust_flow."
         )
-        yield _finding(message, (Doubt(truth="lower"),))
+        yield _dilution_warning(message, (Doubt(truth="lower"),))
 
 
 DILUTION: Check[Sampled] = Check(
@@ -90,7 +97,7 @@ DILUTION: Check[Sampled] = Check(
     expects=f"CO2 averages below {_MOST_DILUTE_CO2_PCT:g} % in a tunnel and above "
     f"{_LEAST_RAW_CO2_PCT:g} % in raw exhaust, and the flows dilute it {_RATIOS[0]:g} to "
     f"{_RATIOS[1]:g} times",
-    judge=_judge,
+    judge=_check_dilution,
     needs="dilute_flow",
     is_possible=lambda test: has_flow("dilute", test) or bool(test.settings.background),
     applies=lambda settings: settings.is_dilute,

@@ -28,7 +28,7 @@ from dynolake._report.tables.grids import (
     words,
 )
 
-_SOURCES = {"stated": "stated", "estimated": "from smoke"}
+_SOURCES = {"stated": "stated", "logged": "as logged", "estimated": "from smoke"}
 _RATES_A_TABLE = 6
 
 
@@ -42,32 +42,34 @@ def result_figures(result: Row) -> tuple[str, str]:
 
 
 def limit_of(result: Row) -> tuple[float | None, str]:
+    """A result's limit and the unit that it is written in."""
     if result["limit_value"] is None:
         return result["limit_g_kwh"], "g/kWh"
     return result["limit_value"], result["limit_unit"]
 
 
 def is_adjusted(result: Row) -> bool:
-    """Whether the figure held against the limit is another than the measured result."""
+    """Whether the figure that is compared with the limit differs from the measured result."""
     judged, value = result["judged_value"], specific(result)[0]
     return judged is not None and value is not None and abs(judged - value) > 1e-9 * abs(value)
 
 
 def judged_figure(result: Row) -> str:
-    """With the digits that its regulation rounds to."""
+    """The judged result as text, with the digits that its regulation rounds to."""
     value, step = result["judged_value"], result["rounded_to"]
     if value is None or not step:
         return with_uncertainty(value, None, limit=result["limit_value"])[0]
     return short(value) if step > 1 else f"{value:z.{round(-math.log10(step))}f}"
 
 
-def _total(result: Row) -> float | None:
+def _mass_or_count(result: Row) -> float | None:
+    """A result's total mass, or for PN its count."""
     total: float | None = result["mass_g"] if result["count"] is None else result["count"]
     return total
 
 
 def cycle_answer(result: Row, *, with_reason: bool = True) -> tuple[str, str]:
-    """The species, and its result against its limit in a sentence."""
+    """The species' name, and a sentence with its result, limit and verdict."""
     (value, _, unit), shown = specific(result), result_figures(result)
     if value is not None:
         answer = " ".join(filter(None, (*shown, unit)))
@@ -86,6 +88,7 @@ def cycle_answer(result: Row, *, with_reason: bool = True) -> tuple[str, str]:
 
 
 def cycle_table(record: Record) -> Grid:
+    """The table of the cycle results, with their limits and verdicts."""
     results = record.cycle_results
     units = {specific(row)[2] for row in results}
     limit_units = {limit_of(row)[1] for row in results if is_limited(row)}
@@ -131,7 +134,7 @@ def cycle_table(record: Record) -> Grid:
             Field("Verdict", "", verdict, is_text=True),
             number("Highest mode", "g/kWh", "highest_mode_g_kwh"),
             number("Per distance", "g/km", "g_km"),
-            Field(*total, lambda row: Cell(figure(_total(row)))),
+            Field(*total, lambda row: Cell(figure(_mass_or_count(row)))),
             number("Work", "kWh", "work_kwh"),
             *([covered] if is_short else []),
         ),
@@ -148,6 +151,7 @@ def verdict_reasons(results: list[Row], note: str | None = None) -> list[tuple[s
 
 
 def cycle_facts(record: Record) -> Iterator[tuple[str, str]]:
+    """Labels and texts for the cycle as a whole, such as its BSFC and duration."""
     cycle = record.cycle
     solved = ", from a solved gas flow" if cycle.get("gas_source") == "solved" else ""
     facts = (
@@ -172,7 +176,7 @@ def weights_tables(record: Record) -> list[Grid]:
         return []
     rates = [Emitted(key, "h") for key in RATED_SPECIES if key in results]
     rates = [rate for rate in rates if has(lines, rate.column)]
-    sums: Row = {rate.column: _total(results[rate.species]) for rate in rates}
+    sums: Row = {rate.column: _mass_or_count(results[rate.species]) for rate in rates}
     sums |= {"demand": "Weighted sum", "weight": sum(row["weight"] for row in lines)}
     sums["power_kw"] = record.cycle.get("work_kwh")
     rows = [*lines, sums, {"demand": "Over the weighted power, per kWh", "is_result": True}]

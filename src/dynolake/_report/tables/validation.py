@@ -28,7 +28,8 @@ _STATISTICS = {
 }
 
 
-def _outcome(row: Row) -> Cell:
+def _outcome_badge(row: Row) -> Cell:
+    """The badge for a row that is within its tolerance or not."""
     return badge({True: "passed", False: "failed", None: None}[row["is_met"]])
 
 
@@ -51,10 +52,12 @@ def tolerances_table(record: Record) -> Grid:
             aligned(rows, f"{name_of(name)} run", unit, f"{name}_{suffix}"),
         )
     )
-    return grid(rows, (MODE, *fields, Field("Outcome", "", _outcome, is_text=True)))
+    return grid(rows, (MODE, *fields, Field("Outcome", "", _outcome_badge, is_text=True)))
 
 
 def regression_table(record: Record) -> Grid:
+    """The table of the regression statistics with their allowed ranges."""
+
     def allowed(row: Row) -> Cell:
         low, high = (short(row[key], 4) for key in ("low", "high"))
         if UNKNOWN not in (low, high):
@@ -69,7 +72,7 @@ def regression_table(record: Record) -> Grid:
             number("Value", "", "value"),
             Field("Allowed", "", allowed),
             Field("", "", lambda row: Cell(row["unit"] or "", style="unit")),
-            Field("Outcome", "", _outcome, is_text=True),
+            Field("Outcome", "", _outcome_badge, is_text=True),
             number("Seconds", "used", "points", str),
             number("Seconds", "left out", "omitted", str),
         ),

@@ -26,26 +26,30 @@ _HEAVY_DUTY = ("ESC", "ETC", "R49", "WHSC", "WHTC")
 
 @dataclass(frozen=True)
 class Atmosphere:
+    """The atmospheric factor fa of a test, and its allowed range."""
+
     factors: dict[str, float]
     """fa by each kind of engine that the settings leave open: its mean over a transient, and of
     modes the one that is farthest out."""
     low: float
     high: float
     unconfirmed: str | None
-    """What judging this test rests on that is from memory."""
+    """The rule from memory that the judgement depends on, if any."""
 
     @property
     def factor(self) -> float | None:
-        """None while the kind of engine is open."""
+        """The value of fa; None while the settings leave the kind of engine open."""
         return next(iter(self.factors.values())) if len(self.factors) == 1 else None
 
     @property
     def outside(self) -> list[str]:
+        """The kinds of engine for which fa is outside its range."""
         return [kind for kind, fa in self.factors.items() if not self.low <= fa <= self.high]
 
 
 def atmosphere_of(weighting: Weighting, settings: Settings) -> Atmosphere | None:
-    """None unless the EU's or the IMO's rules apply, and pressure and temperature are known."""
+    """The test's atmospheric factor. It is None unless the EU's or the IMO's rules apply, and
+    pressure and temperature are known."""
     if (regulation := regulation_of(settings)) not in ("eu", "imo"):
         return None
     pressure, kelvin, humidity = (

@@ -13,7 +13,8 @@ _GRID_POINTS = 4001  # power is curved between the map's points; this is within 
 
 
 class FullLoadCurve:
-    """Torque is linear between the map's points, and held beyond its ends (40 CFR 1065.610)."""
+    """An engine's highest torque at each speed. It is linear between the map's points, and constant
+    beyond its ends (40 CFR 1065.610)."""
 
     def __init__(self, declared: EngineMap) -> None:
         self.declared, self.idle_rpm = declared, declared.idle_rpm
@@ -26,14 +27,17 @@ class FullLoadCurve:
         self.most_power_kw = float(self._power.max())
 
     def torque_nm(self, speed_rpm: Value) -> Value:
+        """The highest torque at that speed."""
         return np.interp(speed_rpm, self.declared.speed_rpm, self.declared.torque_nm)
 
     @cached_property
     def power_speed_rpm(self) -> float:
+        """The speed of the highest power."""
         return middle_of_peak(self._speed, self._power)
 
     @cached_property
     def torque_speed_rpm(self) -> float:
+        """The speed of the highest torque."""
         return middle_of_peak(self._speed, self._torque)
 
     @property
@@ -47,7 +51,7 @@ class FullLoadCurve:
         return np.hypot(speed_rpm / self.power_speed_rpm, power / self.most_power_kw)
 
     def test_speed_rpm(self, top_speed_pct: float = 100) -> float:
-        """The speed that 100 % stands for: as declared, or else as calculated."""
+        """The speed that 100 % means: as declared, or else as calculated."""
         return self.declared.test_speed_rpm or self.calculated_test_speed_rpm(top_speed_pct)
 
     def calculated_test_speed_rpm(self, top_speed_pct: float = 100) -> float:
@@ -83,6 +87,7 @@ def middle_of_peak(speed: Array, curve: Array) -> float:
 
 
 def _span_above(speed: Array, curve: Array, level: float) -> tuple[float, float]:
+    """The lowest and the highest speed at which a curve crosses a level."""
     first, last = np.flatnonzero(curve >= level)[[0, -1]]
     rising, falling = [max(first - 1, 0), first], [min(last + 1, len(curve) - 1), last]
     low, high = (float(np.interp(level, curve[at], speed[at])) for at in (rising, falling))

@@ -16,11 +16,13 @@ from dynolake._signals.statistics import quantile
 
 # 40 CFR 1065.514, Table 1: 2 % of the highest mapped torque, and 2 % of the reference speed.
 _TORQUE_BAND, _SPEED_BAND = 0.02, 0.02
-_HIGHEST_IDLE = 0.9  # the quantile of the idle speeds that stands for a cold engine's raised idle
+_HIGHEST_IDLE = 0.9  # the quantile of the idle speeds that is taken as a cold engine's raised idle
 _CONSTANT = 0.01  # a demand that spans less of its maximum than this gives no slope
 
 
 class Line(NamedTuple):
+    """A fitted straight line, with its standard error of estimate and its r²."""
+
     slope: float
     intercept: float
     see: float
@@ -29,6 +31,8 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
+    """The statistics of a cycle's validation, and the points that they leave out."""
+
     rows: list[Row]
     """Of `cycle_validation`."""
     omitted: NDArray[np.str_]
@@ -40,7 +44,7 @@ class Regression:
 
 
 def least_squares(reference: Array, feedback: Array) -> Line:
-    """40 CFR 1065.602(h) to (k) †."""
+    """Fit a straight line to feedback over reference (40 CFR 1065.602(h) to (k) †)."""
     x, y = reference - reference.mean(), feedback - feedback.mean()
     slope = float(x @ y / (x @ x))
     squares = float(((y - slope * x) ** 2).sum())
@@ -57,8 +61,12 @@ def regress(tracking: Tracking, tolerances: Mapping[str, Any], quantities: list[
     is_motoring = tracking.reference.torque_nm < 0
     tried = []
     for omitted in (permitted, np.where(is_motoring, permitted, "")):
-        rows = [row for name in quantities for row in _rows(name, tracking, omitted, tolerances)]
-        tried.append(Regression([*rows, *_work(tracking, tolerances)], omitted))
+        rows = [
+            row
+            for name in quantities
+            for row in _statistic_rows(name, tracking, omitted, tolerances)
+        ]
+        tried.append(Regression([*rows, *_work_ratio_rows(tracking, tolerances)], omitted))
     return next((each for each in tried if each.is_met), tried[0])
 
 
@@ -96,9 +104,10 @@ def work_kwh(power_kw: Array) -> float:
     return float(np.fmax(power_kw, 0).sum() / 3600)
 
 
-def _rows(
+def _statistic_rows(
     name: str, tracking: Tracking, omitted: NDArray[np.str_], tolerances: Mapping[str, Any]
 ) -> Iterator[Row]:
+    """The rows of `cycle_validation` for speed, torque or power."""
     demand, run, allowed = tracking.demand[name], tracking.feedback[name], tolerances[name]
     known = np.isfinite(demand + run)
     kept = known & (omitted == "" if name == "power" else np.char.find(omitted, name) < 0)
@@ -129,7 +138,8 @@ def _rows(
         yield common | found | {"is_met": bool(low <= judged <= high)}
 
 
-def _work(tracking: Tracking, tolerances: Mapping[str, Any]) -> Iterator[Row]:
+def _work_ratio_rows(tracking: Tracking, tolerances: Mapping[str, Any]) -> Iterator[Row]:
+    """The row for actual over reference work, where the regulation limits that."""
     demand, run = tracking.demand["power"], tracking.feedback["power"]
     known = np.isfinite(demand + run)
     if "work" in tolerances and (demanded := work_kwh(demand[known])):

@@ -19,6 +19,8 @@ ByQuantity = dict[str, Array]
 
 @dataclass(frozen=True)
 class Tracking:
+    """A reference cycle, and what the engine did at each of its points."""
+
     reference: Reference
     feedback: ByQuantity
     """At each point of the reference; NaN where the log has nothing."""
@@ -27,20 +29,23 @@ class Tracking:
 
     @property
     def demand(self) -> ByQuantity:
+        """The reference's speed, torque and power, by name."""
         demanded = (self.reference.speed_rpm, self.reference.torque_nm, self.reference.power_kw)
         return dict(zip(QUANTITIES, demanded, strict=True))
 
-    def likeness(self) -> dict[str, float]:
+    def correlations(self) -> dict[str, float]:
         """The correlation of feedback with demand: of speed and torque, or else of power.
 
         A constant demand has none. Motoring counts as no load, as its depth is the engine's own.
         """
         found, demands = {}, self.demand
-        for name in _telling(self.feedback):
+        for name in _independent_quantities(self.feedback):
             demand, run = np.maximum(demands[name], 0), np.maximum(self.feedback[name], 0)
             known = np.isfinite(demand + run)
             if known.sum() >= FEWEST_POINTS and np.ptp(demand[known]) > 0:
-                found[name] = float((_standard(demand[known]) * _standard(run[known])).mean())
+                found[name] = float(
+                    (_standardized(demand[known]) * _standardized(run[known])).mean()
+                )
         return found
 
     def is_idle(self, time_s: Array) -> NDArray[np.bool_]:
@@ -69,7 +74,7 @@ def track(
 
     def at(shift_s: float) -> Tracking:
         times = reference.time_s + shift_s
-        # A log's first and last samples each stand for the second around them.
+        # A log's first and last samples each cover the second around them.
         times = np.where((time_s[0] - 0.5 <= times) & (times <= time_s[-1] + 0.5), times, np.nan)
         feedback = {name: np.interp(times, time_s, values) for name, values in logged.items()}
         return Tracking(reference, feedback, shift_s)
@@ -77,22 +82,22 @@ def track(
     seconds, demands = np.arange(time_s[0], time_s[-1] + 1e-6), at(0).demand
     shifts = seconds[0] - reference.time_s[0] + np.arange(1 - len(reference.time_s), len(seconds))
     fit = -1e-9 * np.abs(shifts - (seconds[0] - reference.time_s[0]))  # breaks a tie
-    for name in _telling(logged):
-        run = _standard(np.maximum(np.interp(seconds, time_s, logged[name]), 0))
-        fit += np.correlate(run, _standard(np.maximum(demands[name], 0)), "full")
+    for name in _independent_quantities(logged):
+        run = _standardized(np.maximum(np.interp(seconds, time_s, logged[name]), 0))
+        fit += np.correlate(run, _standardized(np.maximum(demands[name], 0)), "full")
     coarse = shifts[np.where(np.abs(shifts) <= within_s, fit, -np.inf).argmax()]
     candidates = (at(round(float(coarse + step), 6)) for step in _FINE_SHIFTS_S)
-    return max(candidates, key=lambda each: round(sum(each.likeness().values()), 9))
+    return max(candidates, key=lambda each: round(sum(each.correlations().values()), 9))
 
 
-def _telling(feedback: ByQuantity) -> list[str]:
-    """The logged quantities, without power where torque is logged."""
+def _independent_quantities(feedback: ByQuantity) -> list[str]:
+    """The names of the logged quantities, without power where torque is logged."""
     logged = [name for name, values in feedback.items() if np.isfinite(values).any()]
     return [name for name in logged if name != "power" or "torque" not in logged]
 
 
-def _standard(values: Array) -> Array:
-    """With a mean of 0 and a deviation of 1; a gap, or a constant, is 0."""
+def _standardized(values: Array) -> Array:
+    """The values scaled to a mean of 0 and a deviation of 1; a gap, or a constant, gives 0."""
     known = values[np.isfinite(values)]
     if not known.size or not np.ptp(known):
         return np.zeros(len(values))

@@ -31,6 +31,8 @@ _LONGEST_LAG_S = 5  # of feedback behind a demand on the same clock
 
 @dataclass(frozen=True)
 class Validation:
+    """How closely a test followed its reference cycle, as rows of the tables."""
+
     statistics: list[Row] = field(default_factory=list)
     """Rows of `cycle_validation`."""
     modes: dict[int, Row] = field(default_factory=dict)
@@ -39,7 +41,7 @@ class Validation:
     """Columns of `cycle_trace`."""
     reference_work_kwh: float | None = None
     unconfirmed: str | None = None
-    """What it rests on that is from memory."""
+    """The rule from memory that it depends on, if any."""
 
 
 def cycle_weighting(data: Measurements, settings: Settings) -> Weighting | None:
@@ -61,10 +63,10 @@ def cycle_weighting(data: Measurements, settings: Settings) -> Weighting | None:
 
 
 def tracking_of(weighting: Weighting, settings: Settings) -> Tracking | None:
-    """A time series against the cycle on its map, or else against the demand that it logs."""
+    """Align a time series with the cycle on its map, or else with the demand that it logs."""
     reference, within_s = reference_cycle(settings), np.inf
     if reference is None:
-        reference, within_s = _logged(weighting.frame, settings), _LONGEST_LAG_S
+        reference, within_s = _logged_demand(weighting.frame, settings), _LONGEST_LAG_S
     if reference is None:
         return None
     time_s = column_values(weighting.frame, "time_s")
@@ -72,14 +74,15 @@ def tracking_of(weighting: Weighting, settings: Settings) -> Tracking | None:
 
 
 def shape_tracking(samples: pl.DataFrame, cycle: Cycle) -> Tracking | None:
-    """A time series against the cycle's shape alone; None without a schedule."""
+    """Align a time series with the cycle on a typical map; None without a schedule."""
     if not cycle.times_s:
         return None
     return track(column_values(samples, "time_s"), feedback_of(samples), typical_reference(cycle))
 
 
 def validate(data: Measurements, weighting: Weighting, settings: Settings) -> Validation:
-    """Empty unless there is a reference, and the log has both speed and load."""
+    """Compare the test with its reference cycle. The result is empty without a reference, or if the
+    log lacks speed or load."""
     if "speed_rpm" not in weighting.frame.columns or "power_kw" not in weighting.frame.columns:
         return Validation()
     cycle = weighting.cycle
@@ -87,11 +90,11 @@ def validate(data: Measurements, weighting: Weighting, settings: Settings) -> Va
     if cycle.is_governed and not cycle.is_constant_speed and ignition_of(settings) != "spark":
         cycle = replace(cycle, is_governed=False)
     if not weighting.is_integrated:
-        reference = reference_cycle(settings) or _logged(weighting.frame, settings)
-        return _of_modes(data, cycle, reference, settings) if reference else Validation()
+        reference = reference_cycle(settings) or _logged_demand(weighting.frame, settings)
+        return _validate_modes(data, cycle, reference, settings) if reference else Validation()
     if (tracking := tracking_of(weighting, settings)) is None:
         return Validation()
-    found, omitted = _regressed(tracking, cycle, settings)
+    found, omitted = _validate_by_regression(tracking, cycle, settings)
     reference = tracking.reference
     trace = {
         "time_s": reference.time_s + tracking.shift_s,
@@ -104,13 +107,13 @@ def validate(data: Measurements, weighting: Weighting, settings: Settings) -> Va
     return replace(found, trace=trace, reference_work_kwh=work_kwh(reference.power_kw) or None)
 
 
-def _logged(frame: pl.DataFrame, settings: Settings) -> Reference | None:
-    """The logged demand, but only where the settings speak of a cycle."""
+def _logged_demand(frame: pl.DataFrame, settings: Settings) -> Reference | None:
+    """The logged demand as a reference, but only where the settings name a cycle or limits."""
     asked = (settings.cycle, settings.weights, settings.regulation, settings.limits, settings.map)
     return logged_reference(frame, settings.map) if any(asked) else None
 
 
-def _regressed(
+def _validate_by_regression(
     tracking: Tracking, cycle: Cycle, settings: Settings
 ) -> tuple[Validation, list[str]]:
     """The regression by the regulation's tolerances, and what it left out at each point."""
@@ -138,15 +141,18 @@ def _tolerances(cycle: Cycle, settings: Settings) -> list[dict[str, Any]]:
     return [tables[cycle.tolerances]]
 
 
-def _of_modes(
+def _validate_modes(
     data: Measurements, cycle: Cycle, reference: Reference, settings: Settings
 ) -> Validation:
+    """Validate a weighted cycle: mode by mode, or in the US by one regression."""
     assert data.modes is not None
     numbers = column_values(data.modes, "mode")
     rows = np.flatnonzero(
         np.isin(numbers, reference.time_s) & (numbers <= len(cycle.weights or ()))
     )
-    reference = _points(reference, [reference.time_s.tolist().index(numbers[at]) for at in rows])
+    reference = _select_points(
+        reference, [reference.time_s.tolist().index(numbers[at]) for at in rows]
+    )
     run = {name: values[rows] for name, values in feedback_of(data.modes).items()}
     columns: dict[str, Any] = {
         "reference_speed_rpm": reference.speed_rpm,
@@ -155,7 +161,7 @@ def _of_modes(
     regulation = regulation_of(settings)
     if regulation == "us":
         tracking = _sampling_periods(data, rows, reference) or Tracking(reference, run)
-        found = _regressed(tracking, cycle, settings)[0]
+        found = _validate_by_regression(tracking, cycle, settings)[0]
     else:
         columns |= _mode_tolerances(cycle, reference, run)
         imo = "the IMO's tolerances of speed and torque" if regulation == "imo" else None
@@ -165,6 +171,7 @@ def _of_modes(
 
 
 def _mode_tolerances(cycle: Cycle, reference: Reference, run: dict[str, Any]) -> dict[str, Any]:
+    """Each mode's tolerances of speed and torque, and whether it is within them."""
     rated = reference.most["speed"]
     loaded = cycle.speed_tolerance_rpm or max(_MODE_SPEED * rated, _MODE_SPEED_LEAST_RPM)
     idle = max(_IDLE_SPEED * reference.idle_rpm, loaded)
@@ -187,10 +194,11 @@ def _sampling_periods(data: Measurements, rows: Any, reference: Reference) -> Tr
     seconds = [np.arange(start, end) for start, end in zip(starts, ends, strict=True)]
     times, logged = np.concatenate(seconds), column_values(data.samples, "time_s")
     run = {name: np.interp(times, logged, v) for name, v in feedback_of(data.samples).items()}
-    held = np.repeat(np.arange(len(rows)), [len(each) for each in seconds])
-    return Tracking(_points(reference, held), run)
+    mode_index = np.repeat(np.arange(len(rows)), [len(each) for each in seconds])
+    return Tracking(_select_points(reference, mode_index), run)
 
 
-def _points(reference: Reference, at: Any) -> Reference:
+def _select_points(reference: Reference, at: Any) -> Reference:
+    """The reference at those indices only."""
     arrays = ("time_s", "speed_rpm", "torque_nm", "full_torque_nm")
     return replace(reference, **{name: getattr(reference, name)[at] for name in arrays})
