@@ -222,7 +222,9 @@ def _class_cycles(
     rules: Mapping[str, Any], cycle_name: str, settings: Settings
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The cycles that the engine must pass, and all cycles that its class's limits apply to."""
-    required = list(rules.get("required", rules["cycles"])) or [cycle_name]
+    required = list(rules.get("required", rules["cycles"]))
+    if not required:  # the engine's use decides, so any of the set's cycles will do
+        required = [cycle_name if cycle_name in rules["cycles"] else " or ".join(rules["cycles"])]
     test_rpm = FullLoadCurve(settings.map).test_speed_rpm() if settings.map else None
     if "LSI-NRTC" in required and (test_rpm or settings.rated_speed_rpm or 0) > _LSI_NRTC_UP_TO_RPM:
         required.remove("LSI-NRTC")

@@ -49,13 +49,11 @@ def _assigned_rise_pct(
     species: str, parts: list[str], assigned: Mapping[str, float], run: Run
 ) -> float:
     """By how much a result would rise if those of its parts took their assigned factors."""
-    rises = [100 * (assigned.get(part, 1) - 1) for part in parts]
-    g_kwh = [run.results.get(each, {}).get("g_kwh") for each in (species, *parts)]
-    if None in g_kwh or not g_kwh[0] > 0:
-        return max(rises, default=0.0)
-    return float(
-        sum(rise * max(own, 0) for rise, own in zip(rises, g_kwh[1:], strict=True)) / g_kwh[0]
-    )
+    rises = {part: 100 * (assigned.get(part, 1) - 1) for part in parts}
+    g_kwh = {name: row["g_kwh"] for name, row in run.results.items() if row["g_kwh"] is not None}
+    if not (g_kwh.get(species, 0) > 0 and rises.keys() <= g_kwh.keys()):
+        return max(rises.values(), default=0.0)
+    return float(sum(rise * max(g_kwh[part], 0) for part, rise in rises.items()) / g_kwh[species])
 
 
 def _assess_ammonia(run: Run, rule: Requirement) -> Assessment:

@@ -1,5 +1,4 @@
-"""Whether modes have their cycle's pattern of speed and load. It needs no map: the modes are compared
-with each other."""
+"""Whether modes have their cycle's pattern of speed and load, compared with each other."""
 
 from collections.abc import Iterator
 from itertools import pairwise

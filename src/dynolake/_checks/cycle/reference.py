@@ -61,7 +61,8 @@ def _assess_test_speeds(run: Run, rule: Requirement) -> Assessment:
     if declared.intermediate_rpm is None or "mid" not in cycle.speeds:
         return MET
     peaks = [curve.torque_speed_rpm, *curve.peak_torque_speeds_rpm]
-    peaks = np.clip(peaks, *(test_rpm * pct / 100 for pct in cycle.mid_pct)).tolist()
+    least, most = (test_rpm * pct / 100 for pct in cycle.mid_pct)
+    peaks = [min(max(rpm, least), most) for rpm in peaks]
     nearest = np.clip(declared.intermediate_rpm, min(peaks), max(peaks))
     if 100 * abs(declared.intermediate_rpm / nearest - 1) <= figures["intermediate_pct"]:
         return MET

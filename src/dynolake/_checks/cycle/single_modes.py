@@ -78,7 +78,7 @@ def _check_mode_cap(run: Run) -> Iterator[Finding]:
     if above := {mode: nox for mode, nox in capped.items() if compliance.is_above_cap(nox, limit)}:
         described = listed(f"{nox:.2f} g/kWh in mode {mode}" for mode, nox in above.items())
         message = (
-            f"NOx is {described}. Under Tier III no mode may exceed {compliance.MODE_CAP} times the "
+            f"NOx is {described}. Tier III allows a mode {compliance.MODE_CAP} times the "
             f"limit, {compliance.MODE_CAP * limit:.3g} g/kWh (NOx Technical Code 3.1.4)."
         )
         yield Finding("warning", "mode_cap", message, mode=min(above), doubts=_FAILS)
