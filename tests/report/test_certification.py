@@ -75,7 +75,7 @@ def test_a_weighted_part_points_to_the_whole(certified):
     page = report_of(certified, "whtc@cold")
     assert "The verdict is drawn on the composite, whtc." in page.text
     assert "Per distance g/km" in page.section("results").rows[0]
-    assert compared(certified, "whtc@cold", "whtc@hot").cycle[0]["change_pct"] == pytest.approx(
+    assert compared(certified, "whtc@cold", "whtc@hot").rows[0]["change_pct"] == pytest.approx(
         -75, abs=0.1
     )
 
@@ -89,9 +89,9 @@ def test_a_parts_traces_have_the_demand_and_the_composite_has_none(certified):
 
 
 def test_gains_cancel_between_composites(certified):
-    co = compared(certified, "whtc", "again").cycle[1]
-    assert (co["change_pct"], co["significant"]) == (pytest.approx(2), True)
-    assert co["change_u95_pct"] > 1.2  # 0.6 % repeatability of two instruments in two tests
+    co = compared(certified, "whtc", "again").rows[1]
+    assert (co["change_pct"], co["differs"]) == (pytest.approx(2), True)
+    assert co["u95_pct"] > 1.2  # 0.6 % repeatability of two instruments in two tests
 
 
 def test_a_composite_is_explained(certified):

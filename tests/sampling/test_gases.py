@@ -198,11 +198,11 @@ def test_co2_without_a_background_is_too_high_by_about_what_the_warning_says():
     assert results.verdict == "pass"
 
 
-def test_a_bag_is_held_against_the_logged_reading_and_the_eu_bars_it_for_nox():
+def test_a_bag_is_compared_with_the_logged_reading_and_the_eu_bars_it_for_nox():
     tunnel = Tunnel(transient())
     assert not warnings(dilute(tunnel, dry=(), bag=bags(tunnel)))
     leaky = {"co": f"{0.8 * tunnel.bag('co')} ppm"}
-    assert "The bag holds" in warnings(dilute(tunnel, dry=(), bag=leaky))["bags"]
+    assert "The bag has" in warnings(dilute(tunnel, dry=(), bag=leaky))["bags"]
     in_eu = dilute(tunnel, dry=(), bag=bags(tunnel), regulation="eu", limits={"nox": 0.4})
     assert row(in_eu, "nox")["verdict"] == "not_evaluated"
 

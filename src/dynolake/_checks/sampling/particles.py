@@ -70,7 +70,7 @@ def _check_gain(test: Sampled, pm: FilterSettings) -> Iterator[Finding]:
             yield Finding("info", "filter", f"{message}, as is usual behind a particle filter.")
     elif (lighter := gain < 0).any():
         message = (
-            f"{_filter_name(test, pm, lighter)} lost {-1000 * gain[lighter].min():.2g} ug, which is "
+            f"{_filter_name(test, pm, lighter)} lost {-1000 * gain[lighter].min():.2g} ug, "
             "within the weighing's accuracy. Check that tare and gross are not swapped."
         )
         yield Finding("info", "filter", message)

@@ -139,10 +139,9 @@ def _check_effective_weights(test: Sampled) -> Iterator[Finding]:
     is_esc = test.weighting.cycle.name.upper() == "ESC"
     allowed = np.where(is_esc & (test["mode"] != 1), _ESC_WEIGHT_TOLERANCE, _WEIGHT_TOLERANCE)
     if (off := abs(effective - weights) > allowed + 1e-12).any():
-        modes = listed(
-            f"{effective[row]:.4f} for {weights[row]:.4g} in mode {test['mode'][row]:g}"
-            for row in np.flatnonzero(off)
-        )
+        row = np.argmax(np.where(off, abs(effective - weights), 0))
+        modes = f"{effective[row]:.4f} for {weights[row]:.4g} in mode {test['mode'][row]:g}"
+        modes += f", the worst of {off.sum()}" * bool(off.sum() > 1)
         limit = f"{_ESC_WEIGHT_TOLERANCE:g} ‡, or at idle " if is_esc else ""
         yield Finding(
             "warning",
