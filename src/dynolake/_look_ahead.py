@@ -35,6 +35,8 @@ def with_later_errors(
     asked = {question.path for finding in found for question in questions_of(finding)}
     for trial in range(_MOST_TRIALS):
         settings, left_out = parse_valid_settings(trial_values)
+        if () in left_out:  # settings contradict each other, and no trial can choose
+            break
         answers: dict[str, Any] = {}
         for finding in _trial_findings(EngineTest(settings, tuple(sources))):
             questions = questions_of(finding)

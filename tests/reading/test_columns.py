@@ -66,9 +66,9 @@ def test_all_that_is_missing_is_named_at_once_and_ready_to_paste(read):
     assert "the lab's own: 1, 2" in shown
     pasted = shown[shown.index("# Still needed") :]
     assert tomllib.loads(pasted)["channels"]["co"] == {"unit": "%", "basis": "dry"}
-    mended = read(text, pasted)
-    assert values(mended)["fuel_kg_h"] == [0.835, 7.515]
-    shown = inspected(mended, pasted)
+    corrected = read(text, pasted)
+    assert values(corrected)["fuel_kg_h"] == [0.835, 7.515]
+    shown = inspected(corrected, pasted)
     assert "-> hc [ppmC1 dry]: 5, 6 ppmC1" in shown
     assert "No further settings" in shown
 

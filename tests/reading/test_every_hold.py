@@ -2,6 +2,7 @@
 
 import ast
 from copy import deepcopy
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -16,13 +17,16 @@ REFUSING = {"refusal", "Question", "locate", "_error", "_bad", "_ask", "_ask_uni
 SENTENCE = 25
 """A piece of a message with so many characters must occur in a case; so must its longest."""
 NOT_ABOUT_A_TESTS_INPUT = {
-    # These refuse a command's argument.
-    *("explanation.py", "baselines.py", "scan.py:load_test", "units.py:channel_constant"),
+    # These refuse a command's argument, or what was typed into a form.
+    *("explanation.py", "baselines.py", "scan.py:find_one_test", "units.py:channel_constant"),
+    *("_editing/answers.py", "_editing/draft.py", "_editing/own_file.py", "toml_editing.py"),
     # These are about the machine, or about the inbox as a whole.
     *("runs/steps.py", "workers.py", "intake.py", "inbox/parts.py"),
-    *("scan.py:add", "scan.py:unreadable"),
-    # The reader has left out such rows before.
-    "stamps.py:_stamped_rows",
+    *("scan.py:add", "scan.py:unreadable_error"),
+    # The reader has left out such rows before, and gives no malformed log.
+    *("stamps.py:_rows_with_time", "validation.py:_range_failures"),
+    # These become warnings.
+    "matlab.py",
 }
 
 
@@ -46,27 +50,33 @@ def holds_of(folder, files, given):
     return [found for found in held.value.findings if found.severity == "error"]
 
 
-@pytest.mark.parametrize(("code", "files", "given", "remedy"), HOLDS, ids=[h[0] for h in HOLDS])
-def test_its_remedy_ends_each_hold(tmp_path, code, files, given, remedy):
-    (hold,) = holds_of(tmp_path, files, given)
+@pytest.fixture(scope="module")
+def holds_of_case(tmp_path_factory):
+    """The errors of a case, which is calculated once for both tests."""
+    return cache(lambda number: holds_of(tmp_path_factory.mktemp("hold"), *HOLDS[number][1:3]))
+
+
+@pytest.mark.parametrize("number", range(len(HOLDS)), ids=[case[0] for case in HOLDS])
+def test_its_remedy_ends_each_hold(tmp_path, holds_of_case, number):
+    code, files, given, remedy = HOLDS[number]
+    (hold,) = holds_of_case(number)
     assert hold.code == code, hold.message
-    mended = {name: content for name, content in remedy.items() if "." in name and "/" not in name}
-    changed = {path: value for path, value in remedy.items() if path not in mended}
+    new_files = {
+        name: content for name, content in remedy.items() if "." in name and "/" not in name
+    }
+    changed = {path: value for path, value in remedy.items() if path not in new_files}
     for path in changed.keys() - given.keys():  # a setting that is to be added must be named
         assert path.rpartition("/")[2] in hold.message, hold.message
 
-    saved(tmp_path, mended)
+    saved(tmp_path, files)
+    saved(tmp_path, new_files)
     results = calculated(tmp_path, given | changed, "a" if "parts/a/weight" in given else None)
     points = results.modes if results.modes.height else results.samples
     assert points["nox_g_h"].drop_nulls()[0] == pytest.approx(470, rel=0.05)  # 8.32 g/kWh
 
 
-def test_every_message_that_holds_a_test_has_a_case(tmp_path_factory, calculate):
-    holds = [
-        hold
-        for _, files, given, _ in HOLDS
-        for hold in holds_of(tmp_path_factory.mktemp("hold"), files, given)
-    ]
+def test_every_message_that_holds_a_test_has_a_case(holds_of_case, calculate):
+    holds = [hold for number in range(len(HOLDS)) for hold in holds_of_case(number)]
     for _, (_, plant) in test_advice.FAULTS:
         plant(cell := test_advice.Cell())
         holds += test_advice.holds_of(calculate, cell)[0]

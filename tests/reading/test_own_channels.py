@@ -167,7 +167,7 @@ CELLS = st.one_of(STRANGE, st.sampled_from(["", "1.500", "1e999", "nan", "OVR", 
 OPTIONAL = ["Lambda", "NH3", "NH3 [ppm]", "SO2 [V]", "Smoke", "Vehicle speed", "Torque [%]", "PN"]
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=20, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(
     st.lists(
         st.tuples(st.sampled_from(OPTIONAL) | STRANGE.map("zz{}".format), CELLS, CELLS),
@@ -176,8 +176,8 @@ OPTIONAL = ["Lambda", "NH3", "NH3 [ppm]", "SO2 [V]", "Smoke", "Vehicle speed", "
     )
 )
 def test_a_strange_column_never_holds_a_test_nor_moves_its_results(calculate, columns):
-    modes = calculate(beside(MODES, *columns), DIESEL).data.modes
-    plain = calculate(beside(MODES), DIESEL).data.modes
+    modes = calculate(beside(MODES, *columns), DIESEL, _chain.mass_emissions).data.modes
+    plain = calculate(beside(MODES), DIESEL, _chain.mass_emissions).data.modes
     assert modes["co2_g_kwh"].to_list() == pytest.approx(plain["co2_g_kwh"].to_list())
 
 

@@ -77,7 +77,7 @@ def test_a_column_of_zeros_is_not_proposed(propose):
 
 @pytest.mark.parametrize("unit", ["", " [rpm]"])
 def test_engine_speed_is_proposed_before_a_bare_speed(propose, unit):
-    log = table(f"Speed{unit},ENGINE SPEED{unit}", "400,1500", "900,1900")
+    log = table(f"Speed{unit},ENGINE SPEED{unit}", "400,1500", "900,1500")
     assert propose(log)["channels.speed.column"] == [f"ENGINE SPEED{unit}", f"Speed{unit}"]
 
 

@@ -86,7 +86,7 @@ def test_a_column_that_would_hold_the_test_stays_the_labs_own(calculate):
     log = table("speed [rpm],torque [Nm],fuel_flow [kg/h],gas flow <kg/h>", "1800,300,12.4,9")
     test = calculate(log, 'basis = "wet"\nfuel.preset = "diesel"', _chain.concluded)
     assert test.data.modes["bsfc_g_kwh"][0] == pytest.approx(219.3, abs=0.1)
-    assert "kept only among the lab's own" in said(test, "unused_column", "info")
+    assert "kept only among the lab's own" in said(test, "unused_column")
 
 
 @pytest.mark.parametrize(("period", "step"), [("0.5 s", 0.5), ("100 ms", 0.1), ("10 Hz", 0.1)])

@@ -225,11 +225,6 @@ def with_derived_channels(frame: pl.DataFrame, settings: Settings) -> pl.DataFra
     """The frame with the friction taken off the torque, and a fuel per stroke made a flow."""
     if "friction_nm" in frame and "torque_nm" in frame:
         frame = frame.with_columns(pl.col("torque_nm") - pl.col("friction_nm").abs())
-    return with_fuel_flow(frame, settings)
-
-
-def with_fuel_flow(frame: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """The frame with a fuel quantity per stroke turned into a flow, by the engine's speed."""
     if "fuel_mg_stroke" not in frame or settings.cylinders is None:
         return frame
     if "speed_rpm" not in frame:

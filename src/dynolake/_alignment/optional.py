@@ -34,43 +34,46 @@ def yielding_optional(
         outcome = yielding_optional(align, _without(readings, spare), settings, check_inputs)
         notes = (_spare_note(log, name) for log in logs for name in spare if name in log.optional)
         return replace(outcome, findings=(*outcome.findings, *notes))
-    if check_inputs and optional and firm:
 
-        def align_and_check(readings: Sequence[Reading], settings: Settings) -> Outcome:
-            """Align the test, and raise what its calculation would raise."""
-            outcome = align(readings, settings)
+    def align_and_check(readings: Sequence[Reading], settings: Settings) -> Outcome:
+        """Align the test, and raise what its calculation would raise."""
+        outcome = align(readings, settings)
+        if check_inputs:
             check_inputs(outcome.data)
-            return outcome
+        return outcome
 
-        # If the check fails without the optional channels too, the calculation reports that.
+    # A question about a tunnel's channel must be answered, as it changes what the others mean.
+    dispensable = {name for name in optional if CHANNELS[name].family != "sampling"}
+    if dispensable and firm:
+        # If the check fails without those channels too, the calculation will report that.
         with suppress(InputError):
-            return yielding_optional(align_and_check, readings, settings)
-    try:
-        return align(readings, settings)
-    except InputError:
-        if not optional or not firm:
-            raise
-    return _with_harmless_channels(align, readings, optional, settings)
+            return _with_harmless_channels(align_and_check, readings, dispensable, settings)
+    if optional and firm:
+        return _with_harmless_channels(align, readings, optional, settings)
+    return align(readings, settings)
 
 
 def _with_harmless_channels(
     align: Align, readings: Sequence[Reading], optional: set[str], settings: Settings
 ) -> Outcome:
-    """Align without the optional channels, then add back each one that raises no error."""
+    """Align with all the optional channels; or else with each one that raises no error."""
+    with suppress(InputError):
+        return align(readings, settings)
     outcome = align(_without(readings, optional), settings)
-    reasons: dict[str, list[str]] = {}
+    reasons: dict[Finding, list[str]] = {}
     left_out = set(optional)
     for name in sorted(optional):
         try:
             outcome = align(_without(readings, left_out - {name}), settings)
             left_out.remove(name)
         except InputError as error:
-            reasons.setdefault(error.findings[0].message, []).append(setting_name(name))
+            reasons.setdefault(error.findings[0], []).append(setting_name(name))
     findings = [
         Finding(
-            "warning" if any(name in GASES for name in names) else "info",
+            "warning" if "missing" in reason.code or set(names) & set(GASES) else "info",
             "unused_column",
-            f"A column of {listed(names)} is kept only among the lab's own channels. {reason}",
+            f"A column of {listed(names)} is kept only among the lab's own channels. "
+            + reason.message,
             doubts=(),
         )
         for reason, names in reasons.items()

@@ -81,8 +81,3 @@ def _values_at_rejected_lines(log: Log, parts: list[pl.DataFrame], column: str) 
     return floats(
         log.rejected.select("line").join(rows, "line", "left", maintain_order="left")[column]
     )
-
-
-def quarantine_table(read: list[Log], placed: list[Log], *_: object) -> pl.DataFrame:
-    """The table `quarantine` alone."""
-    return report_quarantine(read, placed, None, [])

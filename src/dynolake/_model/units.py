@@ -67,7 +67,7 @@ _RELATIVE: dict[str, Dimension] = {
 }
 _EXAMPLES: dict[Dimension, tuple[str, ...]] = {
     "time": ("s", "ms", "min"),
-    "rotation": ("rpm", "rad/s"),
+    "rotation": ("rpm",),
     "torque": ("Nm", "lb-ft"),
     "power": ("kW", "hp", "W", "PS"),
     "consumption": ("g/kWh", "kg/kWh", "lb/hp-h"),

@@ -88,13 +88,13 @@ class CellReader:
         return None
 
     def _doubts_about(self, channel: str, position: int) -> tuple[bool, bool, bool]:
-        """A sort key that puts last a column that is constant, fits no unit or is named vaguely."""
+        """A sort key that puts last a column that is all zero, fits no unit or is named vaguely."""
         if channel in INDEX_CHANNELS:
             return False, False, False
         header, values = self.table.headers[position], self.values[position]
         units = fitting_units(channel, header, values, self.context.settings)
         is_vague = vocabulary.key(header.name) in vocabulary.keys("only_with_unit")
-        return values.min() == values.max(), not units, is_vague
+        return values.abs().max() == 0, not units, is_vague
 
     def read_channel(self, name: str, position: int, *, is_series: bool) -> Readings | None:
         """The column's converted readings; or None, after asking for what is missing."""

@@ -166,7 +166,8 @@ class Quantity:
             cause = f'"{header.text}" is taken as dry, but says wet too.'
             self._warn("basis_conflict", f"{cause} {set_sentence(self._table, choices)}")
         basis = stated or header.basis
-        if self.channel not in GASES:
+        unit = parse_unit(channel_settings(self.channel, self.context).unit or header.unit or "")
+        if self.channel not in GASES or (unit and unit.dimension == "mass_flow"):
             return basis
         # Water cannot be read in a dried sample.
         basis = basis or ("wet" if self.channel == "h2o" else self.context.settings.basis)
