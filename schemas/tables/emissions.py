@@ -61,7 +61,7 @@ CYCLE_COMPARISON = table(
     "Each cycle result against a second way to find it: a row per test, species and method",
     text("species", "As in cycle_results"),
     text("method", "exact_balance (for a test by dual_fuel), or logged (the test bed's mass rate)"),
-    number("mass_g", "g", "The cycle's mass by that method"),
-    number("g_kwh", "g/kWh", "The specific emission by that method"),
+    number("mass_g", "g", "The cycle's mass by that method: ours, changed by difference_pct"),
+    number("g_kwh", "g/kWh", "The specific emission by that method, found in the same way"),
     number("difference_pct", "%", "100 (that method - ours)/ours, over the rows that have both"),
 )

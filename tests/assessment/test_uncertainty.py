@@ -116,7 +116,7 @@ def test_the_shortcuts_for_long_tests_agree_with_the_full_calculation(tmp_path, 
     assert short == pytest.approx(uncertainties(), rel=0.05)
 
 
-def test_a_map_of_many_modes_agrees_with_nudging_each_alone(monkeypatch):
+def test_a_map_of_many_modes_agrees_with_changing_each_alone(monkeypatch):
     folder = DEMO / "kit-b-simulated"
     logs = [pl.concat([pl.read_csv(path).drop("mode")] * 8) for path in folder.glob("*.csv")]
     fuels = {"fuel": {"preset": "paper_diesel"}, "gas": {"preset": "paper_natural_gas"}}
@@ -151,7 +151,7 @@ def test_a_stated_accuracy_of_full_scale_replaces_the_floor_independent():
     assert found.modes["nox_u95_g_h"][0] == pytest.approx(0.001587 * 0.1 * 400)
 
 
-def test_a_result_that_no_instrument_bears_on_is_not_called_exact():
+def test_a_result_that_no_instrument_affects_is_not_called_exact():
     keys = ESC | {"fuel": {"preset": "diesel", "sulfur_mass_pct": 0}}
     assert dynolake.calculate(WET, **keys).modes.select("so2_g_h", "so2_u95_g_h").row(0) == (
         0,

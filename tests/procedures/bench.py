@@ -70,7 +70,7 @@ def simulated(dual=False, basis=None, without=(), **changes):
 
 
 def calculate(data, settings, solver=None):
-    """`solver` stands where the flow solver does, and maps a frame."""
+    """`solver` takes the place of the flow solver, and maps a frame."""
 
     def solved(test):
         return replace(test, data=test.data.map(solver)) if solver else test

@@ -11,7 +11,7 @@ from dynolake.equations import cfr1065_balance as eq
 def iterate(
     read, *, wet, ratios, intake_water, dilution_water=None, analyzer_water=0.0, tolerance=1e-9
 ):
-    """`read` holds mole fractions by gas, and `ratios` alpha, beta, gamma and delta."""
+    """`read` has mole fractions by gas, and `ratios` alpha, beta, gamma and delta."""
     alpha, beta, gamma, delta = ratios
     wi, wd = intake_water, intake_water if dilution_water is None else dilution_water
     ci, cd = eq.air_co2(water_mol_mol=wi), eq.air_co2(water_mol_mol=wd)

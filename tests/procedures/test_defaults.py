@@ -1,4 +1,4 @@
-"""What a test gets when it sets no procedure, NOx correction or ignition, and what it is told.
+"""What a test gets when it sets no procedure, NOx correction or ignition, and its findings.
 
 Expected values are independent: from simulated exhaust, or by hand.
 """
@@ -123,7 +123,7 @@ def test_another_correction_than_the_limit_sets_puts_its_difference_in_doubt():
     assert note.doubts == (Doubt("nox", pytest.approx(size, 1e-3), "higher"),)
 
 
-def test_a_fuel_given_by_its_ratios_is_told_from_diesel_by_how_it_burns():
+def test_a_fuel_given_by_its_ratios_is_distinguished_from_diesel_by_how_it_burns():
     fuel = {"fuel": {"h_c": 1.85}}
     warning = finding(calculate(stoichiometric(), settings_of(**fuel)), "ignition_assumed")
     water = 3 / (3 + 621.95)
@@ -133,7 +133,7 @@ def test_a_fuel_given_by_its_ratios_is_told_from_diesel_by_how_it_burns():
     assert "ignition_assumed" not in codes(calculate(simulated()[0], settings_of(**fuel)))
 
 
-def test_an_unsuited_procedure_is_told_once_with_its_distance_from_a_suited_one():
+def test_an_unsuited_procedure_is_reported_once_with_its_distance_from_a_suited_one():
     data, fuel = stoichiometric(co_g_h=6000.0), {"fuel": {"preset": "gasoline"}}
     outcome = calculate(data, settings_of(procedure="esc", **fuel))
     warning = finding(outcome, "procedure_unsuited")

@@ -99,12 +99,12 @@ def test_without_a_flow_every_procedure_gives_results_per_kg_of_fuel(procedure, 
     assert codes(outcome, "warning") == {"no_flow"}
 
 
-def test_o2_alone_tells_the_air_of_a_test_without_flows():
+def test_o2_alone_shows_the_air_of_a_test_without_flows():
     rows = results(simulated(without=[*FLOWS, "co2_pct"])[0], nox_correction="none")
     assert rows["nox_g_kg_fuel"].to_list() == pytest.approx([25] * 3, 0.015)
 
 
-def test_two_fuels_without_a_flow_are_blended_as_co2_and_o2_tell():
+def test_two_fuels_without_a_flow_are_blended_as_co2_and_o2_show():
     fuel, gas = np.array([10.0, 4, 2]), np.array([0.0, 6, 5])
     exhaust = burn([(DIESEL, fuel), ({"C": 1, "H": 4}, gas)], 330.0, nox_g_h=25 * (fuel + gas))
     log = pl.DataFrame(

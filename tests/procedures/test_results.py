@@ -150,7 +150,7 @@ def test_motoring_gives_no_specific_results_and_no_emissions_from_fuel(procedure
     outcome = calculate(data, settings_of(procedure=procedure, **(DUAL if dual else {})))
     modes = outcome.data.modes
     assert modes["nox_g_h"].to_list() == [0, 0]
-    assert modes["co2_g_h"].max() < 120  # 200 kg/h of air holds 113 g/h
+    assert modes["co2_g_h"].max() < 120  # 200 kg/h of air contains 113 g/h
     assert modes["kw"].to_numpy() == pytest.approx(0.9873, abs=0.014)
     assert modes["co2_g_kwh"].is_null().all()
     assert modes["carbon_balance_error_pct"].is_null().all()

@@ -198,15 +198,15 @@ def test_methane_alone_can_fail_an_hc_limit_and_never_pass_it():
 
 
 @pytest.mark.parametrize(
-    ("fuel", "is_told"),
+    ("fuel", "is_reported"),
     [("methanol", True), ("e85", True), ("e10", False), ("biogas", False), ("diesel", False)],
 )
-def test_an_fid_misses_part_of_an_alcohol(fuel, is_told):
+def test_an_fid_misses_part_of_an_alcohol(fuel, is_reported):
     outcome = calculate(simulated()[0], settings_of(fuel={"preset": fuel}))
-    assert ("fid_misses_alcohol" in codes(outcome)) == is_told
+    assert ("fid_misses_alcohol" in codes(outcome)) == is_reported
 
 
-def test_readings_below_zero_tell_how_low_the_analyzers_zero_is():
+def test_readings_below_zero_show_how_low_the_analyzers_zero_is():
     settings = settings_of(weights=[0.0, 0.5, 0.5], limits={"co": 1.0})
 
     def outcome(co_ppm):
@@ -218,14 +218,14 @@ def test_readings_below_zero_tell_how_low_the_analyzers_zero_is():
     assert (warning.severity, warning.doubts) == ("warning", (Doubt("co", None, "higher"),))
 
 
-@pytest.mark.parametrize(("zero_ppm", "is_told"), [(0.0, False), (-5.0, True)])
-def test_a_low_zero_shows_where_a_catalyst_leaves_nothing_and_noise_does_not(zero_ppm, is_told):
+@pytest.mark.parametrize(("zero_ppm", "is_reported"), [(0.0, False), (-5.0, True)])
+def test_a_low_zero_shows_where_a_catalyst_leaves_nothing_and_noise_does_not(zero_ppm, is_reported):
     true = np.tile(np.repeat([0.0, 30.0], 60), 5)
     nox = true + zero_ppm + np.random.default_rng(0).normal(0, 1.5, true.size)
     data = as_transient(modes_of(nox_ppm=nox, co2_pct=8.0, fuel_kg_h=10.0, humidity_g_kg=8.0))
     outcome = calculate(data, settings_of())
-    assert ("below_zero" in codes(outcome, "warning")) == is_told
-    if is_told:
+    assert ("below_zero" in codes(outcome, "warning")) == is_reported
+    if is_reported:
         (doubt,) = finding(outcome, "below_zero").doubts
         assert (doubt.species, doubt.size_pct, doubt.truth) == ("nox", None, "higher")
 

@@ -38,7 +38,7 @@ def test_an_alert_outdates_the_saved_reports_that_it_concerns_and_no_others(move
     assert early["t0"] == late["t0"]
 
 
-def test_the_report_the_workbook_and_explain_all_tell_of_the_cells_alert(moved, tmp_path):
+def test_the_report_the_workbook_and_explain_all_show_the_cells_alert(moved, tmp_path):
     assert "A meter of the cell may be off" in report_of(moved, "t14").text
     assert "A meter of the cell may be off" not in report_of(moved, "t0").text
     assert "Alert: Raised on t1" in moved.cli("explain", "t14").out

@@ -153,7 +153,7 @@ def test_a_part_is_compared_with_the_same_part_of_earlier_tests():
     assert alerted(labels, nox_g_kwh=[0.3, 9] * 4 + [0.3, 0.3]) == ["t5@raw"]
 
 
-def test_nox_in_volts_is_pointed_out_from_the_second_test_on():
+def test_nox_in_volts_gets_an_alert_from_the_second_test_on():
     (message,) = history(nox_g_kwh=[5.2, 0.021])["alerts"]["message"]
     assert 'engine "E": NOx is 0.0210 g/kWh, against 5.20 in 1 test' in message
     assert not alerted({"engine": ["E", "F"]}, nox_g_kwh=[5.2, 0.021])
@@ -196,7 +196,7 @@ def test_a_lab_whose_engines_all_repeat_poorly_gets_under_one_alert_in_400():
     assert len(alerted(engines, **values)) < count / 400
 
 
-def test_an_air_meter_is_not_taken_for_co2_where_o2_is_held_against_the_flows(tmp_path):
+def test_an_air_meter_is_not_taken_for_co2_where_o2_is_compared_with_the_flows(tmp_path):
     lab, cell = Lab.within(tmp_path), simulated_lab.Cell(np.random.default_rng(0), 0.0)
     settings = 'cell = "A"\nprocedure = "hydrogen_balance"'
     for number in range(12):

@@ -124,7 +124,7 @@ def test_a_test_without_a_gas_meter_can_contradict_it():
     assert "the CO2 analyzer reads about 2.0 % higher" in finding.message
 
 
-def test_another_cells_calibration_is_pointed_out():
+def test_another_cells_calibration_gives_a_warning():
     (finding,) = contradictions(high_air(KIT_A).drop("gas_kg_h"), "paper_natural_gas", cell="2")
     assert "that of cell 1" in finding.message
     assert all(doubt.size_pct < 2 for doubt in finding.doubts)

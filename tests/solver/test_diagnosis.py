@@ -38,7 +38,7 @@ def test_a_fuel_meters_zero_at_idle_is_no_fault(zero_kg_h):
     assert not warnings_of(SINGLE, DIESEL.with_columns(pl.col("fuel_kg_h") + zero_kg_h))
 
 
-def test_one_warning_lists_what_cannot_be_told_apart():
+def test_one_warning_lists_the_causes_that_fit_equally():
     (finding,) = warnings_of(SINGLE, rig.changed(DIESEL, "air_kg_h", 0.9))
     assert "The cause may be" in finding.message
     for cause in (

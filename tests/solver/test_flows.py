@@ -222,7 +222,7 @@ def test_replicates_in_any_order_equal_tests_solved_alone():
             assert got == pytest.approx(expected["gas_kg_h"].to_list(), abs=1e-6)
 
 
-def test_rerunning_on_nudged_readings_gives_the_stated_interval():
+def test_rerunning_on_changed_readings_gives_the_stated_interval():
     """Independent: the law of propagation, by finite differences through the solver."""
     base = UNMETERED[[1, 4, 13, 14]]
     inputs = [name for name in base.columns if name not in ("mode", "humidity_g_kg")]

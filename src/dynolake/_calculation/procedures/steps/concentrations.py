@@ -69,7 +69,7 @@ def dry_fraction(sheet: Sheet, gas: str, dry_share: Value) -> Formula:
             f"{text} / max(1 - $chiller_water, ${share})",
             "Without the water that the chiller leaves",
         )
-    return Formula(fraction, text, "Read dry")
+    return Formula(fraction, text, "Read dry" if gas in sheet.basis else "Not read")
 
 
 def settle(

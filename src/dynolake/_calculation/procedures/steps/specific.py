@@ -56,7 +56,7 @@ def _fuel_consumption(sheet: Sheet) -> None:
     if "power_kw" not in sheet or WITHOUT_FLOW in sheet:
         return
     power = sheet["power_kw"]
-    if sheet.gas is None:
+    if sheet.gas is None and ("bsfc_g_kwh" in sheet or "fuel_kg_h" in sheet):
         sheet.keep_logged("bsfc_g_kwh", where=np.isnan(sheet.logged("fuel_kg_h") + power))
     if sheet.gas or "fuel_kg_h" in sheet:
         bsfc = np.where(power > 0, 1000 * sheet["fuels_kg_h"] / power, MISSING)
