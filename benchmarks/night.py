@@ -33,8 +33,8 @@ class Cost:
         return f"{self.seconds:.1f} s, {self.peak_mb:.0f} MB"
 
 
-def run(inbox: Path, lake: Path) -> Cost:
-    """Memory is the peak of the process and its children together, sampled."""
+def measure_run(inbox: Path, lake: Path) -> Cost:
+    """Measure one `dynolake run`. Memory is the sampled peak of all its processes together."""
     os.sync()
     peak, start = 0, time.perf_counter()
     command = [PROGRAM, "run", inbox, "--lake", lake]
@@ -55,7 +55,8 @@ def run(inbox: Path, lake: Path) -> Cost:
     return Cost(seconds, peak / 1e6)
 
 
-def floor(inbox: Path, scratch: Path) -> float:
+def measure_floor(inbox: Path, scratch: Path) -> float:
+    """Give the seconds that polars takes to convert the inbox's CSV files to Parquet."""
     os.sync()
     start = time.perf_counter()
     for number, log in enumerate(sorted(inbox.rglob("*.csv"))):
@@ -64,6 +65,7 @@ def floor(inbox: Path, scratch: Path) -> float:
 
 
 def add_series(inbox: Path, seeds: range, duration_s: float = HALF_HOUR_S) -> Path:
+    """Write a simulated transient test at 10 Hz into the inbox for each seed."""
     for seed in seeds:
         folder = inbox / f"test-{seed:04}"
         write_transient(folder, duration_s=duration_s, analyzer_hz=10, delay_s=0, seed=seed)
@@ -72,7 +74,7 @@ def add_series(inbox: Path, seeds: range, duration_s: float = HALF_HOUR_S) -> Pa
 
 
 def add_small(inbox: Path, numbers: range) -> Path:
-    """The ESC's worked example, with another NOx reading each."""
+    """Write copies of the ESC's worked example into the inbox, each with another NOx reading."""
     example = EXAMPLES_INBOX / "demo" / "esc-mode4"
     log = (example / "log.csv").read_text()
     for number in numbers:
@@ -83,44 +85,52 @@ def add_small(inbox: Path, numbers: range) -> Path:
     return inbox
 
 
-def night(folder: Path) -> None:
-    inbox, lake = add_series(folder / "inbox", range(200)), folder / "lake"
+def night(folder: Path, tests: int = 200) -> None:
+    """Print the time of a full night and of one with nothing new, against the floor."""
+    inbox, lake = add_series(folder / "inbox", range(tests)), folder / "lake"
     floors, full, quiet = [], [], []
     for _ in range(3):
         shutil.rmtree(lake, ignore_errors=True)
-        floors.append(floor(inbox, folder))
-        full.append(run(inbox, lake))
-        quiet.append(run(inbox, lake))
+        floors.append(measure_floor(inbox, folder))
+        full.append(measure_run(inbox, lake))
+        quiet.append(measure_run(inbox, lake))
     floor_s = statistics.median(floors)
     print(f"floor, median of 3: {floor_s:.2f} s")
-    for name, costs in (("the night", full), ("nothing new", quiet)):
+    for name, costs, target in (("the night", full, 5), ("nothing new", quiet, 1)):
         cost = sorted(costs, key=lambda cost: cost.seconds)[1]
-        print(f"{name}, median of 3: {cost}: {cost.seconds / floor_s:.2f} x the floor")
+        ratio = cost.seconds / floor_s
+        print(f"{name}, median of 3: {cost}: {ratio:.2f} x the floor (target: {target} x)")
     size = {part: sum(f.stat().st_size for f in part.rglob("*")) for part in (inbox, lake)}
     print(f"the lake takes {size[lake] / size[inbox]:.1f} x the inbox's {size[inbox] / 1e6:.0f} MB")
 
 
 def compare(what: str, small: Cost, large: Cost) -> None:
+    """Print two costs and the ratio of their times."""
     print(f"{what}: {small} -> {large}: {large.seconds / small.seconds:.2f} x the time")
 
 
 def scaling(folder: Path) -> None:
+    """Print how the time grows with ten times as many tests, and with tests ten times as long."""
+
     def cost(tests: int, duration_s: float) -> Cost:
         with tempfile.TemporaryDirectory(dir=folder) as own:
-            return run(add_series(Path(own, "inbox"), range(tests), duration_s), Path(own, "lake"))
+            return measure_run(
+                add_series(Path(own, "inbox"), range(tests), duration_s), Path(own, "lake")
+            )
 
     compare("50 -> 500 tests", cost(50, HALF_HOUR_S), cost(500, HALF_HOUR_S))
     compare("20 tests of 0.5 -> 5 h", cost(20, HALF_HOUR_S), cost(20, 10 * HALF_HOUR_S))
 
 
 def crowded(folder: Path) -> None:
-    empty = run(add_small(folder / "one", range(1)), folder / "empty-lake")
+    """Print the cost of 10,000 small tests, and of adding one more to their lake."""
+    empty = measure_run(add_small(folder / "one", range(1)), folder / "empty-lake")
     inbox, lake = add_small(folder / "inbox", range(10_000)), folder / "lake"
-    print(f"10,000 small tests at once: {run(inbox, lake)}")
+    print(f"10,000 small tests at once: {measure_run(inbox, lake)}")
     compare(
         "one more test, 0 -> 10,000 in the lake",
         empty,
-        run(add_small(inbox, range(10_000, 10_001)), lake),
+        measure_run(add_small(inbox, range(10_000, 10_001)), lake),
     )
 
 
