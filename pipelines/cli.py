@@ -14,7 +14,9 @@ from dynolake._version import release
 from dynolake.pipelines.terminal import say
 from dynolake.schemas.findings import InputError
 
-_COMMAND_MODULES = "demo run sql serve ui inspect report export sign calibrate withdraw verify"
+_COMMAND_MODULES = (
+    "demo run sql serve ui inspect report compare plot export sign calibrate withdraw verify"
+)
 _LAKE_HELP = "the lake's folder (default: $DYNOLAKE_LAKE, else ./lake, else the demo's)"
 
 

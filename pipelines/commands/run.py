@@ -104,6 +104,3 @@ def report_run(lake: Lake, summary: RunSummary) -> int:
     print_summary(summary)
     print(f"Warehouse: {lake.warehouse}")
     return 1 if summary.held or summary.waiting else 0
-
-
-conclude = report_run

@@ -13,7 +13,6 @@ import duckdb
 from dynolake._lake.publication.publish import publish
 from dynolake._lake.publication.state import STATE_FILE, Published, read_lake
 from dynolake._lake.publication.warehouse import open_draft, sql_string
-from dynolake._lake.runs.recalculation import Calculations as Calculations
 from dynolake._lake.storage.layout import Lake, LakeError, file_stamp, unless_read_only
 from dynolake._lake.storage.ledger import Ledger
 
