@@ -55,7 +55,8 @@ def run_in_subprocess(
 
     Raises `LakeError` if the run failed, or left one of the named tests waiting.
     """
-    command = [sys.executable, "-P", "-X", "utf8", "-m", __name__, lake.root, inbox, *test_ids]
+    command = [sys.executable, "-P", "-X", "utf8", "-m", __name__, str(lake.root), str(inbox)]
+    command += test_ids
     failure = ""
     with subprocess.Popen(
         command, stdout=PIPE, stderr=STDOUT, encoding="utf-8", errors="replace"

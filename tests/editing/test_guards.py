@@ -56,7 +56,9 @@ def test_without_edit_there_is_no_form_and_no_route(published):
             assert {visit(url, path, way, Origin=url).status for way in ("GET", "POST")} == {404}
 
 
-def test_a_link_cannot_write(published):
+def test_a_link_cannot_write_and_another_sites_link_starts_no_calculation(published):
+    foreign = {"Sec-Fetch-Site": "cross-site"}
+    assert visit(published.url, "/edit?test=genset", **foreign).status == 403
     assert urlsplit(published.url).hostname == "127.0.0.1"
     assert {visit(published.url, f"{path}?test=genset").status for path in ("/run", "/sign")} == {
         405

@@ -78,7 +78,7 @@ class InboxTest:
     @property
     def version(self) -> str:
         """A hash that changes when any settings file of the test changes."""
-        contents = [file.content for file in (*self.inherited, self.file)]
+        contents = [*(file.content for file in self.inherited), self.file.content]
         return hashlib.sha256(repr(contents).encode()).hexdigest()
 
     def why_not_writable(self) -> str:

@@ -28,6 +28,7 @@ class Reruns:
     """Starts runs one after the other, and remembers each by its number."""
 
     def __init__(self, run_job: RunJob) -> None:
+        """Keep the function that runs the job."""
         self._run_job = run_job
         self._turn = threading.Lock()
         self.by_number: dict[str, Rerun] = {}

@@ -34,7 +34,9 @@ def with_value(text: str, path: KeyPath, value: Any) -> str:
     for edit in (_append_tables, _add_line, _assign) if present is None else (_assign,):
         with suppress(TOMLKitError, tomllib.TOMLDecodeError, TypeError):
             after = tomllib.loads(edited := edit(_with_line_end(text), path, value))
-            if value_at(after, path) == value and _without(after, path) == _without(before, path):
+            if value_at(after, path) == value and _without_key(after, path) == _without_key(
+                before, path
+            ):
                 return edited
     if present is not None and value is not None:
         return with_value(with_value(text, path, None), path, value)
@@ -65,7 +67,7 @@ def with_question(text: str, path: KeyPath, answer: str) -> str:
 
 
 def _append_tables(text: str, path: KeyPath, value: Any) -> str:
-    """Write a new list of tables at the end, each under `[[key]]`. Other values are left out."""
+    """Add a list of tables at the end, each under `[[key]]`. Any other value adds nothing."""
     for entry in value if isinstance(value, list) else ():
         text += f"\n[[{dotted_key(path)}]]\n{tomlkit.dumps(entry)}"
     return text
@@ -93,17 +95,15 @@ def _assign(text: str, path: KeyPath, value: Any) -> str:
         table, path = table[path[0]], path[1:]
     for name in reversed(path[1:]):
         value = {name: value}
-    if not isinstance(table.get(path[0]), AoT) or value is None:
-        if value is None:
-            del table[path[0]]
-        else:
-            table[path[0]] = tomlkit.value(quoted(value))
-        return document.as_string()
-    entries = table[path[0]]
-    for at in reversed(range(len(entries))):
-        if entries[at] not in value:
-            del entries[at]
-    entries.extend(value[len(entries) :])
+    if value is None:
+        del table[path[0]]
+    elif isinstance(entries := table.get(path[0]), AoT):  # Each entry keeps its own comments.
+        for at in reversed(range(len(entries))):
+            if entries[at] not in value:
+                del entries[at]
+        entries.extend(value[len(entries) :])
+    else:
+        table[path[0]] = tomlkit.value(quoted(value))
     return document.as_string()
 
 
@@ -118,11 +118,11 @@ def _nearest_table(container: Container, path: KeyPath) -> tuple[Container, str]
     return min(found, key=lambda place: len(place[1]))
 
 
-def _without(values: dict[str, Any], path: KeyPath) -> dict[str, Any]:
+def _without_key(values: dict[str, Any], path: KeyPath) -> dict[str, Any]:
     """The values without one key, and without the tables that only led to it."""
     rest = {name: value for name, value in values.items() if name != path[0]}
     if path[1:] and isinstance(values.get(path[0]), dict):
-        inner = _without(values[path[0]], path[1:])
+        inner = _without_key(values[path[0]], path[1:])
         rest |= {path[0]: inner} if inner else {}
     return rest
 

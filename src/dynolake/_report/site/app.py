@@ -30,12 +30,10 @@ from dynolake._report.pages.overview import first_page, trends_page
 from dynolake._report.pages.rendering import Site, render
 from dynolake._report.records import Calculator, NoSuchTestError, Warehouse, open_warehouse
 from dynolake._report.site.editing import EDIT_ACTIONS, EDIT_PAGES, Editor
-from dynolake._report.site.requests import ForbiddenError, number_in, read_form
+from dynolake._report.site.requests import ForbiddenError, View, number_in, read_own_inputs
 from dynolake._report.site.result_pages import RESULT_VIEWS
 from dynolake._report.site.traces import traces_data, traces_page
 from dynolake.schemas.findings import InputError
-
-View = Callable[[Warehouse, Site, QueryParams], str | Response]
 
 _HEADERS = {
     # Whatever text gets into a page, the browser fetches and runs nothing from elsewhere.
@@ -87,31 +85,32 @@ def build_app(
     site = Site(dagster_url or local_url(DAGSTER_PORT), bool(dagster_url), token)
     calculator = Calculator(lake)
 
-    def show_view(request: Request) -> Response:
-        def draw() -> str | Response:
-            if editor and request.scope["path"] == "/" and not lake.warehouse.exists():
-                return RedirectResponse("/inbox", 303)
-            with open_warehouse(lake, calculator=calculator) as warehouse:
-                return VIEWS[request.scope["path"]](warehouse, site, request.query_params)
+    def draw_view(request: Request) -> str | Response:
+        """Draw one of `VIEWS`. Before the first run, an editor's first page is the inbox."""
+        if editor and request.scope["path"] == "/" and not lake.warehouse.exists():
+            return RedirectResponse("/inbox", 303)
+        with open_warehouse(lake, calculator=calculator) as warehouse:
+            return VIEWS[request.scope["path"]](warehouse, site, request.query_params)
 
-        return _respond(request, site, draw)
+    def answer_reader(request: Request) -> Response:
+        """Answer a request for a page that only reads the warehouse."""
+        return _respond(request, site, partial(draw_view, request))
 
-    async def edit(request: Request) -> Response:
+    async def answer_editor(request: Request) -> Response:
+        """Answer a request for a page of --edit, or a posted form, if it comes from our pages."""
         assert editor
-        view, query = EDIT_PAGES.get(request.scope["path"]), request.query_params
         try:
-            if request.method == "POST":
-                view, query = EDIT_ACTIONS[request.scope["path"]], await read_form(request, token)
+            inputs = await read_own_inputs(request, token)
         except ForbiddenError as error:
             return _refusal(request, site, 403, str(error))
-        assert view
-        return await run_in_threadpool(_respond, request, site, partial(view, editor, site, query))
+        view = (EDIT_ACTIONS if request.method == "POST" else EDIT_PAGES)[request.scope["path"]]
+        return await run_in_threadpool(_respond, request, site, partial(view, editor, site, inputs))
 
-    routes = [Route(path, show_view) for path in VIEWS]
+    routes = [Route(path, answer_reader) for path in VIEWS]
     routes += [Route(path, _script) for path in _SCRIPTS]
     if editor:
-        routes += [Route(path, edit) for path in EDIT_PAGES]
-        routes += [Route(path, edit, methods=["POST"]) for path in EDIT_ACTIONS]
+        routes += [Route(path, answer_editor) for path in EDIT_PAGES]
+        routes += [Route(path, answer_editor, methods=["POST"]) for path in EDIT_ACTIONS]
     return Starlette(
         routes=routes,
         # Another site could otherwise read these pages, by pointing its own name at loopback.

@@ -2,11 +2,18 @@
 
 import math
 import secrets
+from collections.abc import Callable
 
 from starlette.datastructures import QueryParams
 from starlette.requests import Request
+from starlette.responses import Response
 
 from dynolake._lake.storage.layout import LakeError
+from dynolake._report.pages.rendering import Site
+from dynolake._report.records import Warehouse
+
+View = Callable[[Warehouse, Site, QueryParams], str | Response]
+"""Draws a page, or gives a download, from the warehouse and the query of a request."""
 
 _MOST_FORM_BYTES = 8_000_000
 """A form carries its settings file twice, and encoding can make each byte three."""
@@ -26,10 +33,18 @@ def number_in(query: QueryParams, name: str, default: float) -> float:
     raise LakeError(f'"{query[name]}" is no number, which {name} must be.')
 
 
-async def read_form(request: Request, token: str) -> QueryParams:
-    """The inputs of a posted form. Raises `ForbiddenError` unless its Origin and token are ours."""
-    if request.headers.get("origin") != f"http://{request.headers['host']}":
+async def read_own_inputs(request: Request, token: str) -> QueryParams:
+    """A request's query or posted form. Raises `ForbiddenError` if another site may have sent it.
+
+    A form must have our Origin and our token.
+    """
+    is_form, headers = request.method == "POST", request.headers
+    if headers.get("sec-fetch-site") == "cross-site" or (
+        is_form and headers.get("origin") != f"http://{headers['host']}"
+    ):
         raise ForbiddenError("The request did not come from these pages. Nothing was changed.")
+    if not is_form:
+        return request.query_params
     body = bytearray()
     async for chunk in request.stream():
         body += chunk
