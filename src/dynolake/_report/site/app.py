@@ -12,13 +12,7 @@ from starlette.datastructures import QueryParams
 from starlette.middleware import Middleware
 from starlette.middleware.trustedhost import TrustedHostMiddleware
 from starlette.requests import Request
-from starlette.responses import (
-    FileResponse,
-    HTMLResponse,
-    JSONResponse,
-    RedirectResponse,
-    Response,
-)
+from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from dynolake._lake.storage.layout import Lake, LakeError
@@ -88,7 +82,7 @@ def build_app(
     def draw_view(request: Request) -> str | Response:
         """Draw one of `VIEWS`. Before the first run, an editor's first page is the inbox."""
         if editor and request.scope["path"] == "/" and not lake.warehouse.exists():
-            return RedirectResponse("/inbox", 303)
+            return EDIT_PAGES["/inbox"](editor, site, request.query_params)
         with open_warehouse(lake, calculator=calculator) as warehouse:
             return VIEWS[request.scope["path"]](warehouse, site, request.query_params)
 
