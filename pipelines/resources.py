@@ -12,7 +12,7 @@ from pydantic import Field
 
 from dynolake._lake.runs.cluster import Cluster
 from dynolake._lake.runs.run import Run
-from dynolake._lake.runs.workers import Processes
+from dynolake._lake.runs.workers import Workers
 from dynolake._lake.storage.layout import Lake, LakeError
 from dynolake.assets.session import Session, explain_failures
 from dynolake.pipelines import environment
@@ -46,8 +46,8 @@ class LakeResource(dg.ConfigurableResource[Session]):
                 stack.enter_context(lake.locked(context.log.info))
                 tidy_run_log(context.instance, context.run.run_id, lake)
                 address = self.scheduler or os.environ.get("DYNOLAKE_SCHEDULER")
-                workers = stack.enter_context(Cluster(address) if address else Processes())
-                run = Run(lake, self.tests, self.force, workers, _progress_reporter(context.log))
+                workers = stack.enter_context(Cluster(address) if address else Workers())
+                run = Run(lake, workers, self.tests, self.force, _progress_reporter(context.log))
                 inbox = self._find_inbox(lake)
                 environment.refuse_real_tests_in_demo(lake, inbox)
             chosen = context.run.asset_selection
@@ -69,11 +69,11 @@ def _progress_reporter(events: logging.Logger) -> Callable[[str, int, int], None
     """Give a function that logs progress. Dagster's slow log gets a line only now and then."""
     last_event = time.monotonic()
 
-    def progress(stage: str, done: int, total: int) -> None:
+    def log_progress(stage: str, done: int, total: int) -> None:
         nonlocal last_event
         _PROGRESS_LOG.info("%s: %d of %d tests", stage, done, total)
         if time.monotonic() - last_event > _EVENT_EVERY_S:
             events.info(f"{stage}: {done} of {total} tests")
             last_event = time.monotonic()
 
-    return progress
+    return log_progress

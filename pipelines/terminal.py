@@ -28,6 +28,7 @@ class _ProgressLine(logging.Handler):
         self._last = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Show one record of progress."""
         if sys.stderr.isatty():
             print(f"\r{record.getMessage():<50}", end="", file=sys.stderr, flush=True)
         elif time.monotonic() - self._last > _LINE_EVERY_S:

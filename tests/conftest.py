@@ -36,12 +36,11 @@ def lab(tmp_path):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """A lab with the demo published. Shared, so only to be read."""
-    from dynolake._lake.runs.workers import Workers
     from dynolake._lake.storage.layout import Lake
-    from tests.support.lab import EXAMPLES_INBOX, Lab
+    from tests.support.lab import EXAMPLES_INBOX, Lab, WorkersHere
 
     lab = Lab(EXAMPLES_INBOX, Lake.at(tmp_path_factory.mktemp("demo") / "lake"))
-    lab.run(workers=Workers())
+    lab.run(workers=WorkersHere())
     return lab
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from dynolake._lake.runs.processes import start_expectations_process, stop_expectations_process
 from dynolake._lake.runs.summary import RunSummary
+from dynolake._lake.selection import typed_id
 from dynolake._lake.storage.layout import Lake, LakeError, explain_system_error
 from dynolake.pipelines import environment
 from dynolake.pipelines.commands import AddCommand
@@ -24,7 +25,7 @@ def register(add_command: AddCommand) -> None:
     )
     run.add_argument("--force", action="store_true", help="compute although nothing changed")
     run.set_defaults(command=_run_command, lake_at=Lake.at)
-    rebuild = add_command("rebuild", "derive the whole lake again from its raw part")
+    rebuild = add_command("rebuild", "calculate every test again from the lake's raw files")
     rebuild.set_defaults(command=_rebuild_command)
     for command in (run, rebuild):
         command.add_argument(
@@ -39,7 +40,7 @@ def _run_command(lake: Lake, arguments: Namespace) -> int:
     summary = run_job(
         lake,
         inbox=str(inbox),
-        tests=arguments.test,
+        tests=list(map(typed_id, arguments.test)),
         force=arguments.force,
         scheduler=arguments.scheduler,
     )

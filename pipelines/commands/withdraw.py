@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from dynolake._lake.selection import typed_id
 from dynolake._lake.storage.layout import Lake
 from dynolake._model.wording import counted, listed
 from dynolake.pipelines.commands import AddCommand
@@ -12,7 +13,9 @@ from dynolake.pipelines.terminal import printable, say
 def register(add_command: AddCommand) -> None:
     """Add the command `withdraw` and its arguments."""
     withdraw = add_command("withdraw", "take tests out of the results; the lake keeps their files")
-    withdraw.add_argument("tests", metavar="TEST_ID", nargs="+", help="an id, or a glob")
+    withdraw.add_argument(
+        "tests", metavar="TEST_ID", nargs="+", type=typed_id, help="an id, or a glob"
+    )
     either = withdraw.add_mutually_exclusive_group()
     either.add_argument("--reason", metavar="TEXT", default="", help="why, for the record")
     either.add_argument("--undo", action="store_true", help="bring withdrawn tests back")

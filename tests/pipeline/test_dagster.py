@@ -74,7 +74,7 @@ def test_the_assets_one_by_one_each_do_their_stage_and_no_other(lab):
             {"resources": {"lake": {"config": config}}}, asset_selection=[dg.AssetKey(name)]
         )
         if name in _chain.STAGES:
-            (state,) = Run(lab.lake).states.values()
+            (state,) = Run(lab.lake, QuickWorkers()).states.values()
             assert CHAIN[state.steps - 1] is _chain.STAGES[name][-1]
     assert lab.value("SELECT nox_g_h FROM modes") == pytest.approx(116.633, abs=1e-3)
 

@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import polars as pl
 import pytest
+import tomlkit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -19,6 +20,7 @@ from dynolake._lake.runs.withdrawal import withdraw
 from dynolake._lake.storage.layout import Lake, LakeError, remove_tree
 from dynolake._lake.storage.ledger import Ledger
 from dynolake.schemas.findings import Finding
+from tests.cycles import legal
 from tests.support.lab import shared_lab
 
 NOX_G_H = pytest.approx(116.633, abs=1e-3)
@@ -170,6 +172,23 @@ def test_an_upgrade_outdates_it_only_by_results_or_warnings(signed, monkeypatch,
     assert signed.run("a").computed == ["a"]
     ((is_current, _, said),) = signed.rows(STATE)
     assert (is_current, moved in said) == (False, True) if moved else is_current
+
+
+def test_a_declaration_is_signed_and_its_change_outdates_the_signature(lab):
+    legal.mode_table().write_csv(lab.write("a/log.csv", ""))
+
+    def declare(text):
+        values = legal.LAWFUL | {"cycle": "C1", "declared": {"mode_length": text}}
+        lab.write("a/test.toml", tomlkit.dumps(values))
+        assert not lab.run().held
+
+    declare("10 min, by the logbook")
+    printed = lab.cli("sign", "a", "--by", "x").out
+    assert "declared: mode_length: 10 min, by the logbook" in printed
+    assert f"requirements: {lab.value('SELECT verdict_note FROM tests')}" in printed
+    declare("5 min")
+    ((is_current, _, moved),) = lab.rows(STATE)
+    assert (is_current, "warnings changed: declared" in moved) == (False, True)
 
 
 def test_only_the_named_revision_is_signed(signed):

@@ -4,7 +4,7 @@ import psutil
 import pytest
 
 from dynolake._lake.runs.run import Run
-from dynolake._lake.runs.workers import Processes
+from dynolake._lake.runs.workers import Workers
 from dynolake.pipelines.run_log import open_instance
 from tests.support.dagster_ui import eventually
 from tests.support.lab import QuickWorkers
@@ -31,10 +31,10 @@ def test_a_test_that_kills_its_process_is_held_and_the_rest_are_published(
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     for test_id in ("a", "poison", "x", "y", "z"):
         lab.add(test_id, "esc-mode4")
-    monkeypatch.setattr(Processes, "prepare", QuickWorkers.prepare)
-    monkeypatch.setattr(Processes, "run_expectations", QuickWorkers.run_expectations)
-    with Processes() as workers:
-        run = Run(lab.lake.create(), workers=workers)
+    monkeypatch.setattr(Workers, "prepare", QuickWorkers.prepare)
+    monkeypatch.setattr(Workers, "run_expectations", QuickWorkers.run_expectations)
+    with Workers() as workers:
+        run = Run(lab.lake.create(), workers)
         run.import_inbox(lab.inbox, settle_s=0)
         run.compute()
         summary = run.publish()
@@ -77,5 +77,5 @@ def test_workers_validate_as_this_process_does_and_import_nothing_from_the_curre
     assert lab.rows("SELECT channel, text FROM quarantine") == [("co", "-900")], output
     assert ("brake_efficiency",) in lab.rows("SELECT name FROM checks WHERE outcome = 'failed'")
     in_workers = lab.contents()
-    lab.run(force=True)
+    lab.run(force=True)  # This applies the ranges directly.
     assert lab.contents() == in_workers

@@ -18,7 +18,7 @@ import pytest
 
 from dynolake._lake.publication.access import connect
 from dynolake._lake.runs.run import Run
-from dynolake._lake.runs.workers import Workers
+from dynolake._lake.runs.workers import Workers, failing_rows
 from dynolake._lake.storage.layout import Lake
 from dynolake.pipelines.cli import main
 from dynolake.schemas.tables import TABLES
@@ -38,8 +38,21 @@ class Printed:
     err: str
 
 
-class QuickWorkers(Workers):
-    """Leaves out Great Expectations, which would take half of a small run's time.
+class WorkersHere(Workers):
+    """Does a run's work in this process."""
+
+    def run(self, tasks):
+        return (work(revision) for work, revision in tasks)
+
+    def prepare(self, test_count):
+        pass
+
+    def run_expectations(self, batch):
+        return failing_rows(batch)
+
+
+class QuickWorkers(WorkersHere):
+    """Also leaves out Great Expectations, which would take half of a small run's time.
 
     Each test then gets the same ranges applied directly, as in the Python API.
     """
@@ -97,7 +110,7 @@ class Lab:
     def run(self, *globs, force=False, through="plausibility", settle_s=0, workers=None):
         """What the job does, without Dagster's bookkeeping. Gives the `RunSummary`."""
         with self.lake.create().locked():
-            run = Run(self.lake, globs, force, workers or QuickWorkers())
+            run = Run(self.lake, workers or QuickWorkers(), globs, force)
             run.import_inbox(self.inbox, settle_s)
             run.compute(through)
             return run.publish()
@@ -188,7 +201,7 @@ def shared_lab(build):
 def without_waits():
     """Let Dagster's runs start no process, and watch no log."""
     with (
-        patch("dynolake.pipelines.resources.Processes", lambda: nullcontext(QuickWorkers())),
+        patch("dynolake.pipelines.resources.Workers", QuickWorkers),
         patch.multiple(
             "dynolake._lake.runs.cluster.Cluster",
             prepare=QuickWorkers.prepare,

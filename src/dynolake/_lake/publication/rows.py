@@ -113,11 +113,11 @@ def provenance_tables(
 def frame_of(rows: Sequence[Row], table: str) -> pl.DataFrame:
     """Give rows as a frame with the table's columns. Text that is not valid UTF-8 is escaped."""
 
-    def cell(value: Any) -> Any:
+    def escape_if_text(value: Any) -> Any:
         return escape_invalid_text(value) if isinstance(value, str) else value
 
     schema = schema_of(TABLES[table])
-    columns = {name: [cell(row.get(name)) for row in rows] for name in schema}
+    columns = {name: [escape_if_text(row.get(name)) for row in rows] for name in schema}
     return pl.DataFrame(columns, schema, strict=False)
 
 

@@ -59,7 +59,8 @@ def write_signatures(draft: Draft, ledger: Ledger, test_ids: Container[str]) -> 
     draft.remove([each.test_id for each in signatures], (SIGNATURES.name, SIGNED_VALUES.name))
     read_values = cache(partial(stored_values, ledger.lake))
 
-    def values_of(publication: Publication) -> pl.DataFrame | None:
+    def read_test_values(publication: Publication) -> pl.DataFrame | None:
+        """Give the test's values in a publication, or None if their file is damaged."""
         stored = read_values(publication.values_object)
         return None if stored is None else stored.filter(test_id=publication.test_id)
 
@@ -68,14 +69,14 @@ def write_signatures(draft: Draft, ledger: Ledger, test_ids: Container[str]) -> 
         signed, present = (
             ledger.publications[signature.test_id][place] for place in (signature.publication, -1)
         )
-        signed_at, then = parse_time(signature.signed_at), values_of(signed)
+        signed_at, then = parse_time(signature.signed_at), read_test_values(signed)
         if then is not None:
             values.append(then.with_columns(signed_at=signed_at, revision=pl.lit(signed.revision)))
         row = vars(signature) | {"signed_at": signed_at, "warnings": to_json(signature.warnings)}
         row["is_current"] = True
         if (signed.revision, signed.values_digest) != (present.revision, present.values_digest):
             state = read_signed_state(draft.database, signature.test_id)
-            row |= _compare_with_present(ledger, signature, state, then, values_of(present))
+            row |= _compare_with_present(ledger, signature, state, then, read_test_values(present))
         rows.append(row)
     draft.add(SIGNATURES.name, frame_of(rows, SIGNATURES.name))
     if values:
@@ -173,15 +174,16 @@ def _describe_warning_changes(
 ) -> Iterator[str]:
     """Name the warnings that came, went or changed. An upgrade may reword our own messages."""
 
-    def count(warnings: Sequence[dict[str, str]]) -> Counter[tuple[str, str]]:
+    def count_warnings(warnings: Sequence[dict[str, str]]) -> Counter[tuple[str, str]]:
+        """Count the warnings by code and message, or after an upgrade by code alone."""
         return Counter(
             (code, "" if is_upgrade and code not in _ENGINEERS_STATEMENTS else each["message"])
             for each in warnings
             if (code := each["code"]) not in _NOT_COMPARED
         )
 
-    gone = {code for code, _ in count(then) - count(now)}
-    came = {code for code, _ in count(now) - count(then)}
+    gone = {code for code, _ in count_warnings(then) - count_warnings(now)}
+    came = {code for code, _ in count_warnings(now) - count_warnings(then)}
     for verb, codes in (("added", came - gone), ("removed", gone - came), ("changed", came & gone)):
         if codes:
             yield f"warnings {verb}: {listed(sorted(codes))}"

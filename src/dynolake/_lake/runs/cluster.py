@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from dynolake._lake.runs.workers import CRASHED, Processes, Task
+from dynolake._lake.runs.workers import CRASHED, Task, Workers
 from dynolake._lake.storage.layout import LakeError
 from dynolake._lake.storage.revision import WorkState
 from dynolake._version import CALCULATION_VERSION, release
@@ -14,7 +14,7 @@ _CONNECT_WAIT_S = 10
 _WORKER_WAIT_S = 60
 
 
-class Cluster(Processes):
+class Cluster(Workers):
     """Works on a Dask cluster. Only Great Expectations runs on this machine."""
 
     def __init__(self, address: str) -> None:

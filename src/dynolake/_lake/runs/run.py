@@ -1,7 +1,6 @@
 """One run on a lake: which tests are due, their calculation, and their publication."""
 
 import time
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,9 +27,9 @@ class Run:
     """One run on the tests that `patterns` name, or on all. The caller has the lake's lock."""
 
     lake: Lake
+    workers: Workers
     patterns: Sequence[str] = ()
     force: bool = False
-    workers: Workers = field(default_factory=Workers)
     progress: Callable[[str, int, int], None] = lambda *_: None
     """It is called with the name of the step, the tests done and the tests due."""
     intake: Intake = field(default_factory=Intake)
@@ -38,10 +37,11 @@ class Run:
     """The tests that this run has calculated, in whole or in part."""
 
     def __post_init__(self) -> None:
+        """Read the lake. If its warehouse is lost, every test is calculated again."""
         self._seconds = defaultdict[str, float](float)
         self.ledger, self.published = read_lake(self.lake)
         if not self.published.find_unchanged_copy(self.lake):
-            self.published = Published()  # So that every test is calculated again.
+            self.published = Published()
 
     def import_inbox(self, inbox: Path | None, settle_s: float) -> None:
         """Copy new and changed tests from the inbox. A rerun of known tests works without one."""
@@ -139,25 +139,20 @@ class Run:
 
     def _run_expectations(self) -> dict[str, dict[str, list[int]]]:
         """Run Great Expectations on all unfinished tests at once. Gives each one's failing rows."""
+        unfinished = {name: state for name, state in self.states.items() if not state.is_finished}
         batch: dict[str, list[float | None]] = {}
-        spans, end = {}, 0
-        for test_id, state in self.states.items():
-            if not state.is_finished:
-                for name, values in state.indicators.items():
-                    batch.setdefault(name, []).extend(values)
-                start, end = end, max(map(len, batch.values()))
-                spans[test_id] = (start, end)
+        origins: list[tuple[str, int]] = []  # The test and its own row, for each row of the batch.
+        for test_id, state in unfinished.items():
+            for name, values in state.indicators.items():
+                batch.setdefault(name, []).extend(values)
+            origins += ((test_id, row) for row in range(max(map(len, state.indicators.values()))))
         with self._timed(_LAST_ASSET):
-            failing = self.workers.run_expectations(batch) if spans else {}
-        return {
-            test_id: {
-                code: [
-                    row - start for row in rows[bisect_left(rows, start) : bisect_left(rows, end)]
-                ]
-                for code, rows in failing.items()
-            }
-            for test_id, (start, end) in spans.items()
-        }
+            failing = self.workers.run_expectations(batch) if unfinished else {}
+        by_test = {test_id: {code: list[int]() for code in failing} for test_id in unfinished}
+        for code, rows in failing.items():
+            for test_id, row in map(origins.__getitem__, rows):
+                by_test[test_id][code].append(row)
+        return by_test
 
     def publish(self) -> RunSummary:
         """Publish the finished tests, and give the summary. A temporary fault changes nothing."""
@@ -193,19 +188,17 @@ class Run:
 
     def _summarize(self, computed: list[str], waiting: dict[str, str]) -> RunSummary:
         """Give the status of each test of this run, with its errors or new warnings."""
-        # A held test that has left the inbox is not every later night's problem.
+        # A held test that has left the inbox is not reported again each night.
         fresh, shown = set(computed), self.published.tests
         included = fresh.union(self.selected if self.patterns else self.intake.found)
         tests = {test_id: shown[test_id] for test_id in sorted(included - waiting.keys())}
-        shown_severity = {"held": "error", "warning": "warning"}
+        severity = {"held": "error", "warning": "warning"}
         return RunSummary(
             statuses={test_id: test.status for test_id, test in tests.items()},
             computed=computed,
             problems={
                 test_id: [
-                    each.text
-                    for each in test.problems
-                    if each.severity == shown_severity[test.status]
+                    each.text for each in test.problems if each.severity == severity[test.status]
                 ]
                 for test_id, test in tests.items()
                 if test.status == "held" or (test.status == "warning" and test_id in fresh)

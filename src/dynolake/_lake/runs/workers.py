@@ -1,4 +1,4 @@
-"""Where a run's tests are calculated: in this process, or in worker processes."""
+"""Calculating a run's tests in worker processes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -28,29 +28,14 @@ CRASHED = Finding(
 Task = tuple[Callable[[Revision], WorkState], Revision]
 
 
-class Workers:
-    """Does all the work in this process."""
-
-    def run(self, tasks: Sequence[Task]) -> Iterator[WorkState]:
-        """Do the tasks, and give the state in which each leaves its test, in the same order."""
-        return (work(revision) for work, revision in tasks)
-
-    def prepare(self, test_count: int) -> None:
-        """Start the processes that about this many tests will need later in the run."""
-
-    def run_expectations(self, batch: Batch) -> dict[str, list[int]]:
-        """Run Great Expectations on the batch, and give the rows that fail each expectation."""
-        return failing_rows(batch)
-
-
-class Processes(Workers, ExitStack):
-    """Works in worker processes. A test that crashes its process does not stop the others."""
+class Workers(ExitStack):
+    """The worker processes of a run. A test that crashes its process does not stop the others."""
 
     _pool: Any = None
     _count = 0
 
     def run(self, tasks: Sequence[Task]) -> Iterator[WorkState]:
-        """Do the tasks in the pool. After a crash, the tasks that were in work run alone."""
+        """Do the tasks, and give the state in which each leaves its test, in the same order."""
         done = 0
         while done < len(tasks):
             self._grow_pool(len(tasks))
@@ -59,6 +44,7 @@ class Processes(Workers, ExitStack):
                     yield future.result()
                     done += 1
             except BrokenExecutor:
+                # One of the tasks that were in work has crashed the pool.
                 suspects = tasks[done : done + 2 * self._count]
                 self._pool, self._count = None, 0
                 yield from self._run_one_by_one(suspects)
@@ -71,10 +57,9 @@ class Processes(Workers, ExitStack):
         self._grow_pool(test_count)
 
     def run_expectations(self, batch: Batch) -> dict[str, list[int]]:
-        """Run Great Expectations in its own process, and then stop that process."""
-        rows: dict[str, list[int]] = (
-            start_expectations_process().submit(failing_rows, batch).result()
-        )
+        """Run Great Expectations in its own process. Gives the rows that fail each expectation."""
+        process = start_expectations_process()
+        rows: dict[str, list[int]] = process.submit(failing_rows, batch).result()
         stop_expectations_process(is_idle=True)
         return rows
 

@@ -94,10 +94,12 @@ class Revision:
 
     @cached_property
     def id(self) -> str:
+        """Give the revision's id, a hash of its inputs and the calculation version."""
         return self.arrival.revision(self.calculation_version)
 
     @property
     def folder(self) -> Path:
+        """Give the folder that contains this revision's samples."""
         return self.lake.revisions / self.id
 
     def settings(self) -> Settings:
