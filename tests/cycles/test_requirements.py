@@ -5,13 +5,17 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 import dynolake
 from dynolake._calculation.cycles.definitions import built_in
 from dynolake._calculation.cycles.reference import Reference
+from dynolake._calculation.cycles.standards import limits_of, with_alternative_co_limit
 from dynolake._calculation.cycles.validity.regression import permitted_omissions
 from dynolake._calculation.cycles.validity.tracking import Tracking
 from dynolake._checks.catalog import CHECK_OF_CODE
+from dynolake._model.settings import parse_settings
 from tests.cycles import legal
 from tests.cycles.legal import C1, TIME, c1, c1_series, d2, mode_table, nrtc, outcomes, series
 from tests.sampling.support import one_filter
@@ -295,6 +299,21 @@ def test_modes_without_a_map_must_suit_the_declared_power(load, verdict):
 def test_a_stall_that_the_flow_meters_miss_gets_no_pass():
     results = rmc(stalled(60, flows=()))
     assert (outcomes(results)["no_stall"] != "met", results.verdict) == (True, "not_evaluated")
+
+
+def test_the_end_of_a_mode_cannot_be_excluded():
+    results = c1(c1_series(), **legal.excluded(1170, 1199))
+    assert outcomes(results)["whole_cycle"] == "broken"
+
+
+@given(co=st.floats(4.5, 25), hc_nox=st.floats(0.1, 3))
+def test_the_alternative_limits_agree_with_the_equation_of_table_ii_4_independent(co, hc_nox):
+    product = hc_nox * co**0.784
+    assume(abs(product / 8.57 - 1) > 0.002)  # the limits are rounded down to three decimals
+    settings = {"limits": "stage-5", "ignition": "spark", "max_power_kw": 40}
+    limits = with_alternative_co_limit(limits_of(parse_settings(settings)), co, hc_nox).g_kwh
+    is_within = co <= limits["co"] and hc_nox <= limits["hc+nox"]
+    assert is_within == (product <= 8.57 and co <= 20.6 and hc_nox <= 2.7)
 
 
 def test_a_lab_cannot_redefine_a_legal_cycle():

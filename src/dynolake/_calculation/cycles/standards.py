@@ -131,8 +131,8 @@ def cycle_setting_errors(
         except InputError as error:
             errors += error.findings
     if highest_power_kw and errors and errors[-1].code == "missing_max_power":
-        reached = f"The logs reach {highest_power_kw:.4g} kW, so it is at least that."
-        errors[-1] = replace(errors[-1], message=f"{errors[-1].message} {reached}")
+        reached = f"The logs reach {highest_power_kw:.4g} kW."
+        errors[-1] = replace(errors[-1], message=f"{reached} {errors[-1].message}")
     return list(dict.fromkeys(errors))
 
 
@@ -200,7 +200,7 @@ def _matching_classes(
         raise refusal(
             "missing_max_power",
             f"The {rules['name']} limits depend on the engine's power. Add its full-load curve as "
-            "[map], which a transient cycle needs too, or its declared power as max_power_kw.",
+            '[map], which a transient cycle needs too. Or set max_power_kw = "...".',
         )
     if power and rules.get("has_whole_kw"):
         power = float(rounded(power, Decimal(1)))
@@ -258,7 +258,7 @@ def _imo_nox_limit(rules: Mapping[str, Any], settings: Settings) -> Decimal:
     if (speed := settings.rated_speed_rpm) is None:
         raise refusal(
             "missing_rated_speed",
-            f"The {name} limit depends on the engine's rated speed. Add it as rated_speed_rpm.",
+            f'The {name} limit depends on the rated speed. Set rated_speed_rpm = "...".',
         )
     limit = curve["slow" if speed < _IMO_SLOW_RPM else "fast"]
     if _IMO_SLOW_RPM <= speed < _IMO_FAST_RPM:

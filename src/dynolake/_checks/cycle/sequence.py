@@ -42,12 +42,16 @@ def _assess_exclusions(run: Run, rule: Requirement) -> Assessment:
     """Find an excluded stretch that lies within the cycle, or without which it is too short."""
     if not (excluded := excluded_spans(run.test.findings)) or run.weighting is None:
         return MET
+    spans = _sampling_spans(run)
+    if (samples := run.test.data.samples) is not None and not run.weighting.is_integrated:
+        # An exclusion at a mode's end moves its window, but the law samples at the very end.
+        time_s, mode = (column_values(samples, name) for name in ("time_s", "mode"))
+        for index, (first, last) in enumerate(spans[:-1]):
+            spans[index] = first, time_s[mode == index + 1].max(initial=last)
     inside = [
         (start, end)
         for start, end in excluded
-        if any(
-            start < last - _EDGE_S and end > first + _EDGE_S for first, last in _sampling_spans(run)
-        )
+        if any(start < last - _EDGE_S and end > first + _EDGE_S for first, last in spans)
     ]
     kept_share = 1 - float(run.test.facts.get("excluded_pct") or 0) / 100
     kept_s = 3600 * run.weighting.hours.sum() * kept_share / run.weighting.share_of_test

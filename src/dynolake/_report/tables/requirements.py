@@ -12,7 +12,7 @@ def requirements_table(record: Record) -> Grid:
     return grid(
         rows,
         (
-            words("Requirement", "name"),
+            words("Requirement", "name", style="whole"),
             state("Outcome", "outcome"),
             words("What is required", "message"),
             words("Source", "source"),
