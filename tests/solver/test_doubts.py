@@ -51,7 +51,7 @@ def test_an_analyzer_that_feeds_no_result_denies_no_pass():
     assert results.verdict == "pass"
 
 
-def test_a_plain_test_hears_of_no_gas_check():
+def test_a_plain_test_gets_no_gas_check():
     assert {"gas_meter_agrees", "flows_solved", "calibration_holds"}.isdisjoint(outcomes(modal()))
     alone = modal(drop=("air_flow [kg/h]", "o2 [% dry]"))
     assert outcomes(alone)["readings_agree"] == "not_possible"

@@ -14,7 +14,7 @@ from dynolake._calculation.solver.stage import Solution
 from dynolake._checks.check import EVERY_RESULT, Check
 from dynolake._checks.procedure.remarks import rows_in_words
 from dynolake._checks.solver.diagnosis import Diagnosis, Suspect, diagnose
-from dynolake._checks.solver.effects import affected, doubts_of_suspects
+from dynolake._checks.solver.effects import affected_rows, doubts_of_suspects
 from dynolake._checks.solver.wording import instrument_name, single_mode
 from dynolake._model.frames import column_values
 from dynolake._model.units import setting_name
@@ -40,7 +40,7 @@ def _check_readings_agree(solution: Solution) -> Iterator[Finding]:
     confined = places.pop() if len(places) == 1 else None
     span_s = None
     if confined and not rows.are_modes:
-        time_s = column_values(rows.frame, "time_s")[affected(solution, confined)]
+        time_s = column_values(rows.frame, "time_s")[affected_rows(solution, confined)]
         span_s = float(time_s[0]), float(time_s[-1])
     if diagnosis.is_explained:
         doubts = doubts_of_suspects(solution, suspects)

@@ -1,7 +1,7 @@
 """How far the results move if a suspected fault is the true one.
 
-The readings are put right and calculated again, so the answer holds for the procedure in use: a
-meter that feeds no result puts none in doubt.
+The readings are corrected and calculated again by the procedure in use. So a meter that no result
+uses puts none in doubt.
 """
 
 import math
@@ -40,20 +40,24 @@ _IN_AIR_PCT = {"o2": 100 * AIR_O2, "co2": 100 * AIR_CO2}
 
 
 def doubts_of_suspects(solution: Solution, suspects: Sequence[Suspect]) -> tuple[Doubt, ...]:
-    """For each species, the furthest move under any suspect at its largest likely size."""
+    """Return how far each species moves under any suspect at its largest likely size."""
     rows = solution.thinned
     as_read = Measurements(rows.frame, None, solution.basis)
-    weights, before = _weights(rows), _rates(as_read, rows)
+    weights, before = _row_weights(rows), _mass_rates(as_read, rows)
     moves: dict[str, list[float]] = {species: [] for species in before}
-    for suspect in map(_at_its_largest, suspects):
+    for suspect in map(_largest_likely, suspects):
         if suspect.kind == "composition":
             for found in moves.values():
                 found += [sign * 100 * _PER_FUEL_HYDROGEN * suspect.size for sign in (1, -1)]
             continue
-        after = _rates(_put_right(as_read, suspect, affected(solution, suspect.only_rows)), rows)
+        after = _mass_rates(
+            _without_fault(as_read, suspect, affected_rows(solution, suspect.only_rows)), rows
+        )
         for species, rate in before.items():
-            moves[species].append(_move_pct(rate, after.get(species, rate * np.nan), weights))
-    return tuple(doubt for species, found in moves.items() for doubt in _doubt(species, found))
+            moves[species].append(_change_pct(rate, after.get(species, rate * np.nan), weights))
+    return tuple(
+        doubt for species, found in moves.items() for doubt in _doubts_of_species(species, found)
+    )
 
 
 def doubts_of_calibration(solution: Solution) -> tuple[Doubt, ...]:
@@ -61,13 +65,21 @@ def doubts_of_calibration(solution: Solution) -> tuple[Doubt, ...]:
     rows = solution.thinned
     as_read = Measurements(rows.frame, None, solution.basis)
     plain = replace(rows, settings=rows.settings.model_copy(update={"calibration": None}))
-    before, after, weights = _rates(as_read, rows), _rates(as_read, plain), _weights(rows)
-    moves = {species: _move_pct(rate, after[species], weights) for species, rate in before.items()}
-    return tuple(doubt for species, move in moves.items() for doubt in _doubt(species, [move]))
+    before, after, weights = (
+        _mass_rates(as_read, rows),
+        _mass_rates(as_read, plain),
+        _row_weights(rows),
+    )
+    moves = {
+        species: _change_pct(rate, after[species], weights) for species, rate in before.items()
+    }
+    return tuple(
+        doubt for species, move in moves.items() for doubt in _doubts_of_species(species, [move])
+    )
 
 
-def affected(solution: Solution, steady_rows: Sequence[int] | None) -> Mask:
-    """The modes or samples of `solution.thinned` that rows of `solution.steady` stand for."""
+def affected_rows(solution: Solution, steady_rows: Sequence[int] | None) -> Mask:
+    """Return the rows of `solution.thinned` that these rows of `solution.steady` represent."""
     every = np.arange(solution.thinned.frame.height)
     if steady_rows is None or solution.steady is None:
         return every >= 0
@@ -77,16 +89,18 @@ def affected(solution: Solution, steady_rows: Sequence[int] | None) -> Mask:
     return np.isin(starts[(np.searchsorted(starts, every, "right") - 1).clip(0)], steady_rows)
 
 
-def _at_its_largest(suspect: Suspect) -> Suspect:
+def _largest_likely(suspect: Suspect) -> Suspect:
+    """Return the fault with its size increased by two standard errors."""
     further = math.copysign(COVERAGE_FACTOR * suspect.size_error, suspect.size)
     if suspect.kind == "gain":
         return replace(suspect, size=(1 + suspect.size) * float(np.exp(further)) - 1)
     return replace(suspect, size=suspect.size + further)
 
 
-def _put_right(data: Measurements, suspect: Suspect, where: Mask) -> Measurements:
+def _without_fault(data: Measurements, suspect: Suspect, where: Mask) -> Measurements:
+    """Return the readings with the fault corrected in the rows of `where`."""
     if suspect.kind == "basis":
-        return replace(data, basis=data.basis | _other_basis(data, suspect.names))
+        return replace(data, basis=data.basis | _swapped_basis(data, suspect.names))
     frame, size = data.frames[0], suspect.size * where
     if suspect.kind == "leak":
         columns = {ALL_SPECIES[gas].column("used"): _IN_AIR_PCT.get(gas, 0.0) for gas in GASES}
@@ -105,16 +119,16 @@ def _put_right(data: Measurements, suspect: Suspect, where: Mask) -> Measurement
     return replace(data, modes=frame.with_columns(series))
 
 
-def _other_basis(data: Measurements, names: Sequence[str]) -> dict[str, Literal["dry", "wet"]]:
-    """A mistake about CO2 may well extend to every gas that is said to share its basis."""
+def _swapped_basis(data: Measurements, names: Sequence[str]) -> dict[str, Literal["dry", "wet"]]:
+    """Return the other basis for these gases, and with CO2 for all gases that share its basis."""
     stated = data.basis[names[0]]
     others = [gas for gas, basis in data.basis.items() if basis == stated and gas != "o2"]
     gases = [*names, *(others if "co2" in names else ())]
     return dict.fromkeys(gases, "dry" if stated == "wet" else "wet")
 
 
-def _rates(data: Measurements, rows: Rows) -> dict[str, Array]:
-    """Each species' g/h by row, from the prepared readings in `data.modes`."""
+def _mass_rates(data: Measurements, rows: Rows) -> dict[str, Array]:
+    """Return each species' g/h by row, from the prepared readings in `data.modes`."""
     if not rows.are_modes:
         data = Measurements(None, data.modes, data.basis)
     data = solve_replicates(data, rows.settings)
@@ -122,8 +136,8 @@ def _rates(data: Measurements, rows: Rows) -> dict[str, Array]:
     return {key: column_values(frame, name) for key, name in _RATES.items() if name in frame}
 
 
-def _weights(rows: Rows) -> Array:
-    """Of the rows in the cycle. Samples, and modes without weights, count alike."""
+def _row_weights(rows: Rows) -> Array:
+    """Return the rows' weights in the cycle. Samples, and modes without weights, count equally."""
     cycle = cycle_of(rows.settings) if rows.are_modes else None
     if cycle is None or cycle.weights is None:
         return np.ones(rows.frame.height)
@@ -131,8 +145,8 @@ def _weights(rows: Rows) -> Array:
     return np.array([by_mode.get(mode, 0.0) for mode in rows.frame["mode"]])
 
 
-def _move_pct(before: Array, after: Array, weights: Array) -> float:
-    """NaN where no row has both values, and zero for a result that there never was."""
+def _change_pct(before: Array, after: Array, weights: Array) -> float:
+    """Return the change of the weighted total in %, or NaN if no row has both values."""
     if np.isnan(before).all():
         return 0.0
     known = np.isfinite(before + after)
@@ -140,7 +154,8 @@ def _move_pct(before: Array, after: Array, weights: Array) -> float:
     return 0.0 if old == new and known.any() else float(100 * (new - old) / abs(old))
 
 
-def _doubt(species: str, moves_pct: list[float]) -> Iterator[Doubt]:
+def _doubts_of_species(species: str, moves_pct: list[float]) -> Iterator[Doubt]:
+    """Yield a doubt for the largest rise and one for the largest fall, unless negligible."""
     if not np.isfinite(moves_pct).all():
         yield Doubt(species)
         return
