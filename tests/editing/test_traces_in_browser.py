@@ -15,9 +15,8 @@ def test_a_dragged_stretch_is_excluded_with_its_reason(shared, chromium):
     page.set_default_timeout(120_000)
     page.goto(shared.url + address("traces", test="purged"))
     page.get_by_text("All 1,000 samples").wait_for()
-    with page.expect_response("**/traces.json?*"):
-        page.get_by_label("Drag to exclude").check()
-    page.locator("#plot .cursor-crosshair").first.wait_for()
+    page.locator("#plot .nsewdrag").first.wait_for()
+    page.get_by_label("Drag to exclude").check()
     frame = page.locator("#plot .nsewdrag").first.bounding_box()
     page.mouse.move(frame["x"] + frame["width"] * 0.7, frame["y"] + 40)
     page.mouse.down()

@@ -21,6 +21,10 @@ function spanOf(query) {
   return query.has("start") && query.has("end") ? [+query.get("start"), +query.get("end")] : null;
 }
 
+function dragMode() {
+  return marking?.checked ? "select" : "zoom";
+}
+
 // Plotly reads tags in any text, and names of columns are the users' own.
 function plain(text) {
   return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -50,7 +54,7 @@ function figureOf(data) {
     height: 70 + PANEL_PX * count, margin: { l: 64, r: 12, t: 26, b: 44 },
     font: { family: "inherit", size: 12, color: "#1c2530" },
     showlegend: false, hovermode: "x unified", hoversubplots: "axis",
-    dragmode: marking?.checked ? "select" : "zoom", selectdirection: "h",
+    dragmode: dragMode(), selectdirection: "h",
     grid: { rows: count, columns: 1, pattern: "coupled", ygap: 0.24 },
     xaxis: { title: { text: data.x_title }, range: span ?? data.extent, showgrid: false, zeroline: false, ticks: "outside" },
     shapes: [], annotations: [],
@@ -116,6 +120,7 @@ function fillExclusion(selection) {
 }
 
 function zoomed(change) {
+  if (marking && change.dragmode) marking.checked = change.dragmode === "select";
   if (change["xaxis.autorange"]) span = null;
   else if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) span = [...plot.layout.xaxis.range];
   else return;
@@ -130,6 +135,6 @@ document.getElementById("find").addEventListener("input", (event) => {
     label.hidden = !label.textContent.toLowerCase().includes(wanted);
   }
 });
-marking?.addEventListener("change", draw);
+marking?.addEventListener("change", () => plot.data && Plotly.relayout(plot, { dragmode: dragMode() }));
 document.getElementById("whole").addEventListener("click", () => { span = null; draw(); });
 draw();
