@@ -198,6 +198,14 @@ def test_every_declared_setting_has_a_field(shared):
         assert any(key.split(".")[0] == name for key in keys), name
 
 
+def test_an_empty_field_says_what_applies_instead(shared):
+    add_genset(shared, "inherits/a")
+    shared.write("inherits/lab.toml", 'cell = "north"')
+    html = form_of(shared.url, "inherits/a").page.html
+    assert 'aria-label="Test cell" placeholder="inherited: north"' in html
+    assert 'aria-label="series.average_last" placeholder="default: 30 s"' in html
+
+
 def test_a_new_declaration_needs_no_code_of_its_own():
     class Bench(Section):
         brand: Literal["a", "b"] | None = None

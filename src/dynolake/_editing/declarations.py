@@ -7,6 +7,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+from pydantic_core import PydanticUndefined
 
 from dynolake._model.settings import KeyPath, section_model
 from dynolake._model.toml_text import quoted
@@ -15,10 +16,11 @@ from dynolake.schemas.settings import Settings
 
 @dataclass(frozen=True)
 class Declaration:
-    """The type and the description of one key or table of the settings."""
+    """The type, description and default of one key or table of the settings."""
 
     annotation: Any
     description: str = ""
+    default: Any = None
 
     @classmethod
     def of(cls, path: KeyPath) -> Self | None:
@@ -30,7 +32,8 @@ class Declaration:
                 found = cls(get_args(found.annotation)[1], found.description)
             elif model and name in model.model_fields:
                 field = model.model_fields[name]
-                found = cls(field.annotation, " ".join((field.description or "").split()))
+                default = None if field.default is PydanticUndefined else field.default or None
+                found = cls(field.annotation, field.description or "", default)
             else:
                 return None
         return found

@@ -47,6 +47,7 @@ class Field:
     value: str
     inherited: str
     """The value that applies while this one is empty, such as that of `lab.toml`."""
+    default: str
     choices: list[str]
     takes_text: bool
     is_question: bool
@@ -96,6 +97,7 @@ def setting_field(draft: Draft, path: KeyPath, choices: Sequence[Any] = ()) -> F
         description=declared.description,
         value=value,
         inherited="" if value else declared.as_text(value_at(draft.settings, path)),
+        default=declared.as_text(declared.default),
         choices=[*dict.fromkeys(map(declared.as_text, choices))],
         takes_text=not declared.has_only_choices and key not in _CHOSEN_BY_NAME,
         is_question=is_question,
