@@ -19,6 +19,8 @@ class Doubt:
     truth: Literal["either", "higher", "lower", "unknown", "fails"] = "either"
     """Where the true result lies. With `unknown` there is no valid result to pass or fail, and
     with `fails` a rule is broken whatever the result."""
+    size_g_kwh: float | None = None
+    """The size for a result so near zero that a percentage of it says nothing."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,12 @@ class Remedy:
     """The dotted key in `test.toml`, such as `channels.co2.delay`."""
     value: Any = field(hash=False)
     """Its value as TOML gives it. For `series.exclude` it is one entry to add to that list."""
+
+
+def exclusion_remedy(start_s: float, end_s: float, reason: str) -> Remedy:
+    """The remedy that excludes a stretch of time."""
+    entry = {"start": f"{start_s:.7g} s", "end": f"{end_s:.7g} s", "reason": reason}
+    return Remedy(f"Exclude {start_s:.0f} to {end_s:.0f} s", "series.exclude", entry)
 
 
 @dataclass(frozen=True)
@@ -64,14 +72,18 @@ class Finding:
                 object.__setattr__(self, name, int(number))
 
     def to_json(self) -> dict[str, Any]:
-        """Fields after `mode` stand only where set, as the ledger hashes what is stored."""
-        fields = list(asdict(self).items())
+        """The finding as it is stored. Later fields appear only if set, which keeps old hashes."""
+        stored = asdict(self)
+        for doubt in (each for each in stored["doubts"] or () if each["size_g_kwh"] is None):
+            del doubt["size_g_kwh"]
+        fields = list(stored.items())
         return dict(fields[:_ALWAYS_STORED]) | {
             name: value for name, value in fields[_ALWAYS_STORED:] if value is not None
         }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
+        """The finding that `to_json` stored."""
         stored = stored | {key: tuple(got) for key, got in stored.items() if isinstance(got, list)}
         if stored.get("doubts"):
             stored["doubts"] = tuple(Doubt(**doubt) for doubt in stored["doubts"])
@@ -107,4 +119,5 @@ class InputError(ValueError):
 def refusal(
     code: str, message: str, *, file: str | None = None, line: int | None = None
 ) -> InputError:
+    """The `InputError` for one error finding, which holds its test."""
     return InputError(Finding("error", code, message, file, line))

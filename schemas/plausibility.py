@@ -1,4 +1,4 @@
-"""What Great Expectations expects of a test. A failure is a warning: the results still stand."""
+"""What Great Expectations expects of a test. A failure is a warning, and holds no test."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from great_expectations import ExpectationSuite
 
 INDICATORS = "indicators"
-"""The stage table that holds the judged columns."""
+"""The stage table with the judged columns."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,7 @@ EXPECTATIONS = (
         "Carbon out matches carbon in, within 2 % or the absolute limits of 40 CFR 1065.543; "
         "single modes within 3 % where their cycle as a whole is within 2 %",
         "carbon_balance_excess",
-        "The carbon balance misses by up to {found:+.1f} %{where}; 2 % is allowed. Check the fuel "
-        "and air meters, the CO2 span, the sample line for leaks, and the dry or wet basis.",
+        "The carbon balance misses by up to {found:+.1f} %{where}; 2 % is allowed. {subject}.",
         needs="CO2, and meters for every fuel and for the air or exhaust",
         low=-1,
         is_cross_check=True,
@@ -56,9 +55,9 @@ EXPECTATIONS = (
         "Brake efficiency is believable for the engine's size: at most 46 to 56 %, and at its best "
         "at least 10 to 34 % over a diesel's cycle",
         "brake_efficiency_place",
-        "A brake efficiency of {found:.1f} %{where} is not believable: at {subject}, {low:.0f} to "
-        "{high:.0f} % is. Check the units of the flows and power, the heating value, and whether "
-        "a second fuel is missing.",
+        "A brake efficiency of {found:.1f} %{where} is outside the {low:.0f} to {high:.0f} % that "
+        "is believable at {subject}. Check the units of the flows and power, the heating value, "
+        "and whether a second fuel is missing.",
         needs="power, and a fuel flow or CO2 with an air flow",
     ),
     Expectation(
@@ -76,14 +75,13 @@ EXPECTATIONS = (
         "Humidity lies within the range of the NOx correction",
         "humidity_place",
         "A humidity of {found:.1f} g/kg{where} lies outside the {low:g} to {high:g} g/kg for which "
-        "the NOx correction holds. Check the humidity and its unit, or choose another "
+        "the NOx correction is valid. Check the humidity and its unit, or choose another "
         "nox_correction.",
         needs="NOx that is corrected for humidity",
     ),
     Expectation(
         "reading_level",
-        "No gas averages below -5 ppm; under load, CO2 reaches 0.25 % and NOx 1 ppm; and humidity "
-        "is at least 0.25 g/kg",
+        "Under load, CO2 reaches 0.25 % and NOx 1 ppm; and humidity is at least 0.25 g/kg",
         "level_shortfall",
         "{subject} reads {found:.3g} {unit}{where}, and below {low:g} is not believable. Check "
         "that the instrument was measuring, its zero, and whether a fraction was logged as % or "
@@ -93,9 +91,10 @@ EXPECTATIONS = (
     ),
     Expectation(
         "stuck_channel",
-        "No gas or flow channel stands still for over 5 % of the test while the load changes",
+        "Neither a flow, CO2, O2 nor NOx stays constant for over 5 % of the test while the "
+        "load changes",
         "stuck_pct",
-        "{subject} stands still for {found:.0f} % of the test while the load changes. Check the "
+        "{subject} stays constant for {found:.0f} % of the test while the load changes. Check the "
         "instrument and its cable; if the value is meant as fixed, give it in [constants].",
         needs="a changing load",
         high=5,
@@ -112,7 +111,8 @@ EXPECTATIONS = (
     ),
     Expectation(
         "gas_bounds",
-        "No gas exceeds what the fuel or the engine can give, and no part exceeds its whole",
+        "No gas exceeds what the fuel or the engine can give, NOx is low while no fuel burns, and "
+        "no part exceeds its whole",
         "gas_excess",
         "{subject}{where}: {found:,.5g} against {other:,.5g} {unit}. Check the spans, units and "
         "columns of the gases, their dry or wet basis, and the fuel.",
@@ -139,6 +139,7 @@ EXPECTATIONS = (
 
 
 def suite() -> "ExpectationSuite":
+    """The Great Expectations suite, with one range for each expectation."""
     from great_expectations import ExpectationSuite
     from great_expectations.expectations.core.expect_column_values_to_be_between import (
         ExpectColumnValuesToBeBetween,

@@ -18,8 +18,8 @@ class Kind:
     forms: tuple[str, ...] = ("table", "stepped", "transient")
     needs: tuple[str, ...] = ()
     """The channels that a run must have."""
-    betrayed: Callable[[Run], bool] = lambda _: True
-    """Whether the log holds evidence of it. Decided from the physics, before it is planted."""
+    is_shown: Callable[[Run], bool] = lambda _: True
+    """Whether the log contains evidence of it. Decided from the physics, before it is planted."""
     species: str = "nox"
     """The one with the limit."""
 

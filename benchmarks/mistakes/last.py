@@ -1,6 +1,6 @@
 """Kinds of mistake that passed in a separate simulation, until the checks were improved on them.
 
-Whether a log betrays its mistake is model-labelled, from the physics alone.
+Whether a log shows its mistake is model-labelled, from the physics alone.
 """
 
 from collections.abc import Callable
@@ -90,12 +90,12 @@ LAST = (
         "FID's range changed in the later modes",
         _in_later_modes(0.1, "hc"),
         MODES,
-        betrayed=_is_untreated,
+        is_shown=_is_untreated,
         species="hc",
     ),
     # A spark engine may have as much CO or HC as NOx, and a catalyst may leave any mix.
-    Kind("NOx and CO swapped", _swapped_with_nox("co"), betrayed=_is_plain_diesel),
-    Kind("NOx and HC swapped", _swapped_with_nox("hc"), betrayed=_is_plain_diesel),
+    Kind("NOx and CO swapped", _swapped_with_nox("co"), is_shown=_is_plain_diesel),
+    Kind("NOx and HC swapped", _swapped_with_nox("hc"), is_shown=_is_plain_diesel),
     Kind("NOx filtered over 15 s", _long_filter, TRANSIENT),
     Kind("another test's NOx", _foreign_nox, TRANSIENT),
     Kind("gas rows in reverse order", _gas_rows_reversed, TABLE),
@@ -104,14 +104,14 @@ LAST = (
     Kind("digit lost from one mode's humidity", _humidity_digit_lost, TABLE),
     Kind("NOx clipped before its noise", _clipped_before_the_noise),
     Kind("NOx sags between automatic spans", _sawtooth, TRANSIENT),
-    Kind("NOx range ten times too wide", lambda run: scale(run, 10, "nox"), betrayed=_is_untreated),
-    Kind("digit gained by one mode's NOx", _digit_gained("nox"), TABLE, betrayed=_is_untreated),
+    Kind("NOx range ten times too wide", lambda run: scale(run, 10, "nox"), is_shown=_is_untreated),
+    Kind("digit gained by one mode's NOx", _digit_gained("nox"), TABLE, is_shown=_is_untreated),
     Kind("digit gained by one mode's HC", _digit_gained("hc"), TABLE, species="hc"),
     # A gasoline engine runs near the stoichiometric mixture.
     Kind(
         "probe draws in 15 % of air",
         _air_drawn_in,
         needs=("air_flow",),
-        betrayed=lambda run: has_both_meters(run) or run.engine.fuel == "gasoline",
+        is_shown=lambda run: has_both_meters(run) or run.engine.fuel == "gasoline",
     ),
 )

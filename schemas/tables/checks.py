@@ -8,6 +8,6 @@ CHECKS = table(
     text("name", "The check, as [accept] names it"),
     text("outcome", "passed, failed, accepted (failed, and overruled in [accept]) or not_possible"),
     text("message", "What it found, or what it lacked"),
-    text("expects", "What holds when it passes"),
+    text("expects", "What is true when it passes"),
     text("doubts", "Which cycle results a failure puts in doubt, and how far"),
 )

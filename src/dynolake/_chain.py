@@ -1,4 +1,4 @@
-"""The stages of one test, in order. Each calculates, and then hears its checks.
+"""The stages of one test, in order. Each calculates, and then runs its checks.
 
 The lake runs them asset by asset, and the Python API in one go. A stage holds its test by raising
 `InputError`.
@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from dynolake import _alignment, _reading
+from dynolake._alignment.clocks.lags import Lag
 from dynolake._calculation import solver
 from dynolake._calculation.cycle_comparison import with_cycle_comparison
 from dynolake._calculation.cycles import stage as cycles
@@ -16,21 +17,22 @@ from dynolake._calculation.procedures import requirements, stages
 from dynolake._calculation.sampling.stage import with_batch_samples
 from dynolake._checks.acceptances import apply_acceptances, parse_acceptances
 from dynolake._checks.alignment import ALIGNMENT_CHECKS
-from dynolake._checks.check import judged
+from dynolake._checks.catalog import check_of
+from dynolake._checks.check import run_checks
 from dynolake._checks.cycle import COMPOSITE_CHECKS, CYCLE_CHECKS, Run
-from dynolake._checks.engine import ENGINE_CHECKS, LOAD_CHECKS
-from dynolake._checks.engine.follows_load import Fits
-from dynolake._checks.engine.survey import Survey
+from dynolake._checks.instruments import INSTRUMENT_CHECKS
+from dynolake._checks.instruments.delay import DELAY, InStep, lags_of, moved_into_step
 from dynolake._checks.logs import LOG_CHECKS
+from dynolake._checks.physics import PHYSICS_CHECKS
 from dynolake._checks.plausibility.expected import unknown_expectations
-from dynolake._checks.plausibility.indicator import Points
 from dynolake._checks.plausibility.indicators import indicators
-from dynolake._checks.plausibility.review import Failing, reviewed
+from dynolake._checks.plausibility.review import Failing, apply_ranges
 from dynolake._checks.procedure import INPUT_CHECKS, MASS_CHECKS, RESULT_CHECKS, WET_BASIS_CHECKS
 from dynolake._checks.requirements.listing import list_requirements
 from dynolake._checks.sampling import SAMPLING_CHECKS, Sampled, concerns_sampling
 from dynolake._checks.solver import SOLVER_CHECKS, solver_remarks
-from dynolake._checks.verdict import conclude
+from dynolake._checks.verdict import decide_verdict
+from dynolake._checks.view import EngineView
 from dynolake._history.figures import history_figures
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Reading
@@ -41,12 +43,17 @@ from dynolake.schemas.plausibility import INDICATORS
 
 Stage = Callable[[EngineTest], EngineTest]
 
+_CHECKED_IN_STEP = ("readings_agree", "gas_meter_agrees", "water_found", "rates_found")
+"""The earlier checks that a lag alone can fail."""
+
 
 def read_logs(test: EngineTest) -> EngineTest:
+    """Read each of the test's files."""
     return _with_readings(test, (_reading.read_file(each, test.settings) for each in test.sources))
 
 
 def validated(test: EngineTest) -> EngineTest:
+    """Check each reading with pandera, and quarantine those that are impossible."""
     sources = {source.name: source for source in test.sources}
     readings = (
         _reading.validate(each, sources[each.file], test.settings) for each in test.readings
@@ -55,6 +62,7 @@ def validated(test: EngineTest) -> EngineTest:
 
 
 def aligned(test: EngineTest) -> EngineTest:
+    """Join the logs on mode or on time. Raises `InputError` if reading them found an error."""
     if errors := [each for each in test.findings if each.severity == "error"]:
         raise InputError(*errors)
     settings = test.settings
@@ -64,76 +72,96 @@ def aligned(test: EngineTest) -> EngineTest:
 
     test = test.with_outcome(_alignment.align(test.readings, settings, check_inputs))
     test = replace(test, aligned=test.data)
-    return judged(test, (*LOG_CHECKS, *ALIGNMENT_CHECKS), test)
+    return run_checks(test, (*LOG_CHECKS, *ALIGNMENT_CHECKS), test)
 
 
-def sampled(test: EngineTest) -> EngineTest:
+def add_batch_samples(test: EngineTest) -> EngineTest:
+    """Add the bags and filters that the settings state."""
     test = test.with_outcome(with_batch_samples(test.data, test.settings))
     return replace(test, aligned=test.data)
 
 
-def prepared(test: EngineTest) -> EngineTest:
+def prepare(test: EngineTest) -> EngineTest:
+    """Correct drift, and put the readings into the form that the procedure needs."""
     parse_acceptances(test.settings)
     requirements.check_inputs(test.data, test.settings)
     data, sheet = stages.PREPARE.worked(test.data, test.settings)
     test = replace(test, data=data, facts=test.facts | {"procedure": sheet.procedure})
-    return judged(test, INPUT_CHECKS, sheet)
+    return run_checks(test, INPUT_CHECKS, sheet)
 
 
-def solved(test: EngineTest) -> EngineTest:
+def solve_flows(test: EngineTest) -> EngineTest:
+    """Solve the flows that no meter read, and compare redundant readings."""
     data, solution = solver.solve_flows(test.data, test.settings)
     test = replace(test, data=data).with_findings(solver_remarks(solution))
-    return judged(test, SOLVER_CHECKS, solution)
+    return run_checks(test, SOLVER_CHECKS, solution)
 
 
 def wet_basis(test: EngineTest) -> EngineTest:
+    """Calculate the exhaust's water and the wet concentrations."""
     data, sheet = stages.WET_BASIS.worked(test.data, test.settings)
-    return judged(replace(test, data=data), WET_BASIS_CHECKS, sheet)
+    return run_checks(replace(test, data=data), WET_BASIS_CHECKS, sheet)
 
 
 def mass_emissions(test: EngineTest) -> EngineTest:
+    """Calculate the mass rates and the specific emissions of each mode or sample."""
     data, sheet = stages.MASS_EMISSIONS.worked(test.data, test.settings)
-    test = judged(replace(test, data=data), MASS_CHECKS, sheet)
+    test = run_checks(replace(test, data=data), MASS_CHECKS, sheet)
     if concerns_sampling(test):
-        test = judged(test, SAMPLING_CHECKS, Sampled(test))
-    return judged(test, RESULT_CHECKS, test)
+        test = run_checks(test, SAMPLING_CHECKS, Sampled(test))
+    return run_checks(test, RESULT_CHECKS, test)
 
 
 def cycle_results(test: EngineTest) -> EngineTest:
+    """Calculate the totals over the cycle, with their uncertainty."""
     test = test.with_outcome(cycles.cycle_results(test.data, test.aligned, test.settings))
     test = with_cycle_comparison(test)
-    return judged(test, CYCLE_CHECKS, Run(test))
+    return run_checks(test, CYCLE_CHECKS, Run(test))
 
 
-def examined(test: EngineTest) -> EngineTest:
-    """The last stage that needs the test's data. It leaves the indicators for the suite."""
-    survey = Survey(test)
-    test = judged(judged(test, ENGINE_CHECKS, survey), LOAD_CHECKS, Fits(survey))
-    test = test.with_findings(unknown_expectations(Points(survey)))
-    return test.with_tables(
-        history_figures=history_figures(test), **{INDICATORS: indicators(survey)}
-    )
+def check_engine(test: EngineTest) -> EngineTest:
+    """Check that the readings describe an engine, and leave the indicators for the suite.
+
+    A log that is out of step gets that warning, and is otherwise checked as if it were in step.
+    """
+    published = view = EngineView(test)
+    if lags := lags_of(published):
+        view = EngineView(in_step := _calculated_in_step(test, lags), lags)
+        kept = (each for each in test.findings if check_of(each) not in _CHECKED_IN_STEP)
+        again = (each for each in in_step.findings if check_of(each) in _CHECKED_IN_STEP)
+        test = replace(test, findings=(*kept, *again))
+    test = run_checks(test, (DELAY,), InStep(published, view))
+    test = run_checks(test, (*INSTRUMENT_CHECKS, *PHYSICS_CHECKS), view)
+    test = test.with_findings(unknown_expectations(view))
+    return test.with_tables(history_figures=history_figures(test), **{INDICATORS: indicators(view)})
+
+
+def _calculated_in_step(test: EngineTest, lags: dict[str, Lag]) -> EngineTest:
+    """The test's mass rates and their findings, with each lagging channel moved into step."""
+    moved = moved_into_step(test.aligned, lags)
+    test = replace(test, aligned=moved, data=moved)
+    others = tuple(each for each in test.findings if check_of(each) not in _CHECKED_IN_STEP)
+    return mass_emissions(wet_basis(solve_flows(prepare(replace(test, findings=others)))))
 
 
 def concluded(test: EngineTest, failing: Failing | None = None) -> EngineTest:
-    """Hear Great Expectations, and then draw the verdict.
+    """Add the suite's findings, decide the verdict, and list the legal requirements.
 
-    `failing` is what it found in the indicators; without it, the same ranges are applied directly.
+    `failing` is what Great Expectations found. Without it, the same ranges are applied directly.
     """
-    return list_requirements(
-        conclude(reviewed(test, failing) if INDICATORS in test.tables else test)
-    )
+    test = apply_ranges(test, failing) if INDICATORS in test.tables else test
+    return list_requirements(decide_verdict(test))
 
 
 STAGES: dict[str, tuple[Stage, ...]] = {
     "logs": (read_logs,),
     "validated": (validated,),
     "aligned": (aligned,),
-    "gas_flow": (sampled, prepared, solved),
+    "gas_flow": (add_batch_samples, prepare, solve_flows),
     "wet_basis": (wet_basis,),
     "mass_emissions": (mass_emissions,),
     "cycle_results": (cycle_results,),
-    "plausibility": (examined, concluded),
+    "plausibility": (check_engine, concluded),
 }
 """By the asset that runs them."""
 
@@ -163,7 +191,7 @@ def after(stage: Stage, test: EngineTest) -> EngineTest:
         readings=tuple(readings.values()),
         facts=test.facts | whole.facts,
     )
-    return judged(whole, COMPOSITE_CHECKS, Run(whole))
+    return run_checks(whole, COMPOSITE_CHECKS, Run(whole))
 
 
 def part_of(test: EngineTest, name: str) -> EngineTest:
@@ -173,8 +201,9 @@ def part_of(test: EngineTest, name: str) -> EngineTest:
 
 
 def _weighted_part(test: EngineTest, name: str) -> EngineTest:
+    """One weighted part, calculated and checked, but without a verdict of its own."""
     try:
-        return apply_acceptances(reviewed(calculate(part_of(test, name), through=examined)))
+        return apply_acceptances(apply_ranges(calculate(part_of(test, name), through=check_engine)))
     except InputError as error:
         errors = (each for each in error.findings if each.severity == "error")
         named = (replace(each, message=f"Part {name}: {each.message}") for each in errors)
@@ -182,5 +211,6 @@ def _weighted_part(test: EngineTest, name: str) -> EngineTest:
 
 
 def _with_readings(test: EngineTest, readings: Iterable[Reading]) -> EngineTest:
+    """The test with these readings and their findings."""
     test = replace(test, readings=tuple(readings))
     return test.with_findings(found for each in test.readings for found in each.findings)

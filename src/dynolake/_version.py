@@ -10,4 +10,5 @@ CALCULATION_VERSION = "3"
 
 @cache
 def release() -> str:
+    """The installed release, such as `0.3.0`."""
     return metadata.version("dynolake")

@@ -70,7 +70,7 @@ def test_results_cover_the_overlap_and_say_its_share():
     assert_in_step(outcome, 60)
     overlap = finding(outcome, "partial_overlap")
     assert overlap.severity == "warning"
-    assert "59.6 % of flow.csv" in overlap.message
+    assert "from 40 to 99 s, which leaves out 16 % of the work" in overlap.message  # 39² / 99²
 
 
 def test_an_analyzer_that_runs_a_little_longer_is_no_warning():

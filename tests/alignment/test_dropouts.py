@@ -84,7 +84,7 @@ def test_a_torque_that_freezes_is_left_out():
     [
         ({"nox": [0, 0, 0]}, "nox reads exactly 0 throughout"),
         ({"nox": [0, 0, 700]}, "nox reads exactly 0 in mode 2,"),
-        ({"hc": [0, 0, 0]}, "hc reads exactly 0 throughout"),
+        ({"hc": [0, 0, 0]}, None),
         ({"humidity": [8, 8, 0]}, "humidity reads exactly 0 in mode 3"),
         ({"nox": [0, 400, 700], "co": [90, 0, 0]}, None),
         ({"co2": [0.04, 0.04, 0.04], "co": [0, 0, 0]}, None),

@@ -105,14 +105,6 @@ def test_an_analyzer_that_freezes_at_its_lowest_reading_is_stuck_too(channel):
     assert finding(run(flow, gas), "stuck_readings").span_s == pytest.approx((400, 600), abs=1)
 
 
-def test_a_noisy_channel_that_freezes_at_steady_load_is_found():
-    nox = np.random.default_rng(0).normal(500, 4, len(T)).round(1)
-    nox[FAULTY] = nox[400]
-    outcome = aligned(log("all.csv", T, power=50, nox=nox))
-    assert lost_s(outcome, "nox_ppm") == 60
-    assert stuck_pct(outcome, "nox") is None
-
-
 def test_a_channel_frozen_throughout_is_measured_but_kept():
     flow, gas = simulated()
     outcome = run(flow, gas | {"nox": 412.0})

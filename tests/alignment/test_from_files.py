@@ -64,5 +64,5 @@ def test_an_analyzer_and_an_engine_log_on_different_clocks_give_rates_over_their
     after_zeroing, last_stamp = 5035.4, 9197.4
     assert (with_rates[0], with_rates[-1]) == pytest.approx((after_zeroing, last_stamp), abs=1.1)
     assert len(with_rates) == pytest.approx(4163, abs=2)
-    assert "46.0 % of CSVLog" in finding(outcome, "partial_overlap").message
-    assert row_of(outcome, "channel_activity", "co2")["stuck_pct"] > 50
+    assert "of the fuel in CSVLog" in finding(outcome, "partial_overlap").message
+    assert finding(outcome, "saturated_readings").channels == ("co2",)

@@ -93,7 +93,7 @@ def test_two_lone_readings_are_not_joined():
 
 
 def test_much_interpolation_is_a_warning():
-    time = T[T % 5 > 0]
+    time = T[T % 5 > 1]
     assert warnings(aligned(CELL, log("gas.csv", time, nox=time))) == ["gaps_interpolated"]
 
 

@@ -1,6 +1,6 @@
 """Kinds of mistake written after the checks were finished, without sight of them.
 
-Whether a log betrays its mistake is model-labelled, from the physics alone.
+Whether a log shows its mistake is model-labelled, from the physics alone.
 """
 
 from benchmarks.mistakes.later.instruments import INSTRUMENTS

@@ -79,7 +79,7 @@ INSTRUMENTS = (
     # Work is done while next to no fuel burns.
     Kind("motoring torque logged without its sign", _torque_unsigned, TRANSIENT),
     # The Willans line bends the wrong way at the top.
-    Kind("torque set point logged for a weak engine", _torque_demand, betrayed=has_many_points),
+    Kind("torque set point logged for a weak engine", _torque_demand, is_shown=has_many_points),
     Kind("speed pick-up counts extra teeth", _double_triggering, SERIES),
     # The fuel that the air implies falls below the work done at part load, unless the air is
     # nearly the same in all modes, as without a turbocharger at one speed.
@@ -87,7 +87,7 @@ INSTRUMENTS = (
         "air meter's square root left out",
         _square_root_missing,
         needs=("air_flow",),
-        betrayed=lambda run: (
+        is_shown=lambda run: (
             has_both_meters(run)
             or run.columns["air_flow"].min() < 0.7 * run.columns["air_flow"].max()
         ),
@@ -113,7 +113,7 @@ INSTRUMENTS = (
     Kind(
         "4 to 20 mA read as 0 to 20 mA",
         _live_zero,
-        betrayed=lambda run: (
+        is_shown=lambda run: (
             run.has("o2")
             or has_both_meters(run)
             or run.form == "transient"
@@ -126,6 +126,6 @@ INSTRUMENTS = (
     Kind("CO leads reversed", lambda run: scale(run, -1, "co"), species="co"),
     # Shows only where it drives the reading clearly below zero.
     Kind(
-        "ground loop from the dynamometer", _ground_loop, betrayed=_ground_loop_shows, species="co"
+        "ground loop from the dynamometer", _ground_loop, is_shown=_ground_loop_shows, species="co"
     ),
 )

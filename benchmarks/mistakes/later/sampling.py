@@ -86,7 +86,7 @@ SAMPLING = (
         "gases read before they settled",
         _read_before_settled,
         TABLE,
-        betrayed=lambda run: run.has("air_flow") and (has_both_meters(run) or has_many_points(run)),
+        is_shown=lambda run: run.has("air_flow") and (has_both_meters(run) or has_many_points(run)),
     ),
     # A part exceeds its whole, in this kind and the next.
     Kind("NO and NOx outputs crossed", _no_and_nox_crossed),
@@ -97,17 +97,17 @@ SAMPLING = (
     Kind(
         "FID flame goes out",
         _flame_out,
-        betrayed=lambda run: np.median(run.columns["hc"]) > 5,
+        is_shown=lambda run: np.median(run.columns["hc"]) > 5,
         species="hc",
     ),
     Kind("timed span check during the test", _span_check_in_test, TRANSIENT),
     # These three leave readings that another engine could have given.
-    Kind("NOx quenched by CO2 and water", _quenched, betrayed=never),
-    Kind("NOx exported at 15 % O2", _at_reference_oxygen, needs=("o2",), betrayed=never),
+    Kind("NOx quenched by CO2 and water", _quenched, is_shown=never),
+    Kind("NOx exported at 15 % O2", _at_reference_oxygen, needs=("o2",), is_shown=never),
     Kind(
         "HC as propane labelled C1",
         lambda run: scale(run, 1 / 3, "hc"),
-        betrayed=never,
+        is_shown=never,
         species="hc",
     ),
 )

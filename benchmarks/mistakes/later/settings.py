@@ -90,14 +90,14 @@ SETTINGS = (
     Kind(
         "fuel preset left from the last engine",
         _last_engines_fuel,
-        betrayed=lambda run: run.has("o2") or has_both_meters(run) or run.engine.fuel != "gasoline",
+        is_shown=lambda run: run.has("o2") or has_both_meters(run) or run.engine.fuel != "gasoline",
     ),
     # No fuel has over four hydrogen atoms per carbon; 3.15 is possible, and needs O2 to refute.
     Kind(
         "C/H by mass typed as H/C by atoms",
         _mass_ratio_as_h_c,
         needs=("fuel_flow",),
-        betrayed=lambda run: run.engine.fuel != "natural_gas" or run.has("o2"),
+        is_shown=lambda run: run.engine.fuel != "natural_gas" or run.has("o2"),
         species="co2",
     ),
     # The named fuel is never so light.

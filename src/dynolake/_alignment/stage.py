@@ -16,8 +16,8 @@ from dynolake._alignment.channels import (
     with_derived_channels,
 )
 from dynolake._alignment.clocks.timeline import timeline_of
-from dynolake._alignment.faults.dropouts import suspect_zeros
-from dynolake._alignment.faults.screening import activity_table, screen_table
+from dynolake._alignment.faults.tables import screen_table
+from dynolake._alignment.faults.zeros import unbelievable_zeros
 from dynolake._alignment.modes.tables import join_tables, missing_modes, numbered
 from dynolake._alignment.optional import CheckInputs, yielding_optional
 from dynolake._alignment.others import other_tables
@@ -47,10 +47,11 @@ def align(
     check_inputs: CheckInputs | None = None,
 ) -> Outcome:
     """Join a test's logs on mode or on time. Raises `InputError` where that would take a guess."""
-    return yielding_optional(_aligned, readings, settings, check_inputs)
+    return yielding_optional(_join_logs, readings, settings, check_inputs)
 
 
-def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
+def _join_logs(readings: Sequence[Reading], settings: Settings) -> Outcome:
+    """The test's measurements, findings and stage tables from its readings."""
     findings: list[Finding] = []
     logs = usable_logs(readings, settings)
     others, notes = without_notes(logs)
@@ -69,14 +70,16 @@ def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
     data = (
         Measurements(series.modes, series.samples, {}) if series else Measurements(None, None, {})
     )
-    activity = dict(series.activity) if series else {}
+    activity = dict(series.frozen_shares) if series else {}
     if tables:
         table = join_tables(tables, settings, findings)
         activity |= screen_table(table, settings, findings)
-        data = _beside(data, table, tables, timed, findings)
+        data = _with_mode_table(data, table, tables, timed, findings)
 
-    findings += suspect_zeros(data.frames[0])
-    constants = constants_for(_logged(data.frames[-1]), [*readings, *notes], settings, findings)
+    findings += unbelievable_zeros(data.frames[0])
+    constants = constants_for(
+        _logged_channels(data.frames[-1]), [*readings, *notes], settings, findings
+    )
     data = data.map(lambda frame: with_derived_channels(with_constants(frame, constants), settings))
     _report_unused_settings(series, settings, findings)
     findings += passed_over(readings, data.columns, settings)
@@ -95,7 +98,11 @@ def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
             **(series.tables if series else {}),
             **own_channels,
             "quarantine": quarantine,
-            "channel_activity": activity_table(activity),
+            "channel_activity": pl.DataFrame(
+                [(setting_name(channel), share) for channel, share in activity.items()],
+                {"channel": pl.String, "stuck_pct": pl.Float64},
+                orient="row",
+            ),
         },
         _facts(series, tables, settings),
     )
@@ -104,6 +111,7 @@ def _aligned(readings: Sequence[Reading], settings: Settings) -> Outcome:
 def _facts(
     series: Series | None, tables: list[Log], settings: Settings
 ) -> dict[str, str | float | None]:
+    """The values that aligning adds to the test's row in `tests`."""
     facts: dict[str, str | float | None] = {"kind": "series" if series else "modes"}
     if series and series.grid.excluded is not None:
         facts["excluded_pct"] = 100 * float(
@@ -117,8 +125,8 @@ def _facts(
     return facts
 
 
-def _logged(frame: pl.DataFrame) -> list[str]:
-    """The channels that hold any reading."""
+def _logged_channels(frame: pl.DataFrame) -> list[str]:
+    """The channels that have any reading."""
     return [
         CHANNEL_OF_COLUMN[column.name].name
         for column in frame.get_columns()
@@ -128,6 +136,7 @@ def _logged(frame: pl.DataFrame) -> list[str]:
 
 @cache
 def _empty_tables() -> dict[str, pl.DataFrame]:
+    """The tables of a time series without rows, for a test that has none."""
     return {
         table.name: schema_of(table).to_frame().drop("test_id")
         for table in (ALIGNMENT, MODE_STABILITY)
@@ -137,6 +146,7 @@ def _empty_tables() -> dict[str, pl.DataFrame]:
 def _numbered_tables(
     tables: list[Log], series: Series | None, findings: list[Finding]
 ) -> list[Log]:
+    """The mode tables with their mode numbers, checked against those of the series."""
     if series is None:
         return numbered(tables, [], findings)
     if series.modes is None:
@@ -150,14 +160,14 @@ def _numbered_tables(
     return numbered(tables, series.modes["mode"].to_list(), findings)
 
 
-def _beside(
+def _with_mode_table(
     data: Measurements,
     table: pl.DataFrame,
     tables: list[Log],
     timed: list[Log],
     findings: list[Finding],
 ) -> Measurements:
-    """The data joined with a mode table, whose readings hold for all samples of each mode."""
+    """The data joined with a mode table, whose readings apply to all samples of each mode."""
     if data.modes is None or data.samples is None:
         return replace(data, modes=table)
     for log in tables:

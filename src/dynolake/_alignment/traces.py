@@ -8,12 +8,14 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from dynolake._alignment.arrays import SAME_TIME_S, Floats, Indices, Mask, floats, ranks
 from dynolake._alignment.channels import channels_of, duration_setting, is_ambient
 from dynolake._alignment.clocks.stamps import times
-from dynolake._alignment.wording import choice_of_file, lasting, title
+from dynolake._alignment.wording import choice_of_file, title
 from dynolake._model.logs import Log
 from dynolake._model.units import setting_name
+from dynolake._model.wording import duration
+from dynolake._signals.arrays import SAME_TIME_S, Floats, Indices, Mask, floats
+from dynolake._signals.runs import positions_in_groups
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, InputError, refusal
 from dynolake.schemas.settings import Settings
@@ -38,6 +40,7 @@ class Stamps:
 
     @cached_property
     def step(self) -> float:
+        """The median time between rows."""
         if len(self.time) < 2:
             return 1.0
         middle = (len(self.intervals) - 1) // 2
@@ -49,7 +52,7 @@ class Stamps:
         return np.flatnonzero(self.intervals > GAP_STEPS * self.step)
 
     def earlier_by(self, delay: float) -> Floats:
-        """Rounded, so that a delay of whole steps lands on the same grid again."""
+        """The times less a delay, rounded so that a delay of whole steps stays on the grid."""
         if delay not in self._shifted:
             self._shifted[delay] = np.round(self.time - delay, 6) if delay else self.time
         return self._shifted[delay]
@@ -91,6 +94,7 @@ class Trace:
         return before, self.stamps.intervals[before] - self.step > self.max_gap + 0.25 * self.step
 
     def without(self, faulty: Mask) -> Self:
+        """The trace without those readings."""
         return replace(self, stamps=Stamps(self.stamps.time[~faulty]), values=self.values[~faulty])
 
     def at(self, time: Floats) -> Floats:
@@ -108,7 +112,7 @@ class Trace:
         stops = np.concatenate(([own[0] - reach], own[before[long] + 1], [np.inf]))
         first = np.searchsorted(time, starts + SAME_TIME_S)
         counts = np.maximum(np.searchsorted(time, stops - SAME_TIME_S) - first, 0)
-        values[np.repeat(first, counts) + ranks(counts)] = np.nan
+        values[np.repeat(first, counts) + positions_in_groups(counts)] = np.nan
         return values
 
     def place(self, engine_time: float) -> tuple[str, int]:
@@ -120,32 +124,34 @@ class Trace:
 
 
 def gather(logs: list[Log], settings: Settings, findings: list[Finding]) -> dict[str, Trace]:
+    """Each channel's trace, joined from the logs that have it."""
     stated = settings.series.max_gap
     max_gap = None if stated is None else duration_setting("[series] max_gap", stated)
     if max_gap is not None and max_gap < 0:
         raise refusal("bad_setting", '[series] max_gap is negative. Write it like "3 s".')
-    holders: dict[str, list[Log]] = {}
+    logs_of: dict[str, list[Log]] = {}
     for log in sorted(logs, key=lambda log: times(log)[0]):
         for channel in channels_of(log):
-            holders.setdefault(channel, []).append(log)
+            logs_of.setdefault(channel, []).append(log)
 
     known_rows: list[Stamps] = []
     traces = {}
-    for channel in (name for name in CHANNELS if name in holders):
+    for channel in (name for name in CHANNELS if name in logs_of):
         column = CHANNELS[channel].column
-        filled = [log for log in holders[channel] if log.frame[column].count()]
-        parts = filled or holders[channel][:1]
-        time, values = _joined(channel, parts, findings)
+        filled = [log for log in logs_of[channel] if log.frame[column].count()]
+        parts = filled or logs_of[channel][:1]
+        time, values = _join_parts(channel, parts, findings)
         rows = next((rows for rows in known_rows if np.array_equal(rows.time, time)), None)
         if rows is None:
             known_rows.append(rows := Stamps(time))
-        traces[channel] = _trace(channel, parts, rows, values, max_gap)
+        traces[channel] = _make_trace(channel, parts, rows, values, max_gap)
     return traces
 
 
-def _trace(
+def _make_trace(
     channel: str, logs: list[Log], rows: Stamps, values: Floats, max_gap: float | None
 ) -> Trace:
+    """The trace without its missing readings, with its usual step and its longest short gap."""
     read = ~np.isnan(values)
     stamps, step = rows, rows.step
     if not read.all():
@@ -164,12 +170,14 @@ def _trace(
 
 
 def _rejected_at(log: Log, channel: str) -> Floats:
+    """The times of the channel's quarantined readings in a log."""
     names = [channel, setting_name(channel)]
     lines = log.rejected.filter(pl.col("channel").is_in(names))["line"].to_numpy()
     return times(log)[np.isin(log.frame["line"].to_numpy(), lines)]
 
 
-def _joined(channel: str, parts: list[Log], findings: list[Finding]) -> tuple[Floats, Floats]:
+def _join_parts(channel: str, parts: list[Log], findings: list[Finding]) -> tuple[Floats, Floats]:
+    """A channel's times and values from logs that follow each other, and may overlap a little."""
     column = CHANNELS[channel].column
     time, values = times(parts[0]), floats(parts[0].frame[column])
     for earlier, later in pairwise(parts):
@@ -182,10 +190,10 @@ def _joined(channel: str, parts: list[Log], findings: list[Finding]) -> tuple[Fl
             few = max(_FEW_ROWS, _MAX_GAP_S / Stamps(more_time).step)
             follows = shared <= few and 4 * shared <= min(len(more), len(time))
             if not (equal or follows):
-                raise _two_logs(setting_name(channel), earlier, later, more_time[:shared])
+                raise _two_logs_error(setting_name(channel), earlier, later, more_time[:shared])
             message = (
-                f"Its first {lasting(more_time[shared - 1] - more_time[0])} overlap "
-                f"{title(earlier)}, whose rows are used for the channels that both hold."
+                f"Its first {duration(more_time[shared - 1] - more_time[0])} overlap "
+                f"{title(earlier)}, whose rows are used for the channels that both have."
             )
             finding = Finding("info", "parts_overlap", message, later.file, later.frame["line"][0])
             if finding not in findings:
@@ -194,7 +202,8 @@ def _joined(channel: str, parts: list[Log], findings: list[Finding]) -> tuple[Fl
     return time, values
 
 
-def _two_logs(name: str, earlier: Log, later: Log, shared: Floats) -> InputError:
+def _two_logs_error(name: str, earlier: Log, later: Log, shared: Floats) -> InputError:
+    """The error for two logs that give different readings of a channel at the same time."""
     remedy = f"Choose one with {choice_of_file(name, earlier, later)}."
     if later.clock == "elapsed" and earlier.file != later.file:
         offset = times(earlier)[-1] + Stamps(times(earlier)).step - shared[0]
@@ -206,6 +215,6 @@ def _two_logs(name: str, earlier: Log, later: Log, shared: Floats) -> InputError
     return refusal(
         "channel_in_two_logs",
         f"{title(earlier)} and {title(later)} both give {name} for "
-        f"{lasting(shared[-1] - shared[0])} of the test, and differ. {remedy}",
+        f"{duration(shared[-1] - shared[0])} of the test, and differ. {remedy}",
         file=later.file,
     )

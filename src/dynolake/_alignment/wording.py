@@ -11,6 +11,7 @@ def lasting(seconds: float) -> str:
 
 
 def title(log: Log) -> str:
+    """The log's file, with its sheet if it has one."""
     return f"{log.file} (sheet {log.sheet})" if log.sheet else log.file
 
 

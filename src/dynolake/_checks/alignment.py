@@ -24,20 +24,21 @@ def _is_series(test: EngineTest) -> bool:
 
 
 def _much_excluded(test: EngineTest) -> Iterator[Finding]:
+    """A warning if much of a transient is excluded, unless a whole cycle remains."""
     share = float(test.facts.get("excluded_pct") or 0)
     if share <= _MOST_EXCLUDED_PCT or test.aligned.modes is not None:
         return
     kept_s = column_values(test.aligned.frames[0], "duration_s").sum() * (1 - share / 100)
     if not lasts_whole_cycle(test.settings, kept_s):
         message = (
-            f"[[series.exclude]] leaves out {share:.0f} % of the test, so the rest may not stand "
-            "for the whole. Exclude less, or repeat the test."
+            f"[[series.exclude]] leaves out {share:.0f} % of the test, so the rest may not "
+            "represent the whole. Exclude less, or repeat the test."
         )
         yield Finding("warning", "much_excluded", message)
 
 
 def _over_range(test: EngineTest) -> Iterator[Finding]:
-    """Such readings are quarantined, but unlike others they are known to be the highest."""
+    """A warning for each channel with readings marked as over range, which are its highest."""
     rejected = test.tables["quarantine"]
     if rejected.is_empty():
         return
@@ -87,7 +88,7 @@ ALIGNMENT_CHECKS: tuple[Check[EngineTest], ...] = (
     ),
     Check(
         name="modes_complete",
-        expects="Each mode stands once in every log, and its number is certain",
+        expects="Each mode appears once in every log, and its number is certain",
         codes=(
             *("mode_missing", "repeated_mode", "rows_counted", "row_skipped", "row_without_mode"),
         ),

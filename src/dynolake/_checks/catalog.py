@@ -5,8 +5,10 @@ from typing import Any
 from dynolake._checks.alignment import ALIGNMENT_CHECKS
 from dynolake._checks.check import EVERY_RESULT, Check
 from dynolake._checks.cycle import CYCLE_CHECKS
-from dynolake._checks.engine import ENGINE_CHECKS, LOAD_CHECKS
+from dynolake._checks.instruments import INSTRUMENT_CHECKS
+from dynolake._checks.instruments.delay import DELAY
 from dynolake._checks.logs import LOG_CHECKS
+from dynolake._checks.physics import PHYSICS_CHECKS
 from dynolake._checks.plausibility.review import EXPECTATION_CHECKS
 from dynolake._checks.procedure import INPUT_CHECKS, MASS_CHECKS, RESULT_CHECKS, WET_BASIS_CHECKS
 from dynolake._checks.sampling import SAMPLING_CHECKS
@@ -24,8 +26,9 @@ CHECKS: tuple[Check[Any], ...] = (
     *SAMPLING_CHECKS,
     *RESULT_CHECKS,
     *CYCLE_CHECKS,
-    *ENGINE_CHECKS,
-    *LOAD_CHECKS,
+    DELAY,
+    *INSTRUMENT_CHECKS,
+    *PHYSICS_CHECKS,
     *EXPECTATION_CHECKS,
 )
 
@@ -35,6 +38,11 @@ CHECK_OF_CODE = {code: check for check in CHECKS for code in (check.name, *check
 def check_of(finding: Finding) -> str:
     """The name of the check that a warning fails."""
     return CHECK_OF_CODE[finding.code].name if finding.code in CHECK_OF_CODE else finding.code
+
+
+def is_suspicion(finding: Finding) -> bool:
+    """Whether the finding reports what is unusual, and not what is impossible."""
+    return finding.code in CHECK_OF_CODE and CHECK_OF_CODE[finding.code].is_suspicion
 
 
 def doubts_of(finding: Finding) -> tuple[Doubt, ...]:

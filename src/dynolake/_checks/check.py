@@ -1,4 +1,4 @@
-"""What a check is, and how one is made."""
+"""What a check is, and how checks are run."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -18,11 +18,11 @@ NO_RESULT: tuple[Doubt, ...] = ()
 
 @dataclass(frozen=True, kw_only=True)
 class Check(Generic[Evidence]):
-    """One judgement of a test. It fails when a warning with one of its codes is raised."""
+    """One check of a test. It fails when a warning with one of its codes is raised."""
 
     name: str
     expects: str
-    """What holds when it passes, with its threshold and that threshold's source."""
+    """What is true when it passes, with its threshold and that threshold's source."""
     codes: tuple[str, ...] = ()
     """The codes of its warnings, besides its own name."""
     judge: Callable[[Evidence], Iterable[Finding]] = lambda _: ()
@@ -31,14 +31,19 @@ class Check(Generic[Evidence]):
     """What it cannot be made without, such as "a CO2 reading"."""
     is_possible: Callable[[Evidence], bool] = lambda _: True
     applies: Callable[[Settings], bool] = lambda _: True
-    """Whether a test with these settings is told when the check was not possible."""
+    """Whether a test with these settings gets a row where the check was not possible."""
     is_cross_check: bool = False
     """Whether it compares readings with each other, so that a wrong one would show."""
+    is_suspicion: bool = False
+    """Whether it finds what is only unusual for an engine. Any other check finds a contradiction:
+    what no sound test can show. A suspicion within the results' uncertainty is only a note."""
     doubts: tuple[Doubt, ...] = EVERY_RESULT
     """What its warnings put in doubt, unless a warning says so itself."""
 
 
-def judged(test: EngineTest, checks: Iterable[Check[Evidence]], evidence: Evidence) -> EngineTest:
+def run_checks(
+    test: EngineTest, checks: Iterable[Check[Evidence]], evidence: Evidence
+) -> EngineTest:
     """The test with the findings of those checks that are possible."""
     with np.errstate(all="ignore"):
         possible = [check for check in checks if check.is_possible(evidence)]

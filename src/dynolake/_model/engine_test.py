@@ -36,9 +36,11 @@ class EngineTest:
         return replace(self, findings=tuple(dict.fromkeys((*self.findings, *findings))))
 
     def with_tables(self, **tables: pl.DataFrame) -> Self:
+        """Add these tables, or replace those of the same name."""
         return replace(self, tables=self.tables | tables)
 
     def with_outcome(self, outcome: Outcome) -> Self:
+        """Take over a stage's data, findings, tables and facts."""
         return replace(
             self.with_findings(outcome.findings),
             data=outcome.data,

@@ -21,6 +21,7 @@ _POLARS_TYPES: dict[SqlType, pl.DataType] = {
 
 
 def schema_of(table: Table) -> pl.Schema:
+    """The polars schema of a declared table."""
     return pl.Schema(_types(table))
 
 

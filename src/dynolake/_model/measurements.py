@@ -27,6 +27,7 @@ class Measurements:
 
     @property
     def frames(self) -> list[pl.DataFrame]:
+        """The modes and the samples, as far as the test has them."""
         return [frame for frame in (self.modes, self.samples) if frame is not None]
 
     @property
@@ -34,6 +35,7 @@ class Measurements:
         return self.frames[0].columns
 
     def map(self, step: Callable[[pl.DataFrame], pl.DataFrame]) -> Self:
+        """The same step applied to the modes and to the samples."""
         return replace(
             self,
             modes=None if self.modes is None else step(self.modes),

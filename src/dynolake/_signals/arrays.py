@@ -20,3 +20,8 @@ def floats(column: pl.Series) -> Floats:
 def nullable(name: str, values: Floats) -> pl.Series:
     """The array as a column, with null for NaN."""
     return pl.Series(name, values, nan_to_null=True)
+
+
+def or_zero(values: Floats) -> Floats:
+    """The values, with 0 for each that is missing or infinite."""
+    return np.where(np.isfinite(values), values, 0)

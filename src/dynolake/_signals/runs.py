@@ -40,3 +40,27 @@ def widened(mask: Mask, before: int, after: int) -> Mask:
     starts, stops = true_runs(mask)
     length = len(mask)
     return mask_of_runs(np.maximum(starts - before, 0), np.minimum(stops + after, length), length)
+
+
+def runs_touching(mask: Mask, other: Mask, least_rows: int = 1) -> Mask:
+    """The runs of True in `mask` that contain at least so many True rows of `other`."""
+    starts, stops = true_runs(mask)
+    count = np.append(0, np.cumsum(other))
+    touches = count[stops] - count[starts] >= least_rows
+    return mask_of_runs(starts[touches], stops[touches], len(mask))
+
+
+def runs_mostly_in(mask: Mask, other: Mask, least_share: float) -> Mask:
+    """The runs of True in `mask` of which at least that share of rows is True in `other`."""
+    starts, stops = true_runs(mask)
+    count = np.append(0, np.cumsum(other))
+    is_within = count[stops] - count[starts] >= least_share * (stops - starts)
+    return mask_of_runs(starts[is_within], stops[is_within], len(mask))
+
+
+def range_in_runs(values: Floats, starts: Indices, stops: Indices) -> Floats:
+    """The highest less the lowest value in each index range; 0 where a range has no value."""
+    edges = np.column_stack((starts, stops)).ravel().clip(0, len(values))
+    padded = np.append(values, np.nan)
+    high, low = (extreme.reduceat(padded, edges)[::2] for extreme in (np.fmax, np.fmin))
+    return np.nan_to_num(np.where(stops > starts, high - low, 0))

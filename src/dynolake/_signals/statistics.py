@@ -7,6 +7,8 @@ from dynolake._signals.arrays import Floats
 
 _MAD_PER_SIGMA = 0.6745
 """The median absolute deviation of a normal distribution, in standard deviations."""
+_SERIES_ROWS = 50
+"""From so many rows on, the top 2 % of them are at least one row."""
 
 
 def quantile(values: Floats, share: float = 0.5) -> float:
@@ -57,3 +59,29 @@ def interval_means(time: Floats, values: Floats, edges: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         means: Floats = np.diff(np.interp(inside, cells, area)) / np.diff(inside)
     return means
+
+
+def low_pass(values: Floats, time_constant_rows: float) -> Floats:
+    """The values as a first-order filter gives them. A missing value counts as the median."""
+    kernel = np.exp(-np.arange(round(5 * time_constant_rows) + 1) / time_constant_rows)
+    filled = np.nan_to_num(values, nan=quantile(values))
+    padded = np.pad(filled, (len(kernel) - 1, 0), "edge")
+    return np.asarray(np.convolve(padded, kernel / kernel.sum(), "valid"))
+
+
+def highest(values: Floats) -> float:
+    """The highest of a few values, or the level that a long series reaches without its spikes."""
+    return quantile(values, 0.98 if len(values) > _SERIES_ROWS else 1.0)
+
+
+def share_of_highest(values: Floats) -> Floats:
+    """Each value over the highest magnitude; NaN if all are zero."""
+    return np.asarray(values / (highest(np.abs(values)) or np.nan))
+
+
+def correlation(one: Floats, other: Floats) -> float:
+    """Pearson's correlation over the rows that both have; 0 if either is constant."""
+    if not (known := np.isfinite(one + other)).any():
+        return 0.0
+    one, other = one[known] - one[known].mean(), other[known] - other[known].mean()
+    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or np.inf))

@@ -5,16 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dynolake._alignment.arrays import SAME_TIME_S, Floats, Mask, ranks
 from dynolake._alignment.traces import GAP_STEPS, Trace
-from dynolake._alignment.wording import lasting
 from dynolake._model.size_limits import MAX_SAMPLES
 from dynolake._model.wording import listed
+from dynolake._signals.arrays import SAME_TIME_S, Floats, Mask
+from dynolake._signals.runs import positions_in_groups
 from dynolake.schemas.channels import CHANNELS
-from dynolake.schemas.findings import Finding, Severity, refusal
+from dynolake.schemas.findings import refusal
 
-# Analyzers often run on after a test, so more of their log may go unmatched.
-_LEAST_OF_ANALYZER_LOG, _LEAST_OF_ENGINE_LOG = 0.75, 0.98
 _BASE_ORDER = {"flow": 0, "engine": 1, "gas": 2, "sampling": 3, "signal": 3, "ambient": 4}
 
 
@@ -27,7 +25,7 @@ class Grid:
 
     @cached_property
     def duration(self) -> Floats:
-        """Each sample stands for the time nearer to it than to another; the ends for a step."""
+        """The time that each sample represents: that which is nearer to it than to another."""
         intervals = np.concatenate(([self.step], np.diff(self.time), [self.step]))
         return np.round((intervals[1:] + intervals[:-1]) / 2, 9)
 
@@ -36,6 +34,7 @@ class Grid:
         return float(self.time[-1] + self.step)
 
     def rows(self, start: float, end: float) -> slice:
+        """The samples from the start up to, but not at, the end."""
         first, stop = np.searchsorted(self.time, [start - SAME_TIME_S, end - SAME_TIME_S])
         return slice(int(first), int(stop))
 
@@ -68,7 +67,7 @@ class Recording:
         return f"{listed(self.files, 3)} from {self.start:.7g} to {self.end:.7g} s"
 
 
-def leading(traces: dict[str, Trace]) -> list[Trace]:
+def leading_traces(traces: dict[str, Trace]) -> list[Trace]:
     """The traces that decide the test's span and rate: not the weather, nor optional channels."""
     present = [trace for trace in traces.values() if trace.family != "ambient"]
     needed = [trace for trace in present if not CHANNELS[trace.channel].optional]
@@ -76,6 +75,7 @@ def leading(traces: dict[str, Trace]) -> list[Trace]:
 
 
 def recordings_of(traces: list[Trace]) -> list[Recording]:
+    """The traces in groups that share a file."""
     found: list[Recording] = []
     for trace in traces:
         files = {log.file for log in trace.logs}
@@ -86,6 +86,7 @@ def recordings_of(traces: list[Trace]) -> list[Recording]:
 
 
 def overlap(recordings: list[Recording]) -> tuple[float, float]:
+    """The start and end of the time that all recordings cover."""
     late = max(recordings, key=lambda recording: recording.start)
     early = min(recordings, key=lambda recording: recording.end)
     if late is not early and late.start >= early.end:
@@ -97,31 +98,6 @@ def overlap(recordings: list[Recording]) -> tuple[float, float]:
             file=late.files[0],
         )
     return late.start, early.end
-
-
-def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[Finding]) -> float:
-    """The share of the engine's log that all logs cover, with a finding where one is cut."""
-    start, end = overlap(recordings)
-    traces = [trace for recording in recordings for trace in recording.traces]
-    expected_loss = 2 * max(abs(trace.delay) + trace.step for trace in traces)
-    shares, cut, of_engine = [], False, 1.0
-    for recording in recordings:
-        length = recording.end - recording.start
-        share = (end - start) / length if length else 1.0
-        only_gases = all(trace.family == "gas" for trace in recording.traces)
-        of_engine = of_engine if only_gases else min(of_engine, share)
-        if length - (end - start) > expected_loss:
-            shares.append(f"{100 * share:.1f} % of {listed(recording.files, 3)}")
-            cut |= share < (_LEAST_OF_ANALYZER_LOG if only_gases else _LEAST_OF_ENGINE_LOG)
-    if shares:
-        message = (
-            f"Results cover only the {lasting(end - start)} that all logs share, from {start:.7g} "
-            f"to {end:.7g} s: {' and '.join(shares)}. If they should match, check their clocks and "
-            '[files."NAME"] clock_offset.'
-        )
-        severity: Severity = "warning" if cut and not has_modes else "info"
-        findings.append(Finding(severity, "partial_overlap", message))
-    return of_engine
 
 
 def time_base(traces: list[Trace], start: float, end: float) -> Grid:
@@ -162,6 +138,8 @@ def time_base(traces: list[Trace], start: float, end: float) -> Grid:
     if len(holes):
         first = np.where(empty, step, (after - before) / (counts + 1))
         spacing = np.where(empty, after - before - 2 * step, first)
-        filler = np.repeat(before + first, counts) + ranks(counts) * np.repeat(spacing, counts)
+        filler = np.repeat(before + first, counts) + positions_in_groups(counts) * np.repeat(
+            spacing, counts
+        )
         time = np.insert(time, np.repeat(holes + 1, counts), np.round(filler, 6))
     return Grid(time, step)

@@ -30,11 +30,13 @@ class Timeline:
     zone: ZoneInfo | None
 
     def tested_at(self) -> str | None:
+        """When the test began, in ISO form; None if the logs have no date."""
         if self.clock not in ("local", "utc"):
             return None
         return self._wall_clock().isoformat()
 
     def _wall_clock(self) -> datetime:
+        """What the lab's clock showed at `time_s` zero."""
         moment = _EPOCH + timedelta(seconds=self.origin)
         if self.clock == "utc" and self.zone:
             return moment.replace(tzinfo=UTC).astimezone(self.zone).replace(tzinfo=None)
@@ -50,7 +52,7 @@ class Timeline:
                 f'{key} = "{text}" is a clock time, but the logs count elapsed seconds. '
                 'Write it like "120 s".',
             )
-        moment = _parse(key, text)
+        moment = _parse_clock_time(key, text)
         if isinstance(moment, datetime) and self.clock != "time_of_day":
             return self._after_origin(moment)
         of_day = moment.timetz() if isinstance(moment, datetime) else moment
@@ -69,6 +71,7 @@ class Timeline:
         return min(candidates, key=lambda seconds: abs(seconds - near_s))
 
     def _after_origin(self, moment: datetime) -> float:
+        """The `time_s` of a date and time."""
         if (self.clock == "utc") != (moment.tzinfo is not None):
             if self.zone is None:
                 raise refusal(
@@ -83,7 +86,8 @@ class Timeline:
         return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - self.origin, 6)
 
 
-def _parse(key: str, text: str) -> datetime | time:
+def _parse_clock_time(key: str, text: str) -> datetime | time:
+    """A setting's time of day, or date and time. Raises `InputError` if it is neither."""
     text = text.strip()
     try:
         if ":" in text[:3]:
@@ -96,7 +100,8 @@ def _parse(key: str, text: str) -> datetime | time:
         ) from None
 
 
-def _zone(settings: Settings) -> ZoneInfo | None:
+def _lab_time_zone(settings: Settings) -> ZoneInfo | None:
+    """The time zone that the settings name, if any."""
     named = {read.timezone for read in settings.files.values() if read.timezone}
     name = settings.read.timezone or (named.pop() if len(named) == 1 else None)
     try:
@@ -114,7 +119,7 @@ def timeline_of(tables: list[Log], settings: Settings) -> Timeline:
                 other for other in tables if other.clock == log.clock and "time_s" in other.frame
             ]
             first = np.nanmin(np.concatenate([times(other) for other in alike]))
-            return Timeline(_clock(log), float(first), 0.0, _zone(settings))
+            return Timeline(_clock_kind(log), float(first), 0.0, _lab_time_zone(settings))
     return Timeline("elapsed", 0.0, 0.0, None)
 
 
@@ -122,21 +127,26 @@ def on_one_clock(
     logs: list[Log], settings: Settings, findings: list[Finding]
 ) -> tuple[list[Log], Timeline]:
     """Elapsed clocks keep their seconds; other clocks count from the test's first stamp."""
-    clock = next(kind for kind in MOST_TELLING_FIRST if any(_clock(log) == kind for log in logs))
+    clock = next(
+        kind for kind in MOST_TELLING_FIRST if any(_clock_kind(log) == kind for log in logs)
+    )
     if clock == "elapsed":
         logs = _modes_in_turn(logs, findings)
     if clock == "time_of_day":
         logs = _on_nearest_days(logs)
-    leading = _leading([log for log in logs if _clock(log) == clock])
+    leading = _leading_logs([log for log in logs if _clock_kind(log) == clock])
     origin = 0.0 if clock == "elapsed" else float(min(times(log)[0] for log in leading))
     end_s = float(max(times(log)[-1] for log in leading)) - origin
-    timeline = Timeline(clock, origin, end_s, _zone(settings))
+    timeline = Timeline(clock, origin, end_s, _lab_time_zone(settings))
     if clock != "elapsed":
         logs = [
-            with_times(log, np.round(times(log) + _offset(log, leading[0], timeline, settings), 6))
+            with_times(
+                log,
+                np.round(times(log) + _seconds_to_timeline(log, leading[0], timeline, settings), 6),
+            )
             for log in logs
         ]
-    timed = _leading(logs)
+    timed = _leading_logs(logs)
     first, last = min(times(log)[0] for log in timed), max(timed, key=lambda log: times(log)[-1])
     if times(last)[-1] - first > MAX_SPAN_S:
         raise too_long(last, 0, times(last)[-1] - first)
@@ -146,26 +156,30 @@ def on_one_clock(
 def _from_first_stamp(
     logs: list[Log], timeline: Timeline, first: float
 ) -> tuple[list[Log], Timeline]:
+    """The logs and their timeline, moved so that clock times count from the first stamp."""
     if timeline.clock == "elapsed" or first == 0:
         return logs, timeline
     logs = [with_times(log, np.round(times(log) - first, 6)) for log in logs]
-    end_s = float(max(times(log)[-1] for log in _leading(logs)))
+    end_s = float(max(times(log)[-1] for log in _leading_logs(logs)))
     return logs, replace(timeline, origin=timeline.origin + first, end_s=end_s)
 
 
-def _leading(logs: list[Log]) -> list[Log]:
+def _leading_logs(logs: list[Log]) -> list[Log]:
+    """The logs that decide the test's span: not the weather, nor only optional channels."""
     present = [log for log in logs if not only_ambient(log)]
     return [log for log in present if not only_follows(log)] or present or logs
 
 
-def _clock(log: Log) -> Clock:
+def _clock_kind(log: Log) -> Clock:
+    """The log's kind of clock; elapsed seconds if it names none."""
     return log.clock or "elapsed"
 
 
-def _offset(log: Log, leader: Log, timeline: Timeline, settings: Settings) -> float:
-    if _clock(log) == timeline.clock:
+def _seconds_to_timeline(log: Log, leader: Log, timeline: Timeline, settings: Settings) -> float:
+    """What must be added to the log's stamps to put them on the test's timeline."""
+    if _clock_kind(log) == timeline.clock:
         return -timeline.origin
-    if _clock(log) == "elapsed":
+    if _clock_kind(log) == "elapsed":
         zero = settings.series.elapsed_zero
         if zero is None:
             raise refusal(
@@ -185,7 +199,7 @@ def _offset(log: Log, leader: Log, timeline: Timeline, settings: Settings) -> fl
         )
     first, last = map(float, times(log)[[0, -1]])
     start = _EPOCH + timedelta(seconds=first)
-    if _clock(log) == "local":
+    if _clock_kind(log) == "local":
         return timeline.place("a stamp", start.isoformat()) - first
     return timeline.nearest_day(start.time(), (timeline.end_s - (last - first)) / 2) - first
 

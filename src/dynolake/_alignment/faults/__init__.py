@@ -1,1 +1,1 @@
-"""Finding stretches that hold no true reading, so that they become gaps."""
+"""Readings that no working instrument gives: frozen, dropped out, zeroed or clipped."""

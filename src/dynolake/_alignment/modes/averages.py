@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from dynolake._alignment.arrays import Floats, Indices, nullable
 from dynolake._alignment.channels import duration_setting
 from dynolake._alignment.clocks.grid import Grid
 from dynolake._alignment.modes.steadiness import (
@@ -17,9 +16,9 @@ from dynolake._alignment.modes.steadiness import (
 )
 from dynolake._alignment.modes.visits import Visit
 from dynolake._alignment.traces import Trace
-from dynolake._alignment.wording import lasting
 from dynolake._model.units import setting_name
-from dynolake._model.wording import listed
+from dynolake._model.wording import duration, listed
+from dynolake._signals.arrays import Floats, Indices, nullable
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
@@ -37,7 +36,7 @@ def average_modes(
 ) -> tuple[pl.DataFrame, pl.DataFrame, dict[int, Indices]]:
     """The modes, the table `mode_stability`, and the rows of each mode's window."""
     longest_delay = max(abs(trace.delay) + trace.step for trace in traces.values())
-    windows = _windows(visits, grid, longest_delay, settings, findings)
+    windows = _averaging_windows(visits, grid, longest_delay, settings, findings)
     found = {
         channel: [statistics_of(values, grid, window) for window in windows]
         for channel, values in columns.items()
@@ -74,9 +73,10 @@ def average_modes(
     return modes, stability, {window.mode: window.rows for window in windows}
 
 
-def _windows(
+def _averaging_windows(
     visits: list[Visit], grid: Grid, slack: float, settings: Settings, findings: list[Finding]
 ) -> list[Window]:
+    """Each mode's averaging window. Adds findings on modes that are short or cut off."""
     stated = settings.series.average_last
     length = np.inf if stated == "all" else duration_setting("[series] average_last", stated)
     if length <= 0:
@@ -104,12 +104,12 @@ def _windows(
         windows.append(Window(mode, spans[0][0], spans[-1][1], total, rows))
     if short:
         message = (
-            f"Mode {listed(short)} is shorter than [series] average_last, {lasting(length)}, so "
+            f"Mode {listed(short)} is shorter than [series] average_last, {duration(length)}, so "
             "all of it is averaged."
         )
         shortest = min(short, key=short.__getitem__)
         if short[shortest] < _SHORTEST_MODE_S:
-            message += f" It lasts only {lasting(short[shortest])}: number all of a mode's rows."
+            message += f" It lasts only {duration(short[shortest])}: number all of a mode's rows."
             findings.append(Finding("warning", "short_mode", message, mode=shortest))
         else:
             findings.append(Finding("info", "short_mode", message, mode=shortest))
@@ -123,7 +123,7 @@ def _windows(
 
 
 def _without_excluded_end(visit: Visit, grid: Grid) -> Visit:
-    """So that the window closes where the readings that count do."""
+    """The visit without any excluded time at its end, so that its window closes earlier."""
     rows = grid.rows(visit.start, visit.end)
     if grid.excluded is None or not (kept := np.flatnonzero(~grid.excluded[rows])).size:
         return visit
@@ -134,6 +134,7 @@ def _without_excluded_end(visit: Visit, grid: Grid) -> Visit:
 def _visits_that_count(
     visits: list[Visit], settings: Settings, findings: list[Finding]
 ) -> dict[int, list[Visit]]:
+    """The visits that each mode's averages use, as `repeated_modes` chooses."""
     by_mode: dict[int, list[Visit]] = {}
     for visit in sorted(visits, key=lambda visit: visit.mode):
         by_mode.setdefault(visit.mode, []).append(visit)

@@ -5,19 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynolake._alignment.arrays import Floats, Indices, quantile
 from dynolake._alignment.clocks.grid import Grid
 from dynolake._alignment.traces import Trace
 from dynolake._model.reach import through_channels
 from dynolake._model.units import setting_name
-from dynolake._model.wording import listed
+from dynolake._model.wording import listed, mode_ranges
+from dynolake._signals.arrays import Floats, Indices
+from dynolake._signals.statistics import quantile, weighted_mean
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Doubt, Finding
 
 LEAST_COVERAGE = 0.9
+"""Of a window. With less, its mean may be that of another time."""
 _ALLOWED_DRIFT = {"speed": 0.02, "co": 0.1, "hc": 0.1, "ch4": 0.1, "no2": 0.1}
 _USUAL_ALLOWED_DRIFT = 0.05
 _NEGLIGIBLE = {"ppm": 5.0, "ppmC1": 5.0, "%": 0.05}
+"""A steady mode drifts by less than those shares of its mean, or than these amounts."""
 _LAST_READINGS, _HARDLY = 0.04, 0.05
 """The share of a window that a rough delay may take from the next mode, and its harmless effect."""
 _HEAVIEST_MODE = 3.0
@@ -53,12 +56,12 @@ ByChannel = dict[str, list[Statistics]]
 
 
 def statistics_of(column: Floats, grid: Grid, window: Window) -> Statistics:
+    """A channel's mean, scatter, drift and coverage within one window."""
     rows = window.rows[~np.isnan(column[window.rows])]
     if not len(rows):
         return Statistics()
     values, weights = column[rows], grid.duration[rows]
-    # Taken about the first value, so that the mean of equal values is exactly that value.
-    mean = float(values[0] + np.average(values - values[0], weights=weights))
+    mean = weighted_mean(values, weights)
     whole = len(rows) == len(window.rows) and weights.sum() > window.length - 2 * grid.step
     coverage = 1.0 if whole else min(1.0, float(weights.sum() / window.length))
     if len(rows) < 3:
@@ -94,8 +97,8 @@ def thin_windows(
     yield Finding(
         "warning",
         "window_incomplete",
-        f"Readings of {listed(names)} cover only part of the averaging window of mode "
-        f"{listed(modes)}: {name} {100 * coverage:.0f} % from {worst.start:.7g} to "
+        f"Readings of {listed(names, 3)} cover only part of the averaging window of "
+        f"{mode_ranges(modes, 3)}: {name} {100 * coverage:.0f} % from {worst.start:.7g} to "
         f"{worst.end:.7g} s. Widen [series] average_last, or place the mode with [series] windows.",
         mode=modes[0],
         doubts=through_channels(names, Doubt(size_pct=_THIN_WINDOW_PCT)),
@@ -107,7 +110,7 @@ def unsteady_windows(
     windows: list[Window], found: ByChannel, columns: dict[str, Floats]
 ) -> Iterator[Finding]:
     """One warning for all the modes that drift or scatter, with the worst as its example."""
-    restless: list[tuple[float, Window, str]] = []
+    unsteady: list[tuple[float, Window, str]] = []
     sizes_pct: dict[str, float] = {}
     for channel, values in columns.items():
         if CHANNELS[channel].family not in ("engine", "flow", "gas") or channel == "bsfc":
@@ -115,7 +118,7 @@ def unsteady_windows(
         if channel == "o2" and "co2" in columns:
             continue  # Near lambda 1, a wide swing of the little O2 is none of the mixture.
         name, unit = setting_name(channel), CHANNELS[channel].unit
-        # Readings near zero, as at idle, are judged against the channel's level over the test.
+        # Readings near zero, as at idle, are compared with the channel's level over the test.
         floor = max(_NEGLIGIBLE.get(unit, 0), 0.01 * quantile(np.abs(values), 0.98), 1e-12)
         total = max(np.nansum([abs(one.mean) for one in found[channel]]), floor)
         for window, one in zip(windows, found[channel], strict=True):
@@ -124,24 +127,22 @@ def unsteady_windows(
                 how, by = (
                     ("drifts", one.drift) if one.drift > allowed else ("scatters", one.scatter)
                 )
-                told = f"{name} {how} by {by:,.4g} {unit} around {one.mean:,.5g}"
-                restless.append((by / allowed, window, told))
+                example = f"{name} {how} by {by:,.4g} {unit} around {one.mean:,.5g}"
+                unsteady.append((by / allowed, window, example))
                 share = min(_HEAVIEST_MODE, len(windows)) * by / total
                 sizes_pct[name] = sizes_pct.get(name, 0.0) + 100 * float(share)
-    if not restless:
+    if not unsteady:
         return
-    _, worst, told = max(restless, key=lambda each: each[0])
-    modes = sorted({window.mode for _, window, _ in restless})
+    _, worst, example = max(unsteady, key=lambda each: each[0])
+    modes = sorted({window.mode for _, window, _ in unsteady})
     advice = "Check [series] average_last and the analyzers' delays, or repeat the mode."
     if is_general := len(modes) > max(2, len(windows) / 2):
-        advice = (
-            "So many suggest that the mode numbers change too late, or a clock or delay is off."
-        )
+        advice = "Perhaps the mode numbers change too late, or a clock or delay is off."
     yield Finding(
         "warning",
         "unsteady_mode",
-        f"Mode {listed(modes, 16)} is not steady in {listed(sizes_pct)}. At worst, from "
-        f"{worst.start:.7g} to {worst.end:.7g} s, {told}. {advice}",
+        f"{listed(sizes_pct, 3)}: not steady in {mode_ranges(modes, 3)}. From {worst.start:.7g} "
+        f"to {worst.end:.7g} s, {example}. {advice}",
         mode=modes[0],
         doubts=tuple(
             doubt

@@ -1,10 +1,12 @@
-"""Finding the stretches in which the engine holds an operating point."""
+"""Finding the stretches in which the engine stays at one operating point."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dynolake._alignment.arrays import Floats, quantile, stretches
 from dynolake._alignment.clocks.grid import Grid
+from dynolake._signals.arrays import Floats
+from dynolake._signals.runs import true_runs
+from dynolake._signals.statistics import quantile
 from dynolake.schemas.channels import AIR_CHANNELS
 
 _ENGINE_SIGNALS = ("speed", "torque", "power", "fuel_flow", "gas_flow", *AIR_CHANNELS)
@@ -20,7 +22,7 @@ _LEAST_RUNNING_RPM = 30.0
 def steady_stretches(
     columns: dict[str, Floats], grid: Grid, least_share: float = 0.0
 ) -> list[tuple[float, float]]:
-    """Start and end of each; none unless they could fill `least_share` of the test."""
+    """The start and end of each steady stretch; none unless they fill about `least_share`."""
     size = max(1, round(1 / grid.step))
     look = max(3, round(_LOOK_S / (size * grid.step)))
     count = len(grid.time) // size
@@ -45,11 +47,11 @@ def steady_stretches(
             return []
         signals.append(blocks / tolerance)
 
-    starts, stops = stretches(calm)
+    starts, stops = true_runs(calm)
     found = []
     for start, stop in _operating_points(np.array(signals), starts, stops + look - 1, look):
         first = float(grid.time[start * size])
-        # The last block may already hold the start of the move to the next point.
+        # The last block may already contain the start of the move to the next point.
         end = grid.end if stop == count else float(grid.time[(stop - 1) * size])
         if end - first + 2 * size * grid.step >= _SHORTEST_S:
             found.append((first, end))
@@ -59,7 +61,7 @@ def steady_stretches(
 def _operating_points(
     signals: Floats, starts: np.ndarray, stops: np.ndarray, look: int
 ) -> list[tuple[int, int]]:
-    """Joins stretches that a brief disturbance parted and drops slow ramps.
+    """The steady stretches, joined across brief disturbances and without slow ramps.
 
     The signals are in units of their tolerance.
     """
@@ -83,6 +85,7 @@ def _operating_points(
 
 
 def _ramps(signals: Floats) -> bool:
+    """Whether any signal moves by more than its tolerance from the first third to the last."""
     third = signals.shape[1] // 3
     change = np.median(signals[:, -third:], axis=1) - np.median(signals[:, :third], axis=1)
     return bool((np.abs(change) > 1).any())

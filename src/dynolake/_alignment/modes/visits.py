@@ -5,17 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from dynolake._alignment.arrays import SAME_TIME_S, Floats, floats
 from dynolake._alignment.channels import channels_of, only_ambient
 from dynolake._alignment.clocks.grid import Grid
 from dynolake._alignment.clocks.stamps import times
 from dynolake._alignment.clocks.timeline import Timeline
 from dynolake._alignment.modes.steady import looks_like_steps, steady_stretches
 from dynolake._alignment.traces import GAP_STEPS, Stamps
-from dynolake._alignment.wording import choice_of_file, lasting, title
+from dynolake._alignment.wording import choice_of_file, title
 from dynolake._model.logs import Log
 from dynolake._model.size_limits import MAX_MODE_CHANGES
-from dynolake._model.wording import counted, listed
+from dynolake._model.wording import counted, duration, listed
+from dynolake._signals.arrays import SAME_TIME_S, Floats, floats
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding, refusal
 from dynolake.schemas.settings import Settings
@@ -41,17 +41,17 @@ def find_visits(
     settings: Settings,
     findings: list[Finding],
 ) -> list[Visit]:
-    """In time order; none for a transient."""
+    """The engine's visits to its modes, in time order; none for a transient."""
     source = settings.series.modes
     marked = [log for log in logs if "mode" in log.frame and log.frame["mode"].count()]
     if source == "none":
         return []
     if settings.series.windows:
-        return _inside(_from_windows(timeline, settings), grid, findings)
+        return _visits_with_samples(_from_windows(timeline, settings), grid, findings)
     if source == "steady":
         return _from_steady_stretches(columns, grid, findings)
     if marked:
-        return _inside(_from_column(marked, grid, findings), grid, findings)
+        return _visits_with_samples(_from_column(marked, grid, findings), grid, findings)
     if source == "column":
         raise refusal(
             "no_modes",
@@ -68,12 +68,14 @@ def find_visits(
 
 
 def mode_at(visits: list[Visit], time: Floats) -> Floats:
+    """The mode at each time; NaN between modes."""
     modes, starts, ends = np.array([(v.mode, v.start, v.end) for v in visits], float).T
     latest = np.searchsorted(starts, time + SAME_TIME_S) - 1
     return np.where((latest >= 0) & (time < ends[latest] - SAME_TIME_S), modes[latest], np.nan)
 
 
 def _from_windows(timeline: Timeline, settings: Settings) -> list[Visit]:
+    """The visits that `[series] windows` states."""
     visits = []
     for window in settings.series.windows:
         key = f"[series] windows, mode {window.mode}"
@@ -88,7 +90,7 @@ def _from_windows(timeline: Timeline, settings: Settings) -> list[Visit]:
             raise refusal(
                 "bad_setting",
                 f"[series] windows of modes {first.mode} and {second.mode} overlap by "
-                f"{lasting(first.end - second.start)}. End one before the other starts.",
+                f"{duration(first.end - second.start)}. End one before the other starts.",
             )
     return visits
 
@@ -96,11 +98,12 @@ def _from_windows(timeline: Timeline, settings: Settings) -> list[Visit]:
 def _from_steady_stretches(
     columns: dict[str, Floats], grid: Grid, findings: list[Finding]
 ) -> list[Visit]:
+    """A visit for each steady stretch, numbered from 1."""
     found = steady_stretches(columns, grid)
     if not found:
         raise refusal(
             "no_modes",
-            '[series] modes = "steady", but the engine never holds steady for 20 s. Give the modes '
+            '[series] modes = "steady", but the engine never stays steady for 20 s. Give the modes '
             'as [series] windows, or set [series] modes = "none" for a transient.',
         )
     spans = listed((f"{start:.7g}-{end:.7g} s" for start, end in found), 16)
@@ -110,8 +113,8 @@ def _from_steady_stretches(
 
 
 def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list[Visit]:
-    """The engine's log says when modes change; an analyzer's adds only the modes that it lacks."""
-    marked = sorted(marked, key=lambda log: (_holds_only_gases(log), times(log)[0]))
+    """The visits by the logs' mode columns. An analyzer's adds only what the engine's lacks."""
+    marked = sorted(marked, key=lambda log: (_is_analyzer_log(log), times(log)[0]))
     by_log = [_visits_in(log, grid) for log in marked]
     spans = np.array([(own[0].start, own[-1].end) for own in by_log])
     visits: list[Visit] = []
@@ -120,10 +123,10 @@ def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list
         earlier = spans[:index]
         for other in np.flatnonzero((earlier[:, 0] < own[-1].end) & (earlier[:, 1] > own[0].start)):
             _require_agreement(marked[other], by_log[other], log, own)
-            own = [part for visit in own for part in _outside(visit, *spans[other].tolist())]
+            own = [part for visit in own for part in _parts_outside(visit, *spans[other].tolist())]
             if not own:
                 break
-        if _holds_only_gases(log):
+        if _is_analyzer_log(log):
             own = [visit for visit in own if visit.mode not in engine_modes]
         else:
             engine_modes |= {visit.mode for visit in own}
@@ -133,7 +136,7 @@ def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list
     modes = [visit.mode for visit in visits]
     if len(modes) == 1:
         message = (
-            f"The mode column holds only mode {modes[0]}, so the test is one operating point. To "
+            f"The mode column has only mode {modes[0]}, so the test is one operating point. To "
             'integrate it as a transient, set [series] modes = "none".'
         )
         findings.append(Finding("info", "single_mode", message, marked[0].file))
@@ -145,16 +148,18 @@ def _from_column(marked: list[Log], grid: Grid, findings: list[Finding]) -> list
     return visits
 
 
-def _holds_only_gases(log: Log) -> bool:
+def _is_analyzer_log(log: Log) -> bool:
+    """Whether the log has channels, but neither a flow nor the engine's."""
     families = {CHANNELS[channel].family for channel in channels_of(log)}
     return bool(families) and families.isdisjoint({"engine", "flow"})
 
 
 def _visits_in(log: Log, grid: Grid) -> list[Visit]:
+    """The visits that one log's mode column shows."""
     time, modes = times(log), floats(log.frame["mode"])
     next_row = np.append(time[1:], np.inf)
     if only_ambient(log) and (modes[1:] != modes[:-1]).all():
-        # A list of events: each row holds until the next.
+        # A list of events: each row applies until the next.
         ends = np.minimum(next_row, max(grid.end, time[-1]))
     else:
         step = Stamps(time).step
@@ -174,12 +179,14 @@ def _visits_in(log: Log, grid: Grid) -> list[Visit]:
     return [Visit(int(mode), start, end) for mode, start, end in found]
 
 
-def _outside(visit: Visit, start: float, end: float) -> list[Visit]:
+def _parts_outside(visit: Visit, start: float, end: float) -> list[Visit]:
+    """The parts of a visit before the start and after the end."""
     parts = ((visit.start, min(visit.end, start)), (max(visit.start, end), visit.end))
     return [Visit(visit.mode, a, b) for a, b in parts if b - a > SAME_TIME_S]
 
 
 def _require_agreement(first: Log, visits: list[Visit], second: Log, own: list[Visit]) -> None:
+    """Raise `InputError` if two logs' mode columns differ for much of their time."""
     difference = mode_at(visits, times(second)) - mode_at(own, times(second))
     difference = difference[~np.isnan(difference)]
     if len(difference) > 10 and (share := (difference != 0).mean()) > _MOST_DISAGREEMENT:
@@ -193,7 +200,7 @@ def _require_agreement(first: Log, visits: list[Visit], second: Log, own: list[V
 
 
 def _merged(visits: list[Visit]) -> list[Visit]:
-    """The seam of a split log does not end a mode."""
+    """The visits, with those of one mode joined across the seam of a split log."""
     merged = visits[:1]
     for visit in visits[1:]:
         last = merged[-1]
@@ -204,7 +211,8 @@ def _merged(visits: list[Visit]) -> list[Visit]:
     return merged
 
 
-def _inside(visits: list[Visit], grid: Grid, findings: list[Finding]) -> list[Visit]:
+def _visits_with_samples(visits: list[Visit], grid: Grid, findings: list[Finding]) -> list[Visit]:
+    """The visits that have a sample. Adds a warning on the modes that have none."""
     kept = [v for v in visits if (rows := grid.rows(v.start, v.end)).stop > rows.start]
     span = f"the time that all logs share, {grid.time[0]:.7g} to {grid.end:.7g} s"
     remedy = "Check the modes' times and the logs' clocks."

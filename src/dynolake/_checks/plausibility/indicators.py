@@ -5,18 +5,23 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dynolake._checks.engine.survey import Survey
-from dynolake._checks.plausibility import balances, bounds, energy, twins
+from dynolake._checks.plausibility import balances, bounds, energy, redundant
 from dynolake._checks.plausibility.expected import expected_ranges
-from dynolake._checks.plausibility.indicator import Indicator, Points
+from dynolake._checks.plausibility.indicator import Indicator
+from dynolake._checks.view import EngineView
 from dynolake._model.frames import column_values
 from dynolake.schemas.plausibility import EXPECTATIONS
 
 _SOURCES = (
     *(balances.element_balances, energy.efficiency, energy.air_ratio),
     *(bounds.humidity_range, bounds.levels, bounds.stuck_channels),
-    *(bounds.gas_bounds, bounds.beside_co2),
-    *(twins.power_consistency, twins.twin_readings, twins.twin_humidities, twins.twin_settings),
+    *(bounds.gas_bounds, bounds.beside_co2, bounds.nox_without_fuel),
+    *(
+        redundant.power_consistency,
+        redundant.redundant_readings,
+        redundant.redundant_humidities,
+        redundant.redundant_settings,
+    ),
     expected_ranges,
 )
 _NUMBERS = ("found", "other", "low", "high", "size_pct")
@@ -24,14 +29,13 @@ _TEXTS = ("subject", "unit", "channels")
 _PLACE = {expectation.code: place for place, expectation in enumerate(EXPECTATIONS)}
 
 
-def indicators(survey: Survey) -> pl.DataFrame:
+def indicators(view: EngineView) -> pl.DataFrame:
     """A row per comparison and mode, with its value in the column that its expectation judges."""
-    modes = survey.test.data.modes
+    modes = view.test.data.modes
     numbers = np.zeros(0) if modes is None else column_values(modes, "mode")
     blocks, texts = [np.zeros((0, len(_NUMBERS) + 1 + len(EXPECTATIONS)))], list[Any]()
     with np.errstate(all="ignore"):
-        points = Points(survey)
-        for indicator in (each for source in _SOURCES for each in source(points)):
+        for indicator in (each for source in _SOURCES for each in source(view)):
             blocks.append(block := _block(indicator, numbers))
             texts += [(indicator.subject, indicator.unit, ",".join(indicator.channels))] * len(
                 block

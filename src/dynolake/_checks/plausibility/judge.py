@@ -40,12 +40,13 @@ def failing_rows(batch: Batch) -> dict[str, list[int]]:
         .validate(suite(), result_format="COMPLETE")
     )
     return {
-        result.expectation_config.meta["code"]: _rows(result)  # type: ignore[union-attr]
+        result.expectation_config.meta["code"]: _failed_rows(result)  # type: ignore[union-attr]
         for result in validation.results
     }
 
 
-def _rows(result: Any) -> list[int]:
+def _failed_rows(result: Any) -> list[int]:
+    """The rows that fail one expectation. Raises an error if the library itself failed."""
     rows = result.result.get("unexpected_index_list") or []
     if len(rows) != result.result.get("unexpected_count"):
         # An error inside the library looks like a failed expectation, but counts nothing.

@@ -11,7 +11,7 @@ from dynolake._checks.check import Check
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.frames import column_values
 from dynolake._model.reach import through_channels
-from dynolake._model.wording import listed
+from dynolake._model.wording import mode_ranges
 from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.plausibility import EXPECTATIONS, INDICATORS, Expectation
 
@@ -20,6 +20,7 @@ Failing = Mapping[str, Sequence[int]]
 
 
 def findings_of(indicators: pl.DataFrame, failing: Failing) -> list[Finding]:
+    """The warnings for the rows that fail each expectation."""
     return [
         finding
         for expectation in EXPECTATIONS
@@ -40,7 +41,7 @@ def outcomes_of(indicators: pl.DataFrame, failing: Failing) -> pl.DataFrame:
 
 
 def out_of_range(indicators: pl.DataFrame) -> Failing:
-    """The suite's verdicts without its library, whose import would stall a notebook."""
+    """The rows that fail, found without Great Expectations, whose import is slow."""
     failing = {}
     for each in EXPECTATIONS:
         values = column_values(indicators, each.judged)
@@ -59,9 +60,10 @@ def _findings(expectation: Expectation, failed: pl.DataFrame) -> list[Finding]:
 
 
 def _finding(expectation: Expectation, rows: list[dict[str, Any]]) -> Finding:
+    """The warning on the failing rows of one subject, of which the first is the worst."""
     worst = rows[0]
     modes = [int(row["mode"]) for row in rows if row["mode"] is not None]
-    where = f" (the worst of modes {_in_runs(modes)})"
+    where = f" (the worst of {mode_ranges(modes)})"
     channels = tuple(worst["channels"].split(",")) if worst["channels"] else None
     doubt = Doubt(size_pct=worst["size_pct"])
     return Finding(
@@ -74,14 +76,7 @@ def _finding(expectation: Expectation, rows: list[dict[str, Any]]) -> Finding:
     )
 
 
-def _in_runs(modes: list[int]) -> str:
-    """Such as "1 to 4, 7, 8"."""
-    numbers = np.unique(modes)
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    return listed(f"{run[0]} to {run[-1]}" if len(run) > 2 else listed(run) for run in runs)
-
-
-def reviewed(test: EngineTest, failing: Failing | None = None) -> EngineTest:
+def apply_ranges(test: EngineTest, failing: Failing | None = None) -> EngineTest:
     """The test with the suite's findings, and its rows of `plausibility`."""
     indicators = test.tables[INDICATORS]
     failing = failing or out_of_range(indicators)

@@ -9,16 +9,18 @@ from dynolake._calculation.procedures.steps.air_flow import air_is_metered
 from dynolake._checks.check import Check
 from dynolake._checks.procedure.remarks import about_rows, has_gases
 from dynolake._checks.procedure.sizes import Doubts, doubts_of_rows
+from dynolake._signals.statistics import weighted_mean
 from dynolake.equations._value import Value
 from dynolake.schemas.findings import Doubt, Finding
 from dynolake.schemas.species import SPECIES
 
 _WATER_AGREEMENT_PCT = 1.5
 _AIR_RATIO_AGREEMENT = (0.05, 0.02)
-"""Two meters and a wide-band sensor hold to 5 %, and the sensor's zero to 0.02 of 1/lambda."""
+"""Two meters and a wide-band sensor agree to 5 %, and the sensor's zero to 0.02 of 1/lambda."""
 
 
 def _measured_water(sheet: Sheet) -> Iterator[Finding]:
+    """A finding where measured water differs from the calculated one."""
     if sheet.basis["h2o"] == "dry":
         yield Finding(
             "info",
@@ -57,11 +59,13 @@ def _calculated_air_ratio(sheet: Sheet) -> Value:
 
 
 def _air_ratio(sheet: Sheet) -> Iterator[Finding]:
-    """Compared as 1/lambda, which is what a sensor's current and the exhaust's CO2 follow."""
+    """A warning where the logged lambda differs from the calculated one, compared as 1/lambda."""
     logged, found = 1 / sheet["lambda_logged"], 1 / _calculated_air_ratio(sheet)
     if sheet.is_samples:
-        # A sensor and an analyzer answer at different speeds, so only their means compare.
-        logged, found = np.mean(logged[np.isfinite(found)]), np.nanmean(found)
+        # A sensor and an analyzer answer at different speeds, so only their totals compare.
+        flow = np.nan_to_num(sheet["exhaust_kg_h"], nan=1.0)
+        weights = np.where(np.isfinite(logged + found), flow, MISSING)
+        logged, found = (np.float64(weighted_mean(each, weights)) for each in (logged, found))
     off = logged / found - 1
     apart = np.abs(logged - found) > _AIR_RATIO_AGREEMENT[0] * found + _AIR_RATIO_AGREEMENT[1]
     if not np.any(apart):
@@ -78,8 +82,8 @@ def _air_ratio(sheet: Sheet) -> Iterator[Finding]:
         "air_ratio_agrees",
         f"The logged lambda differs in {'the mean' if sheet.is_samples else '{rows}'}: it reads "
         f"{1 / np.ravel(logged)[worst]:.4g} where the {source} {1 / np.ravel(found)[worst]:.3g}. "
-        f"Check the {suspects}, the fuel's composition and the lambda sensor. If that is only a "
-        "set point, set [channels.lambda] ignore = true.",
+        f"Check the {suspects}, the fuel's composition and the sensor, or ignore a set point under "
+        "[channels.lambda].",
         tuple if is_outvoted else lambda: doubts_of_rows(sheet, apart, np.abs(off)),
     )
 

@@ -24,7 +24,7 @@ from dynolake.schemas.species import SPECIES
 
 _NEGLIGIBLE_SHARE = 0.005
 _UNKNOWN_SHARE = 0.1
-"""Stands in where no other row tells: the unburnt carbon of a poor engine, or a poor meter."""
+"""Used where no other row shows it: the unburnt carbon of a poor engine, or a poor meter."""
 _RATES_REST_ON = (
     *("fuel_kg_h", "gas_kg_h", "air_kg_h", "exhaust_kg_h", "exhaust_kmol_h"),
     *("co2_pct", "co_ppm", "lambda_logged"),
@@ -32,12 +32,12 @@ _RATES_REST_ON = (
 
 
 def _without_result(sheet: Sheet, rows: Value, *only: str) -> Doubts:
-    """A transient's totals leave such rows out. A mode's null is itself no wrong result."""
+    """The doubts about a transient whose totals lack those rows. A mode's null needs none."""
     return doubts_of_gaps(sheet, rows, *only) if sheet.is_samples else ()
 
 
 def _left_out(sheet: Sheet) -> Iterator[Finding]:
-    """Minor species that a balance had to do without."""
+    """The findings on minor gases that the balance had to do without."""
     procedure = sheet.procedure
     if procedure not in ("cfr1065", "carbon_balance", "eu_spark", "element_balance"):
         return
@@ -55,14 +55,14 @@ def _left_out(sheet: Sheet) -> Iterator[Finding]:
                 message = f"{name} is not measured, so the balance leaves it out: results {effect}."
                 yield Finding("info", "species_left_out", message)
             continue
-        # The other rows tell how much it may matter: by its share of the carbon, where that
+        # The other rows show how much it may matter: by its share of the carbon, where that
         # divides the fuel flow, and else by its share of the exhaust.
         co2 = sheet["co2_used_pct"]
         shares = sheet[used] / (1e4 * co2 if shares_carbon else 1e6)
         shares = shares[np.isfinite(shares) & (co2 > CLEARLY_FIRED_CO2_PCT)]
         share = shares.max() if shares.size else _UNKNOWN_SHARE * is_large.get(gas, False)
         matters = share > _NEGLIGIBLE_SHARE
-        effect = "moves the other results. Mend the reading" if matters else "hardly matters"
+        effect = "moves the other results. Correct the reading" if matters else "hardly matters"
         yield from about_rows(
             sheet,
             unread,
@@ -75,6 +75,7 @@ def _left_out(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _water_found(sheet: Sheet) -> Iterator[Finding]:
+    """The findings on rows whose balance lacks a gas, or has no solution."""
     if not sheet.settings.is_dilute:
         yield from _left_out(sheet)
     yield from about_rows(
@@ -89,7 +90,7 @@ def _water_found(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _fallback(sheet: Sheet) -> Iterator[Finding]:
-    """Where a gap in the flow that `cfr1065` prefers makes it take the next."""
+    """A finding where a gap in the preferred flow makes `cfr1065` use another."""
     routes = {
         "exhaust_flow": ("exhaust_kmol_h", "exhaust_kg_h"),
         "air_flow": ("air_kg_h",),
@@ -104,7 +105,7 @@ def _fallback(sheet: Sheet) -> Iterator[Finding]:
     rows = gaps[first] & ~reduce(and_, (gaps[name] for name in others))
 
     def doubts() -> Doubts:
-        """The rows that have both flows tell how far the two methods differ."""
+        """The rows that have both flows show how far the two methods differ."""
         other = redone(sheet, dict.fromkeys(routes[first], MISSING))
         apart = np.abs(other["exhaust_mol_h"] / sheet["exhaust_mol_h"] - 1)
         apart = apart[~rows & np.isfinite(apart)]
@@ -112,7 +113,7 @@ def _fallback(sheet: Sheet) -> Iterator[Finding]:
 
     message = (
         f"{first} has no reading in {{rows}}, so there the exhaust flow comes from "
-        f"{', else from '.join(others)}. Mend the reading to have one method throughout."
+        f"{', else from '.join(others)}. Correct the reading to have one method throughout."
     )
     yield from about_rows(sheet, rows, None, "flow_fallback", message, doubts, channels=(first,))
 
@@ -128,7 +129,7 @@ def _lost_rates(sheet: Sheet) -> Value:
 
 
 def _fuel_without_carbon(sheet: Sheet) -> Iterator[Finding]:
-    """Where the mass rates come from the fuel's carbon, the fuel and the CO2 must both be there."""
+    """The findings on rows with fuel but no CO2, or with CO2 but no fuel."""
     unburnt, is_working = sheet.marks["no_combustion"], sheet["power_kw"] > 0
     yield from about_rows(
         sheet,
@@ -155,12 +156,13 @@ def _fuel_without_carbon(sheet: Sheet) -> Iterator[Finding]:
 
 
 def _rates_found(sheet: Sheet) -> Iterator[Finding]:
+    """The findings on rows whose mass rate is missing, or comes from another method."""
     if sheet.procedure == "cfr1065" and not sheet.settings.is_dilute:
         yield from _fallback(sheet)
     if "no_combustion" in sheet.marks:
         yield from _fuel_without_carbon(sheet)
-    told = sheet.marks.get("no_combustion", np.False_) | (sheet["unbalanced"] > 0)
-    if np.any(lost := _lost_rates(sheet) & ~told):
+    reported = sheet.marks.get("no_combustion", np.False_) | (sheet["unbalanced"] > 0)
+    if np.any(lost := _lost_rates(sheet) & ~reported):
         lacking = [
             CHANNEL_OF_COLUMN[column]
             for column in _RATES_REST_ON
@@ -174,8 +176,8 @@ def _rates_found(sheet: Sheet) -> Iterator[Finding]:
             lost,
             None,
             "no_mass_rate",
-            f"In {{rows}}, a gas was read but has no mass rate, as {cause}. Mend the readings, or "
-            "see method_comparison for a procedure that can do without.",
+            f"In {{rows}}, a gas was read but has no mass rate, as {cause}. Correct the readings, "
+            "or see method_comparison for a procedure that can do without.",
             lambda: _without_result(sheet, lost),
             channels=causes or None,
         )
