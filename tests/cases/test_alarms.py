@@ -189,7 +189,7 @@ def test_a_flow_that_freezes_when_the_engine_stops_is_left_out():
         columns[name][400:520] = columns[name][399]
     results = on_road(columns)
     assert_case(results, "doubted", says="working flow while the engine is stopped")
-    assert results.samples["co2_g_h"][405:515].count() == 0
+    assert results.samples["co2_g_h"][405:515].sum() == 0
 
 
 def test_a_fuel_flow_that_freezes_while_the_speed_changes_is_named():

@@ -118,10 +118,10 @@ def test_a_fault_is_named_with_its_channel(kind, form, meters, code, channel):
 
 
 @pytest.mark.parametrize("name", [kind.name for kind in KNOWN if "span 10 %" not in kind.name])
-def test_no_kind_of_mistake_that_the_log_betrays_passes_an_engine_over_its_limit(name):
+def test_no_kind_of_mistake_that_the_log_shows_passes_an_engine_over_its_limit(name):
     runs = islice(planted(KINDS[name], 500), 12)
-    betrayed = [run for _, run, is_betrayed in runs if is_betrayed and not run.engine.catalyst]
-    diesels = [run for run in betrayed if run.engine.fuel == "diesel"][:2]
+    shown = [run for _, run, is_shown in runs if is_shown and not run.engine.catalyst]
+    diesels = [run for run in shown if run.engine.fuel == "diesel"][:2]
     assert diesels
     assert "pass" not in [run.calculate().verdict for run in diesels]
 

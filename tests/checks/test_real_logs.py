@@ -14,7 +14,7 @@ pytestmark = needs_real_logs
 
 CLIPPED = {"saturated_readings", "gas_bounds"}
 WARNINGS = {
-    "whtc": {"below_zero", "cold_and_hot"},
+    "whtc": {"below_zero", "cold_and_hot", "cycle_reference_not_shown"},
     "diesel-map": {"air_ratio_agrees"},
     "rde": {"below_zero", "zeroing_readings", "quarantined", "long_gap", "drift_failed"},
     "tractor": {"fuel_follows_load", "no_gases"},

@@ -194,7 +194,7 @@ def jump(values: Floats, *, least_size: float, least_share: float, tail: float =
 def is_smoother(
     values: Floats, like: Floats, *, time_constant_rows: float, least_gain: float
 ) -> bool:
-    """Whether the readings follow a low-pass filtered copy of a signal far better than the signal."""
+    """Whether the readings follow a low-pass filtered signal far better than the signal itself."""
     changes = np.diff(values)
     filtered = correlation(changes, np.diff(low_pass(like, time_constant_rows)))
     return filtered > max(correlation(changes, np.diff(like)) + least_gain, 0.5)

@@ -20,6 +20,8 @@ _SAME_PEAK_S = 15.0
 """The width of a correlation peak of a slow analyzer. A peak further away is another lag."""
 _CLEAR_PEAK, _ABOVE_RIVALS = 0.2, 1.7
 """A peak is clear from this correlation, if it is so many times as high as any other peak."""
+_CHANCE_SIGMAS = 7.0
+"""Of the correlation between unrelated signals, which falls with the root of their length."""
 _LEAST_CORRELATION = 0.6
 """Below this, the regression explains too little to place a lag."""
 _LEAST_CHANGE = 0.002
@@ -87,7 +89,10 @@ class LagEstimator:
         curve = curves[curves.max(axis=1).argmax()]
         peak = parabolic_peak(curve, int(curve.argmax()))
         is_rival = np.abs(np.arange(len(curve)) - peak.place) * self._step > _SAME_PEAK_S
-        is_clear = peak.height > max(_CLEAR_PEAK, _ABOVE_RIVALS * curve[is_rival].max(initial=0))
+        by_chance = _CHANCE_SIGMAS / np.sqrt(len(values))
+        is_clear = peak.height > max(
+            _CLEAR_PEAK, by_chance, _ABOVE_RIVALS * curve[is_rival].max(initial=0)
+        )
         unshifted = float(curves[:, reach].max())
         return RoughLag((peak.place - reach) * self._step, peak.height, unshifted, bool(is_clear))
 

@@ -24,8 +24,9 @@ _LIKELY_S = (-15.0, 30.0)
 """Wider than a sample line's delay, since a stated delay or a clock can be wrong either way."""
 _NATURAL_LAG_S = {"fuel": 1.2, "air": 3.0, "major gas": 0.6, "pollutant": 2.0}
 """The engine's own: air follows the turbocharger, and a pollutant the temperatures too."""
-_LEAST_CORRELATION = {"flow": 0.7, "major gas": 0.8, "pollutant": 0.9, "part": 0.4}
-"""The less a reading is tied to the load by physics, the better it must fit to count as late."""
+_LEAST_CORRELATION = {"flow": 0.7, "major gas": 0.8, "pollutant": 0.9, "part": 0.4, "alone": 0.5}
+"""The less a reading is tied to the load by physics, the better it must fit to count as late.
+The last two are for a plain cross-correlation: of a part of the log, and of one pollutant."""
 _PAUSE_S, _LEAST_CLOCK_CHANGE_S, _FEWEST_ROWS = 60.0, 10.0, 300
 """After so long a pause, a part of so many rows may show that a clock was set by this much."""
 _FIRED_LOAD = 0.05
@@ -156,4 +157,5 @@ def _gas_lag(gas: str, values: Floats, estimator: LagEstimator, assumed: float, 
     # A slow analyzer on a real road fits the regression badly, but a clear peak still places it.
     least_s = _NATURAL_LAG_S["pollutant"] if kind == "major gas" else FINE_REACH_S / 2
     is_late = rough.is_clear and rough.correlation > rough.unshifted_correlation + _LEAST_GAIN
+    is_late &= kind == "major gas" or rough.correlation > _LEAST_CORRELATION["alone"]
     return rough.delay_s if is_late and abs(rough.delay_s - assumed) > least_s else assumed

@@ -23,9 +23,9 @@ from dynolake.schemas.findings import Doubt, Finding, exclusion_remedy
 
 _RANGE_RATIO = 3.0
 """Two ranges of an analyzer differ by at least this factor."""
-_REPEATED = {False: 3, True: 10}
+_REPEATED = {False: 5, True: 10}
 """So many smaller jumps are a pattern, which may also be where it does not show. Behind a
-catalyst a gas really leaps, so it needs the larger number."""
+catalyst a gas really leaps, and so does CO, so those need the larger number."""
 _LONGEST_EXCURSION_S = 120.0
 """For how long beside a single jump the readings are taken for wrong."""
 
@@ -89,7 +89,7 @@ def _jump_findings(view: EngineView, gas: str, jumps: pl.DataFrame) -> Iterator[
     time, values = _samples(view, gas)
     at_s, before, after = (column_values(jumps, name) for name in ("to_s", "before", "after"))
     ratios = np.maximum(before, after) / np.maximum(np.minimum(before, after), 1e-9)
-    is_pattern = len(at_s) >= _REPEATED[may_be_real := is_peaky(values)]
+    is_pattern = len(at_s) >= _REPEATED[may_be_real := is_peaky(values) or gas == "co"]
     if not is_pattern and (may_be_real or ratios.max() < _RANGE_RATIO):
         return
     # The lower side of a jump is taken for the wrong one.

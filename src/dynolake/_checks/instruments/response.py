@@ -12,7 +12,7 @@ from dynolake._model.reach import POLLUTANTS, through_channels
 from dynolake._model.wording import figure
 from dynolake._signals import detectors
 from dynolake._signals.arrays import Floats, Mask, or_zero
-from dynolake._signals.runs import runs_touching
+from dynolake._signals.runs import runs_touching, true_runs
 from dynolake._signals.statistics import correlation, highest, low_pass, quantile
 from dynolake.schemas.findings import Doubt, Finding, Severity
 from dynolake.schemas.species import ALL_SPECIES
@@ -44,6 +44,9 @@ _COLLAPSED = {"nox": 0.1, "hc": 0.2}
 _UNTREATED_HC_PPM = 15.0
 _CLIMBS = {"co": 0.88, "hc": 0.7}
 """From this correlation with the load, a diesel's gas looks like its NOx."""
+_CLIMBS_LESS = (0.2, 0.5)
+"""CO may really climb towards the smoke limit, so NOx must correlate less by the first. By the
+second, any gas that climbs at all gets a note."""
 
 
 def is_peaky(values: Floats) -> bool:
@@ -72,6 +75,17 @@ def _ignores_load(gas: str, values: Floats, load: Floats, view: EngineView) -> M
     return found & (values > _LIVE_FLOORS * _floor(gas))
 
 
+def _stays_zero(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask:
+    """The blocks of a long run of exact zeros under load, in a gas that has hardly any others."""
+    is_loaded = load > _LOADED / 2
+    found = runs_touching(
+        values == 0, is_loaded, _WINDOW_BLOCKS if view.is_transient else len(load)
+    )
+    others = values[is_loaded & ~found]
+    is_live = quantile(others, _LEAST_LIVE) > 0 and quantile(others) > _floor(gas)
+    return found & (is_live and len(true_runs(found)[0]) == 1 and not found[-1])
+
+
 def _vanishes(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask:
     """The blocks in which a gas reads nothing under load, though it is clearly there elsewhere."""
     is_loaded, window = load > _LOADED / 2, _WINDOW_BLOCKS if view.is_transient else _WINDOW_MODES
@@ -80,8 +94,8 @@ def _vanishes(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask:
     is_mostly_gone = np.count_nonzero(is_loaded & ~found) < _LEAST_LIVE * is_loaded.sum()
     if not found.any() or is_mostly_gone or not usual > _LIVE_FLOORS * _floor(gas):
         return np.zeros_like(found)
-    if is_peaky(values[is_loaded & ~found]) and np.ptp(values[found]):
-        return np.zeros_like(found)  # Behind a catalyst, only exact zeros are not believable.
+    if is_peaky(values[is_loaded & ~found]):
+        return np.zeros_like(found)  # A catalyst may leave nothing between the peaks.
     first = int(found.argmax())
     has_faded = quantile(values[:first][is_loaded[:first]][-2:], 1) < _FADED * usual
     is_light_off = view.is_transient and 0 < first * BLOCK_S < LIGHT_OFF_S
@@ -106,6 +120,7 @@ def _collapses(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask
 
 
 _SYMPTOMS = {
+    _stays_zero: "although it is never zero for long elsewhere",
     _vanishes: "although it is clearly there elsewhere under load",
     _collapses: "a fraction of its level in modes as hard or harder",
     _ignores_load: "whatever the load",
@@ -167,16 +182,13 @@ def _mixed_up(gases: dict[str, Floats], load: Floats, view: EngineView) -> Itera
     for gas in (each for each in _CLIMBS if each in gases):
         is_more = highest(gases[gas]) > max(UNTREATED_NOX_PPM, highest(gases["nox"]))
         own, of_nox = (correlation(fired, gases[each]) for each in (gas, "nox"))
-        if (
-            is_more
-            and own > _CLIMBS[gas]
-            and (gas == "hc" or of_nox < own - detectors.CLEAR_CHANGE)
-        ):
+        is_clear = own > _CLIMBS[gas] and (gas == "hc" or of_nox < own - _CLIMBS_LESS[0])
+        if is_more and (is_clear or of_nox < own - _CLIMBS_LESS[1]) and own > _CLIMBS_LESS[1]:
             message = (
                 f"{gas} climbs with the load to {highest(gases[gas]):,.0f} ppm, as a diesel's NOx "
                 "does, and nox reads less. Check whether the two are swapped."
             )
-            severity: Severity = "warning" if view.has_cycle else "info"
+            severity: Severity = "warning" if view.has_cycle and is_clear else "info"
             yield Finding(severity, "gases_answer", message, channels=("nox", gas))
 
 

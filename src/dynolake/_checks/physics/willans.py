@@ -36,6 +36,8 @@ _LIGHT, _HEAVY, _LIGHT_BETTER = (0.07, 0.33), 0.6, 1.08
 """Of the highest load. Friction makes a light load the less efficient, in any engine."""
 _LOAD_BANDS, _SPEED_BANDS, _FEWEST_BLOCKS = (*_LIGHT, _HEAVY, 0.8), (0.6, 0.8), 3
 """A transient is averaged within these bands, if they have so many blocks."""
+_BLOCKS_PER_TERM = 5
+"""With fewer, the terms of the fit cannot be separated."""
 _UPPER_LOAD, _MOST_WITHOUT_FUEL, _SIGMAS = 0.5, 0.04, 4.0
 """Above this load a sound engine seems to get 2 % of its work for nothing, as it gets more
 efficient. Twice that is a fault, if it exceeds so many standard errors."""
@@ -139,6 +141,8 @@ def _work_without_fuel(view: EngineView) -> str | None:
     values = np.where(mechanical_spikes(view), np.nan, relation.values)
     blocks = Relation.of(values, [*main, *parts], [], FUEL).map_rows(view.in_blocks)
     known = blocks.known
+    if known.sum() < _BLOCKS_PER_TERM * blocks.main_count:
+        return None
     blocks = blocks.map_rows(lambda column: column[known])
     fit, own = blocks.fit(np.ones(known.sum()), blocks.values), slice(len(main), None)
     by_chance = _SIGMAS * fit.rms_error() * np.sqrt(fit.inverse.diagonal())
