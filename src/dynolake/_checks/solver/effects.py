@@ -5,7 +5,7 @@ uses puts none in doubt.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -19,17 +19,17 @@ from dynolake._calculation.solver.balance import AIR_CO2, AIR_O2, Mask
 from dynolake._calculation.solver.instruments import INPUTS
 from dynolake._calculation.solver.rows import Rows
 from dynolake._calculation.solver.stage import Solution
+from dynolake._checks.check import EVERY_RESULT
+from dynolake._checks.effect import Doubts, doubts_of_changes
 from dynolake._checks.solver.diagnosis import Suspect
 from dynolake._model.accuracy import COVERAGE_FACTOR
 from dynolake._model.frames import Array, column_values
 from dynolake._model.measurements import Measurements
 from dynolake.schemas.channels import GASES
-from dynolake.schemas.findings import Doubt
 from dynolake.schemas.species import ALL_SPECIES, SPECIES
 from dynolake.schemas.tables.sampling import PARTICLES
 
-_NEGLIGIBLE_PCT = 0.2
-"""A tenth of a result's usual uncertainty."""
+Rates = dict[str, Array]
 _PER_FUEL_HYDROGEN = 0.3
 """The most that a result moves per change in the fuel's hydrogen, through the fuel's carbon content
 and the exhaust's water: hydrogen is up to a quarter of a hydrocarbon's mass."""
@@ -39,43 +39,35 @@ _RATES = {species: f"{species}_g_h" for species in SPECIES} | {
 _IN_AIR_PCT = {"o2": 100 * AIR_O2, "co2": 100 * AIR_CO2}
 
 
-def doubts_of_suspects(solution: Solution, suspects: Sequence[Suspect]) -> tuple[Doubt, ...]:
+def doubts_of_suspects(solution: Solution, suspects: Sequence[Suspect]) -> Doubts:
     """Return how far each species moves under any suspect at its largest likely size."""
     rows = solution.thinned
     as_read = Measurements(rows.frame, None, solution.basis)
-    weights, before = _row_weights(rows), _mass_rates(as_read, rows)
-    moves: dict[str, list[float]] = {species: [] for species in before}
+    before, others = _mass_rates(as_read, rows), []
     for suspect in map(_largest_likely, suspects):
         if suspect.kind == "composition":
-            for found in moves.values():
-                found += [sign * 100 * _PER_FUEL_HYDROGEN * suspect.size for sign in (1, -1)]
-            continue
-        after = _mass_rates(
-            _without_fault(as_read, suspect, affected_rows(solution, suspect.only_rows)), rows
-        )
-        for species, rate in before.items():
-            moves[species].append(_change_pct(rate, after.get(species, rate * np.nan), weights))
-    return tuple(
-        doubt for species, found in moves.items() for doubt in _doubts_of_species(species, found)
-    )
+            for share in np.array([1, -1]) * _PER_FUEL_HYDROGEN * suspect.size:
+                others.append({name: (1 + share) * rate for name, rate in before.items()})
+        else:
+            where = affected_rows(solution, suspect.only_rows)
+            others.append(_mass_rates(_without_fault(as_read, suspect, where), rows))
+    return _doubts_between(before, others, rows)
 
 
-def doubts_of_calibration(solution: Solution) -> tuple[Doubt, ...]:
+def doubts_of_calibration(solution: Solution) -> Doubts:
     """Return how far each result moves if the flows are solved without the calibration."""
     rows = solution.thinned
     as_read = Measurements(rows.frame, None, solution.basis)
     plain = replace(rows, settings=rows.settings.model_copy(update={"calibration": None}))
-    before, after, weights = (
-        _mass_rates(as_read, rows),
-        _mass_rates(as_read, plain),
-        _row_weights(rows),
-    )
-    moves = {
-        species: _change_pct(rate, after[species], weights) for species, rate in before.items()
-    }
-    return tuple(
-        doubt for species, move in moves.items() for doubt in _doubts_of_species(species, [move])
-    )
+    return _doubts_between(_mass_rates(as_read, rows), [_mass_rates(as_read, plain)], rows)
+
+
+def _doubts_between(rates: Rates, others: Sequence[Rates], rows: Rows) -> Doubts:
+    """Return the doubts if any of the other rates may be the true ones."""
+    if any(rates.keys() - other.keys() for other in others):
+        return EVERY_RESULT
+    changes = [{name: other[name] - rate for name, rate in rates.items()} for other in others]
+    return doubts_of_changes(rates, changes, _row_weights(rows))
 
 
 def affected_rows(solution: Solution, steady_rows: Sequence[int] | None) -> Mask:
@@ -127,13 +119,14 @@ def _swapped_basis(data: Measurements, names: Sequence[str]) -> dict[str, Litera
     return dict.fromkeys(gases, "dry" if stated == "wet" else "wet")
 
 
-def _mass_rates(data: Measurements, rows: Rows) -> dict[str, Array]:
+def _mass_rates(data: Measurements, rows: Rows) -> Rates:
     """Return each species' g/h by row, from the prepared readings in `data.modes`."""
     if not rows.are_modes:
         data = Measurements(None, data.modes, data.basis)
     data = solve_replicates(data, rows.settings)
     frame = AFTER_SOLVER.results(data, rows.settings).frames[0]
-    return {key: column_values(frame, name) for key, name in _RATES.items() if name in frame}
+    rates = {species: column_values(frame, column) for species, column in _RATES.items()}
+    return {species: rate for species, rate in rates.items() if not np.isnan(rate).all()}
 
 
 def _row_weights(rows: Rows) -> Array:
@@ -143,24 +136,3 @@ def _row_weights(rows: Rows) -> Array:
         return np.ones(rows.frame.height)
     by_mode = dict(enumerate(cycle.weights, 1))
     return np.array([by_mode.get(mode, 0.0) for mode in rows.frame["mode"]])
-
-
-def _change_pct(before: Array, after: Array, weights: Array) -> float:
-    """Return the change of the weighted total in %, or NaN if no row has both values."""
-    if np.isnan(before).all():
-        return 0.0
-    known = np.isfinite(before + after)
-    old, new = (rate[known] @ weights[known] for rate in (before, after))
-    return 0.0 if old == new and known.any() else float(100 * (new - old) / abs(old))
-
-
-def _doubts_of_species(species: str, moves_pct: list[float]) -> Iterator[Doubt]:
-    """Yield a doubt for the largest rise and one for the largest fall, unless negligible."""
-    if not np.isfinite(moves_pct).all():
-        yield Doubt(species)
-        return
-    up, down = (max(0.0, *(sign * move for move in moves_pct)) for sign in (1, -1))
-    if up > _NEGLIGIBLE_PCT:
-        yield Doubt(species, round(up, 1), "higher")
-    if down > _NEGLIGIBLE_PCT:
-        yield Doubt(species, round(min(down, 100.0), 1), "lower")
