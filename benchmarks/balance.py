@@ -13,7 +13,7 @@ import pandas as pd
 import polars as pl
 
 from dynolake._calculation.procedures.methods.balance import Mixture, Share, solve
-from dynolake._chain import mass_emissions, prepared, wet_basis
+from dynolake._chain import mass_emissions, prepare, wet_basis
 from dynolake._model.measurements import Measurements
 from dynolake.equations.cfr1065 import water_fraction_from_humidity
 from tests.procedures.bench import as_transient, modes_of, readings_of, settings_of
@@ -65,7 +65,7 @@ def compare(rows: int, runs: int, rich: bool = False) -> None:
         return iterate(table, wet={"hc"}, ratios=(1.8, 0, 0, 0), intake_water=table_water)
 
     def stages() -> None:
-        through(data, settings, prepared, wet_basis, mass_emissions)
+        through(data, settings, prepare, wet_basis, mass_emissions)
 
     settings = settings_of()
     assert ours().converged.all()

@@ -35,7 +35,7 @@ def _print_calibration(lake: Lake, arguments: Namespace) -> int:
     )
     calculations = Calculations(lake)
     calibration = calibrate(
-        tests, lambda test_id: calculations.test(test_id, through=_chain.prepared), say
+        tests, lambda test_id: calculations.test(test_id, through=_chain.prepare), say
     )
     # The empty line ends the last line of a lab.toml that the table is appended to.
     print(f"\n{as_toml(calibration)}")

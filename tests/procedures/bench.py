@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from dynolake._chain import mass_emissions, prepared, wet_basis
+from dynolake._chain import mass_emissions, prepare, wet_basis
 from dynolake._model.measurements import Measurements
 from dynolake.schemas.channels import CHANNELS, GASES
 from dynolake.schemas.settings import Settings
@@ -75,7 +75,7 @@ def calculate(data, settings, solver=None):
     def solved(test):
         return replace(test, data=test.data.map(solver)) if solver else test
 
-    return through(data, settings, prepared, solved, wet_basis, mass_emissions)
+    return through(data, settings, prepare, solved, wet_basis, mass_emissions)
 
 
 def results(data, **settings):
