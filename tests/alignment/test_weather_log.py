@@ -5,7 +5,7 @@ import pytest
 import dynolake
 
 
-def test_a_short_weather_log_is_a_series_without_being_told_independent():
+def test_a_short_weather_log_is_a_series_without_a_setting_independent():
     engine = pl.DataFrame(
         {"time [s]": np.arange(600.0), "co2 [% dry]": 5.0, "fuel_flow [kg/h]": 4.0}
     )

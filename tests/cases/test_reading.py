@@ -1,6 +1,6 @@
 """Small simulated tests that are easy to misread.
 
-The true values were calculated apart from this code, with the simulated engines. They hold to 1 %.
+The true values come from the simulated engines, and not from this code. The tolerance is 1 %.
 The cases of LVM, TDMS and MDF time axes are in tests/reading/test_recordings.py.
 """
 

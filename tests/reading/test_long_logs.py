@@ -57,6 +57,12 @@ def test_each_name_keeps_its_own_times(calculate):
     assert test.tables["other_samples"].filter(time_s=1.0)["value"].item() == 91
 
 
+def test_a_logged_power_is_used_beside_speed_and_torque(calculate):
+    signals = [("speed", 1500, "rpm"), ("torque", 100, "Nm"), ("power", 15.6, "kW")]
+    rows = [[t, *signal] for t in range(3) for signal in signals]
+    assert calculate(text([HEADER, *rows]), "", _chain.aligned).data.samples["power_kw"][0] == 15.6
+
+
 def test_the_values_share_their_decimal_mark_and_a_name_its_spellings(read):
     rows = [HEADER, [0, "speed", "1.500", "rpm"], [1, "Speed.", "1.600", "rpm"]]
     reading = read(text([*rows, [0, "Oil", "90,5", "K"], [1, "Oil", "91", "K"]], ";"))

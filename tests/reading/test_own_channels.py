@@ -215,7 +215,7 @@ def test_an_optional_channel_with_an_open_question_holds_only_once_it_is_asked_f
     assert codes(read(log, 'channels.nh3.unit = "ppm"')) == ["missing_basis"]
 
 
-def test_an_optional_channel_in_two_logs_gives_way(aligned):
+def test_an_optional_channel_in_two_logs_becomes_the_labs_own(aligned):
     files = {
         "a.csv": series("speed [rpm],Vehicle speed [km/h],NH3 [ppm]", lambda _: "900,50,4"),
         "b.csv": series("co2 [%],Vehicle speed [km/h]", lambda _: "5,51"),

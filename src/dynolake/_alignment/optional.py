@@ -9,6 +9,7 @@ from dynolake._model.measurements import Measurements, Outcome
 from dynolake._model.toml_text import quoted
 from dynolake._model.units import setting_name
 from dynolake._model.wording import listed
+from dynolake._reading.tables.headers import parse_header
 from dynolake.schemas.channels import CHANNELS, GASES, RATES
 from dynolake.schemas.findings import Finding, InputError
 from dynolake.schemas.settings import Settings
@@ -30,7 +31,10 @@ def yielding_optional(
     logs = [log for reading in readings for log in reading.logs]
     optional = {name for log in logs for name in log.optional}
     firm = {setting_name(name) for log in logs for name in log.headers if name not in log.optional}
-    if spare := _spare_channels(optional, firm | settings.constants.keys(), settings):
+    # A power or torque with its plain name is read even where the test could do without.
+    plain = {parse_header(log.headers[name]).channel for log in logs for name in log.optional}
+    doubtful = optional - (plain & {"power", "torque"})
+    if spare := _spare_channels(doubtful, firm | settings.constants.keys(), settings):
         outcome = yielding_optional(align, _without(readings, spare), settings, check_inputs)
         notes = (_spare_note(log, name) for log in logs for name in spare if name in log.optional)
         return replace(outcome, findings=(*outcome.findings, *notes))
