@@ -30,7 +30,7 @@ def cells(tmp_path_factory):
     write_esc(lab, "after", north, cell, nox=1.02, fuel_flow=1.01)
     write_esc(lab, "elsewhere", 'cell = "south"', cell, nox=1.02)
     write_esc(lab, "new-range", f'{north}\nchannels.nox.full_scale = "5000 ppm"', cell, nox=1.02)
-    write_esc(lab, "treated", 'cell = "south"', cell, co=0.2)
+    write_esc(lab, "treated", 'cell = "south"', cell, nox=0.2)
     lab.write("treated-held/log.csv", "nox [furlong]\n1\n")
     lab.write("lab.toml", "")
     for name, example, ignored in (("no-ch4", "baseline", "ch4"), ("kit", "kit-a", "-")):
@@ -107,16 +107,16 @@ def test_a_composite_is_compared_by_its_published_results(demo):
     assert rows["bsfc"]["a"] == pytest.approx(demo.value(query, whole), rel=1e-4)
 
 
-def test_a_planted_catalyst_shows_in_co_alone(cells):
+def test_a_planted_catalyst_shows_in_nox_alone(cells):
     printed = cells.cli("compare", "before", "treated*")
     path = Path(printed.out.splitlines()[-1])
     page = Page(path.read_text(encoding="utf-8"))
     header, *rows = page.rows[:7]
     cycle = {row[0]: dict(zip(header, row, strict=True)) for row in rows}
-    conversion, u95 = map(float, cycle["CO"]["Conversion %"].split("±"))
+    conversion, u95 = map(float, cycle["NOx"]["Conversion %"].split("±"))
     assert conversion == pytest.approx(80, abs=0.2)
     assert 0.2 * 2.5 * 1.3 < u95 < 0.2 * 3.2 * 1.5  # two results of 2.5 to 3.2 % each
-    assert [cycle[name]["Differs"] for name in ("CO", "NOx")] == ["yes, B is lower", "no"]
+    assert [cycle[name]["Differs"] for name in ("NOx", "CO")] == ["yes, B is lower", "no"]
     assert path.is_relative_to(cells.lake.reports)
     for words in ("scatter between runs is unknown", "held or withdrawn: treated-held"):
         assert words in printed.out

@@ -11,6 +11,7 @@ import pytest
 
 from dynolake._lake.runs.summary import RunSummary
 from dynolake._lake.storage.layout import LakeError
+from dynolake._report import destinations
 from dynolake._report.charts.trends import engine_trends
 from dynolake._report.destinations import overview_path, report_path, write_page
 from dynolake._report.pages import overview, shelf
@@ -18,7 +19,6 @@ from dynolake._report.pages.rendering import now
 from dynolake._report.pages.shelf import draw_reports
 from dynolake._report.records import open_warehouse
 from dynolake.assets.reports import reports
-from dynolake.pipelines.commands import report
 from tests.report.support import ODD_ID, ODD_LABEL, Page, signed, write_esc
 
 
@@ -50,7 +50,7 @@ def test_last_night_and_remedies(troubled, tmp_path):
 def test_state_of_the_last_run(troubled, monkeypatch, change, words):
     assert words not in overview_of(troubled).text
     summary = change and replace(RunSummary.read(troubled.lake), **change)
-    monkeypatch.setattr(RunSummary, "read", lambda lake: summary)
+    monkeypatch.setattr(RunSummary, "read", lambda lake, **__: summary)
     assert words in overview_of(troubled).text
 
 
@@ -110,7 +110,7 @@ def test_a_report_never_mixes_two_revisions(lab):
         record = warehouse.record("a")
         lab.edit("a/test.toml", "3.0343", "5")
         lab.run()
-        with pytest.raises(LakeError, match="anew"):
+        with pytest.raises(LakeError, match="Try again"):
             shelf.report_page(record)
 
 
@@ -151,7 +151,7 @@ def test_pages_of_a_read_only_lake_go_to_the_current_folder(troubled, tmp_path, 
             raise OSError(errno.EROFS, "Read-only file system")
         return write_page(path, page)
 
-    monkeypatch.setattr(report, "write_page", refuse_the_lake)
+    monkeypatch.setattr(destinations, "write_page", refuse_the_lake)
     monkeypatch.chdir(tmp_path)
     assert troubled.cli("overview").out.strip() == str(tmp_path / "index.html")
 
@@ -186,5 +186,8 @@ def test_the_asset_needs_no_lock_and_survives_a_failing_report(lab, monkeypatch)
 
 def test_a_failed_test_names_what_is_over_its_limit(demo):
     rows = {row[0].split()[0]: row for row in overview_of(demo).section("recent").rows}
-    assert rows["demo/kit-a-simulated"][2] == "fail CO, HC; checks accepted"
+    assert (
+        rows["demo/kit-a-simulated"][2]
+        == "fail CO, HC; checks accepted; not all requirements checked"
+    )
     assert rows["demo/kit-b-simulated"][2] == "—"  # It has no limits.

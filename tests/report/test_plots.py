@@ -175,7 +175,7 @@ def test_contour_levels_rise_and_enclose_every_value(values):
 
 
 def test_a_point_of_a_transients_map_is_its_mass_over_its_work():
-    samples = {"speed_rpm": [1000, 1000, 2000, 1500.0], "power_kw": [10, 10.2, 100, 0.1]}
+    samples = {"speed_rpm": [1000, 1000, 2000, 1500], "power_kw": [11, 11.2, 100, 0.1]}
     samples |= {"nox_g_h": [10, 90, 200, 5.0], "duration_s": [3, 1, 1, 1.0]}
-    points = averaged_samples(pl.DataFrame(samples))
-    assert [point["nox_g_kwh"] for point in points] == pytest.approx([(30 + 90) / 40.2, 2])
+    points = averaged_samples(pl.DataFrame(samples, strict=False))
+    assert [point["nox_g_kwh"] for point in points] == pytest.approx([(30 + 90) / 44.2, 2])

@@ -5,11 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 
-from dynolake._model.wording import LARGE_NUMBER, decimal_places, number_ranges
-from dynolake._model.wording import UNKNOWN as UNKNOWN
-from dynolake._model.wording import figure as figure
-
-in_ranges = number_ranges
+from dynolake._model.wording import LARGE_NUMBER, UNKNOWN, decimal_places, figure
 
 
 def _with_decimals(value: float, decimals: int) -> str:

@@ -43,9 +43,6 @@ def finding_text(finding: Mapping[str, Any]) -> str:
     )
 
 
-told = finding_text
-
-
 def fuel_names(settings: Mapping[str, Any]) -> str:
     """Return the fuels in a test's settings as written, such as `diesel + natural_gas`."""
     sections = (settings[key] for key in ("fuel", "gas") if key in settings)

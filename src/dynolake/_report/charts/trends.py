@@ -21,8 +21,8 @@ _LATEST_BALANCES = 10
 _TRENDED = (*MAIN_SPECIES, "pm", "pn")
 _NO_CELL = "no cell set"
 
-# What must agree for two results to be compared.
-_LIKE = ("fuel", "gas", "weights", "nox_correction")
+_SHARED_SETTINGS = ("fuel", "gas", "weights", "nox_correction")
+"""These must agree for two tests to be in one trend."""
 
 _RESULTS = """
     SELECT test_id, engine, coalesce(cell, ?) AS cell, procedure, cycle, tags, settings,
@@ -56,7 +56,7 @@ def engine_trends(warehouse: Warehouse) -> tuple[list[Trend], int]:
     groups = defaultdict(list)
     for row in warehouse.rows(_RESULTS, _NO_CELL, list(_TRENDED)):
         settings = row["settings"] = json.loads(row["settings"])
-        like = json.dumps([settings.get(key) for key in _LIKE], sort_keys=True)
+        like = json.dumps([settings.get(key) for key in _SHARED_SETTINGS], sort_keys=True)
         groups[row["engine"], row["cycle"], row["procedure"], like, is_simulated(row)].append(row)
     repeated = [rows for rows in groups.values() if len({row["test_id"] for row in rows}) > 1]
     repeated.sort(key=lambda rows: rows[-1]["tested_at"], reverse=True)

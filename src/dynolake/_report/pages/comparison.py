@@ -1,6 +1,5 @@
 """A comparison as tables, charts and a page."""
 
-from functools import partial
 from itertools import groupby
 
 from dynolake._model.wording import UNKNOWN, figure, listed
@@ -13,7 +12,7 @@ from dynolake._report.studies.comparison import Comparison
 from dynolake._report.studies.variables import MODE as MODE_AXIS
 from dynolake._report.studies.variables import Variable
 from dynolake._report.summary import Judgement, labels_of
-from dynolake._report.tables.grids import MODE, Cell, Field, Grid, grid, number, uncertain, words
+from dynolake._report.tables.grids import MODE, Cell, Field, Grid, grid, uncertain, words
 
 _MOST_PANELS = 6
 _MOST_NAMED = 4
@@ -43,22 +42,29 @@ def _table(rows: list[Row], first_column: Field) -> Grid:
     """Return rows of a comparison as a table."""
     units = {row["unit"] for row in rows}
     unit = units.pop() if len(units) == 1 else ""
-    spread = partial(figure, digits=2)
     return grid(
         rows,
         (
             first_column,
             *([] if unit else [words("Unit", "unit", style="whole")]),
             uncertain("A", unit, "a", "a_u95"),
-            number("Spread", "s of A", "a_sd", spread),
             uncertain("B", unit, "b", "b_u95"),
-            number("Spread", "s of B", "b_sd", spread),
+            Field("Spread", "% of A, B", _spread_cell),
             uncertain("B - A", unit, "difference", "difference_u95"),
             uncertain("Change", "% of A", "change_pct", "u95_pct"),
             uncertain("Conversion", "%", "conversion_pct", "u95_pct"),
             Field("Differs", "", _outcome_cell, is_text=True),
         ),
     )
+
+
+def _spread_cell(row: Row) -> Cell:
+    """Return the standard deviation between each side's tests, in % of that side's mean."""
+    spreads = [
+        UNKNOWN if spread is None or not mean else f"{100 * spread / abs(mean):.1f}"
+        for spread, mean in ((row["a_sd"], row["a"]), (row["b_sd"], row["b"]))
+    ]
+    return Cell(UNKNOWN if set(spreads) == {UNKNOWN} else ", ".join(spreads))
 
 
 def _outcome_cell(row: Row) -> Cell:

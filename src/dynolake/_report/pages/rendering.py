@@ -97,6 +97,3 @@ def is_saved(lake: Lake, test_id: str, stamp: str) -> bool:
             return stamp.encode() in page.read(_HEAD_BYTES)
     except OSError:
         return False
-
-
-stamps = report_stamps

@@ -3,6 +3,7 @@
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from dynolake._report.charts.balances import balance_chart, gas_chart
@@ -70,10 +71,12 @@ def report_page(record: Record, site: Site | None = None, open_mode: int | None 
 
 def brief_page(record: Record, site: Site | None = None) -> str:
     """Return the report for a customer: the verdict, all that qualifies it, and the signature."""
-    results = record.has_results and _leading_results(record) | {
-        "charts": result_charts(record, is_brief=True),
-        "modes": modes.brief_table(record, _MOST_BRIEF_MODES),
-    }
+    if results := _leading_results(record) if record.has_results else {}:
+        table = results["requirements"]
+        not_met = [row for row in table.rows if "met" not in map(str, row)]
+        results["requirements"] = replace(table, rows=not_met)
+        results["charts"] = result_charts(record, is_brief=True)
+        results["modes"] = modes.brief_table(record, _MOST_BRIEF_MODES)
     qualifying = list(qualifications(record))
     return render("brief.html", site, **_heading(record), qualifying=qualifying, results=results)
 

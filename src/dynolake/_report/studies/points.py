@@ -28,6 +28,8 @@ from dynolake.schemas.tables import TABLES
 MOST_TESTS = 300
 _MOST_CALCULATED = 40
 """BSFC and the like have no stored uncertainty. Calculating it takes about 0.1 s a test."""
+_MOST_SEARCHED = 10
+"""Reading the names of a transient's own channels takes time, so only the latest are read."""
 _MOST_SAMPLES = 2000
 """Of all time series together. More points would only cover each other."""
 
@@ -59,11 +61,18 @@ class PlotTests:
         return self.warehouse.rows(query, [*self.by_id])
 
     @cached_property
+    def transients(self) -> list[str]:
+        """The ids of the tests that have no modes."""
+        with_modes = {row["test_id"] for row in self.rows("modes", "DISTINCT test_id")}
+        return [test_id for test_id in self.by_id if test_id not in with_modes]
+
+    @cached_property
     def lab_variables(self) -> list[Variable]:
         """The lab's own channels and the tags that these tests have."""
         channels = self.rows("other_modes", "DISTINCT name, unit")
-        if any(test["kind"] == "series" for test in self.by_id.values()):
-            channels += self.rows("other_samples", "DISTINCT name, unit")
+        query = "SELECT DISTINCT name, unit FROM other_samples WHERE test_id = ?"
+        for test_id in self.transients[-_MOST_SEARCHED:]:
+            channels += self.warehouse.rows(query, test_id)
         is_text: dict[str, bool] = defaultdict(bool)
         for test in self.by_id.values():
             for name, value in tags_of(test).items():
@@ -161,10 +170,8 @@ def _candidate_points(plot: Plot) -> Iterator[Row]:
     if plot.x.is_of_test and plot.y.is_of_test:
         yield from map(dict, values.values())
         return
-    with_modes = {row["test_id"] for row in plot.tests.rows("modes", "DISTINCT test_id")}
-    yield from _stored_points(plot, "modes", sorted(with_modes))
-    transients = [test_id for test_id in values if test_id not in with_modes]
-    ours = built_in_variables()
+    yield from _stored_points(plot, "modes", [*values])
+    ours, transients = built_in_variables(), plot.tests.transients
     if all(axis.is_of_test or CYCLE_PREFIX + axis.key in ours for axis in (plot.x, plot.y)):
         for own in map(values.__getitem__, transients):
             yield own | {key.removeprefix(CYCLE_PREFIX): value for key, value in own.items()}

@@ -176,7 +176,7 @@ def _fuel_figures(
     """Yield those figures of `FUEL_UNITS` that one mode's or the cycle's fuel flows give."""
     fuels, flow_unit = fuels_of(settings), "g/kWh" if mode is None else "kg/h"
     found = [quantities.get((mode, name), {}).get(flow_unit) for name in _FLOWS][: len(fuels)]
-    if not all(found) and len(fuels) > 1:
+    if not fuels or (len(fuels) > 1 and not all(found)):
         return
     flows = [flow or exact(1) for flow in found]  # A logged BSFC needs no flow.
     mass = linear_sum((1, flow) for flow in flows)

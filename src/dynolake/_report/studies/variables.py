@@ -110,8 +110,8 @@ def _column_variables() -> Iterator[Variable]:
     for column in MODES.columns:
         if column.type == "DOUBLE" and "_u95_" not in column.name:
             channel, title = CHANNEL_OF_COLUMN.get(column.name), column_title(column)
-            usual = _FURTHER_NAMES.get(column.name) or (channel.name if channel else title)
-            names = (usual, title.replace(" ", "_"))
+            plain = title.lower().replace(" ", "_")
+            names = (plain, _FURTHER_NAMES.get(column.name) or (channel.name if channel else plain))
             yield Variable(column.name, title, column.unit, short_names=names)
 
 
