@@ -21,7 +21,8 @@ class PartSettings(Section):
     """With weights, the test's own cycle result is the composite of those parts."""
 
     @model_validator(mode="after")
-    def _only_settings_of_a_calculation(self) -> Self:
+    def _refuse_folder_settings(self) -> Self:
+        """Refuse the settings that choose a whole test's files, which a part cannot set."""
         if misplaced := {"parts", "test_id_pattern", "ignore"}.intersection(self.model_extra or ()):
             raise ValueError(f"a part cannot set {min(misplaced)}; it chooses its files with logs")
         return self
@@ -44,7 +45,7 @@ class LabelKeys(Section):
     test_id_pattern: str | None = None
     """Regular expression with one group, which sorts a folder's files into tests by name."""
     ignore: list[str] = []
-    """Patterns of the names of files and folders that hold no logs."""
+    """Patterns of the names of files and folders that contain no logs."""
     parts: dict[str, PartSettings] = {}
     """The same folder calculated again with other settings, published as the test `ID@NAME`."""
 
@@ -55,6 +56,7 @@ class LabelKeys(Section):
     @model_validator(mode="wrap")
     @classmethod
     def _remember_as_written(cls, stated: Any, check: Callable[[Any], Self]) -> Self:
+        """Check the settings, and keep the values as they were written."""
         settings = check(stated)
         if isinstance(stated, dict):
             settings._written = stated
@@ -62,7 +64,8 @@ class LabelKeys(Section):
 
     @field_validator("parts")
     @classmethod
-    def _sound_parts(cls, parts: dict[str, PartSettings]) -> dict[str, PartSettings]:
+    def _check_parts(cls, parts: dict[str, PartSettings]) -> dict[str, PartSettings]:
+        """Refuse a part's name with unusual characters, and a weight on only one part."""
         for name in parts:
             if not re.fullmatch(r"[\w.%+ -]+", name):
                 raise ValueError(f"name the part {name!r} in letters, digits, spaces and _ . % + -")
@@ -72,7 +75,8 @@ class LabelKeys(Section):
 
     @field_validator("tested_at", mode="before")
     @classmethod
-    def _no_bare_number(cls, stated: object) -> object:
+    def _refuse_bare_number(cls, stated: object) -> object:
+        """Refuse a number as a date, which pydantic would read as seconds since 1970."""
         if isinstance(stated, int | float) or (isinstance(stated, str) and "-" not in stated):
             raise ValueError("write it as a date, such as 2026-03-02 or 2026-03-02 09:30:00")
         return stated

@@ -68,7 +68,7 @@ def alerts_of(record: Record) -> list[str]:
 def qualifications(record: Record) -> Iterator[tuple[str, str, str]]:
     """Yield what a reader of the verdict must also know, as a label, a text and a colour's class.
 
-    What was accepted, excluded or not checked stands in the verdict's own box.
+    What was accepted, excluded or not checked is in the verdict's own box.
     """
     if record.signatures and not record.signatures[0]["is_current"]:
         yield "Since signing", what_moved(record.signatures[0]), "outdated"
@@ -109,30 +109,30 @@ def _verdict_box(record: Record) -> Judgement:
         return Judgement("Verdict", "held", "Held", detail)
     limited = [row for row in record.cycle_results if is_limited(row)]
 
-    def judgement(state: str, headline: str, detail: str) -> Judgement:
+    def box_with_acceptances(state: str, headline: str, detail: str) -> Judgement:
         return Judgement(
             "Verdict", state, headline, " ".join([detail, *engineers_words(record.test)])
         )
 
     if not limited and record.is_weighted_part:
         detail = f"The verdict is drawn on the composite, {record.test['part_of']}."
-        return judgement("none", "A weighted part", detail)
+        return box_with_acceptances("none", "A weighted part", detail)
     if not limited and "limits" not in record.settings:
-        return judgement("none", "No limits set", "The results have no verdict.")
+        return box_with_acceptances("none", "No limits set", "The results have no verdict.")
 
-    def named(key: str, wanted: object) -> str:
+    def species_with(key: str, wanted: object) -> str:
         return ", ".join(name_of(row["species"]) for row in limited if row[key] == wanted)
 
     parts = {
-        "Failed": named("verdict", "fail"),
-        "Within the limit": named("verdict", "pass"),
-        "Not evaluated": named("verdict", "not_evaluated"),
-        "Closer to the limit than the uncertainty": named("limit_within_uncertainty", True),
+        "Failed": species_with("verdict", "fail"),
+        "Within the limit": species_with("verdict", "pass"),
+        "Not evaluated": species_with("verdict", "not_evaluated"),
+        "Closer to the limit than the uncertainty": species_with("limit_within_uncertainty", True),
     }
     detail = " ".join(f"{title}: {names}." for title, names in parts.items() if names)
     verdict = record.test["verdict"] or "not_evaluated"
     detail = detail or "There is no cycle result to compare with the limits. See the findings."
-    return judgement(
+    return box_with_acceptances(
         verdict, name_of(verdict), f"{detail} {record.test['verdict_note'] or ''}".strip()
     )
 

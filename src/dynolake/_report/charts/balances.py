@@ -53,7 +53,7 @@ def balance_chart(modes: Sequence[Row]) -> Chart | None:
     """Return the carbon and oxygen balance errors by mode, against the range that is allowed."""
     outside = Key("◆", ORANGE, "outside it")
 
-    def panel(error: Variable, axes: Axes) -> None:
+    def draw_panel(error: Variable, axes: Axes) -> None:
         allowed = _BALANCES[error]
         axes.axhspan(-allowed, allowed, color=SHADE, linewidth=0, zorder=0)
         axes.axhline(0, color=GREY, linewidth=0.6)
@@ -71,5 +71,5 @@ def balance_chart(modes: Sequence[Row]) -> Chart | None:
     band = Key(
         "■", SHADE, "±2 % for carbon (small flows may pass on an absolute limit), ±5 % for O2"
     )
-    panels = [partial(panel, error) for error in _BALANCES if has(modes, error.key)]
+    panels = [partial(draw_panel, error) for error in _BALANCES if has(modes, error.key)]
     return chart("Balance closure by mode", panels, [band, outside], x_label=MODE.title)

@@ -154,7 +154,7 @@ def _figure_with_margins(rows: int, columns: int, height_in: float, gap_in: floa
 
 
 def inline_svg(file: bytes) -> Markup:
-    """Return an SVG file as a smaller element that can stand inside a page."""
+    """Return an SVG file as a smaller element that can be put into a page."""
     svg = file[file.index(b"<svg") :].decode()
     svg = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", svg, flags=re.DOTALL)
     svg = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"| font-family: [^;"]*;?', "", svg)

@@ -81,10 +81,13 @@ def _draw_by_value(axes: Axes, plot: Plot, points: list[Row]) -> None:
 def _link_and_hint(plot: Plot, point: Row, site_url: str) -> Row:
     """Return the address of a point's report, and the text to show under the pointer."""
     link = site_url + address("report", test=point["test"], mode=point.get("mode"))
-    return {"link": link, "hint": "".join(filter(str.isprintable, "; ".join(_facts(plot, point))))}
+    return {
+        "link": link,
+        "hint": "".join(filter(str.isprintable, "; ".join(_hint_parts(plot, point)))),
+    }
 
 
-def _facts(plot: Plot, point: Row) -> Iterator[str]:
+def _hint_parts(plot: Plot, point: Row) -> Iterator[str]:
     """Yield a point's test, its mode, and its plotted values."""
     yield point["test"] + (f", mode {point['mode']}" if "mode" in point else "")
     for each in dict.fromkeys((plot.x, plot.y, plot.colour)):

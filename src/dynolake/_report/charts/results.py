@@ -114,14 +114,16 @@ def _load_chart(record: Record, points: list[Row], variables: list[Variable]) ->
         return scatter_chart(title, points, ours["torque_nm"], variables)
     full_load = stated_full_load(record.settings)
 
-    def panel(variable: Variable, known: Array, axes: Axes) -> None:
+    def draw_panel(variable: Variable, known: Array, axes: Axes) -> None:
         draw_map(
             axes, speeds[known], torques[known], column(points, variable.key)[known], full_load
         )
         axes.set(title=variable.title, ylabel="Torque, N m")
 
     masks = ((each, np.isfinite(column(points, each.key))) for each in variables)
-    panels = [partial(panel, each, at) for each, at in masks if is_map(speeds[at], torques[at])]
+    panels = [
+        partial(draw_panel, each, at) for each, at in masks if is_map(speeds[at], torques[at])
+    ]
     keys = [
         Key("●", INK, "a mode" if record.modes else "mass over work of the samples near it"),
         Key("―", INK, "full-load curve" if full_load else "highest measured load"),

@@ -60,7 +60,7 @@ def draw_points(
     for at, (name, key) in enumerate(keys.items()):
         own = [point for point in drawn if point.get("series", "") == name]
         own.sort(key=lambda point: point[x.key])
-        # Series stand side by side within a mode, so that their bars do not cover each other.
+        # Series are side by side within a mode, so that their bars do not cover each other.
         shift = 0.56 * ((at + 0.5) / len(keys) - 0.5) if x == MODE else 0.0
         bars = [column(own, each.u95_key) for each in (y, x)]
         axes.errorbar(
@@ -103,7 +103,7 @@ def scatter_chart(
     keys, lines = keys or series_keys([point.get("series", "") for point in points]), lines or {}
     variables = [each for each in variables if np.isfinite(column(points, each.key)).any()]
 
-    def panel(y: Variable, axes: Axes) -> None:
+    def draw_panel(y: Variable, axes: Axes) -> None:
         draw_points(axes, points, x, y, keys, is_joined=is_joined)
         heights = {key: at for key, at in lines.get(y.key, {}).items() if at is not None}
         for key, height in heights.items():
@@ -118,7 +118,7 @@ def scatter_chart(
     legend = [*keys.values(), *(key for own in levels for key, at in own if at is not None)]
     return chart(
         title,
-        [partial(panel, each) for each in variables],
+        [partial(draw_panel, each) for each in variables],
         [key for key in dict.fromkeys(legend) if key.label],
         columns=3 if len(variables) % 3 == 0 or len(variables) == 5 else 2,
         x_label=x.title,

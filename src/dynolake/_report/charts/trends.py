@@ -109,7 +109,7 @@ def cells_table(warehouse: Warehouse) -> Grid:
     for row in warehouse.rows(_CELLS, _NO_CELL):
         cells[row["cell"]].append(row)
 
-    def line(cell: str, tests: list[Row]) -> Row:
+    def row_of_cell(cell: str, tests: list[Row]) -> Row:
         closures = [row["closure"] for row in tests if row["closure"] is not None]
         return {
             "cell": cell,
@@ -121,7 +121,7 @@ def cells_table(warehouse: Warehouse) -> Grid:
             "closure": median(closures[-_LATEST_BALANCES:]) if closures else None,
         }
 
-    lines = [line(cell, cells[cell]) for cell in sorted(cells)]
+    lines = [row_of_cell(cell, cells[cell]) for cell in sorted(cells)]
     counts = {"tests": "Tests", "simulated": "Simulated", "warning": "Warnings", "held": "Held"}
     return grid(
         lines,

@@ -105,21 +105,21 @@ def _listed_tests(warehouse: Warehouse, chosen: set[str]) -> list[Row]:
         if test["test_id"] in chosen
     }
 
-    def joined(query: str) -> Iterator[tuple[Row, Row]]:
+    def rows_with_their_test(query: str) -> Iterator[tuple[Row, Row]]:
         rows = warehouse.rows(f"{query} ORDER BY rowid")
         return ((tests[row["test_id"]], row) for row in rows if row["test_id"] in tests)
 
-    for test, row in joined("FROM cycle_results"):
+    for test, row in rows_with_their_test("FROM cycle_results"):
         value, _, unit = specific(row)
         if value is not None:
             test["results"][row["species"], unit], test["cycle"] = row, row["cycle"]
-    for test, row in joined("FROM cycle_summary"):
+    for test, row in rows_with_their_test("FROM cycle_summary"):
         test["bsfc_g_kwh"] = row["bsfc_g_kwh"]
-    for test, row in joined("FROM findings WHERE severity <> 'info'"):
+    for test, row in rows_with_their_test("FROM findings WHERE severity <> 'info'"):
         test["said"].append(finding_text(row))
-    for test, row in joined("FROM signatures WHERE is_current"):
+    for test, row in rows_with_their_test("FROM signatures WHERE is_current"):
         test["signed_by"] = ", ".join(filter(None, (test.get("signed_by"), row["signed_by"])))
-    for test, row in joined("FROM alerts"):
+    for test, row in rows_with_their_test("FROM alerts"):
         test["said"].append(row["message"])
     return [*tests.values()]
 
@@ -127,7 +127,7 @@ def _listed_tests(warehouse: Warehouse, chosen: set[str]) -> list[Row]:
 def _write_test_list(sheet: SheetWriter, rows: list[Row]) -> None:
     """Write a row for each test, and under them what qualifies their results."""
 
-    def result(kind: tuple[str, str], test: Row) -> Cell:
+    def result_cell(kind: tuple[str, str], test: Row) -> Cell:
         if (row := test["results"].get(kind)) is None:
             return Cell(UNKNOWN)
         shown = cycle.result_figures(row)
@@ -141,7 +141,7 @@ def _write_test_list(sheet: SheetWriter, rows: list[Row]) -> None:
         words("Signed by", "signed_by"),
         words("Cycle", "cycle"),
         *(
-            Field(name_of(species), unit, partial(result, (species, unit)))
+            Field(name_of(species), unit, partial(result_cell, (species, unit)))
             for species, unit in sorted(kinds, key=lambda kind: species_rank(kind[0]))
         ),
         number("BSFC", "g/kWh", "bsfc_g_kwh"),

@@ -19,7 +19,7 @@ def list_context(warehouse: Warehouse, search: Search, page: int) -> Row:
     def page_address(number: int) -> str:
         return address("tests", **asdict(search), page=number if number > 1 else None)
 
-    def labels(column: str, any_label: str) -> dict[str, str]:
+    def label_choices(column: str, any_label: str) -> dict[str, str]:
         used = [*labels_in_use(warehouse, column), getattr(search, column)]
         return {"": any_label} | {label: label for label in used if label}
 
@@ -28,8 +28,8 @@ def list_context(warehouse: Warehouse, search: Search, page: int) -> Row:
         "choices": {
             "show": {name: choice.label for name, choice in SHOWN.items()},
             "verdict": {"": "Any verdict"} | VERDICTS,
-            "cell": labels("cell", "Any cell"),
-            "engine": labels("engine", "Any engine"),
+            "cell": label_choices("cell", "Any cell"),
+            "engine": label_choices("engine", "Any engine"),
             "order": {name: choice.label for name, choice in ORDERS.items()},
         },
         "listed": tests_table(tests, report_address, is_served=True),

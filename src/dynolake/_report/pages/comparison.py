@@ -24,21 +24,25 @@ def comparison_tables(comparison: Comparison) -> dict[str, Grid]:
     """Return by title the table of the cycle, and then one by mode for each quantity."""
     cycle = [row for row in comparison.rows if row["mode"] is None]
     tables = {
-        "Over the cycle": _table(cycle, words("Quantity", "quantity", comparison.label, "whole"))
+        "Over the cycle": _difference_table(
+            cycle, words("Quantity", "quantity", comparison.label, "whole")
+        )
     }
-    for name, rows in _by_mode(comparison).items():
+    for name, rows in _mode_rows_by_quantity(comparison).items():
         first = f", the first {_MOST_MODES} of {len(rows):,}" if len(rows) > _MOST_MODES else ""
-        tables[f"{comparison.label(name)} by mode{first}"] = _table(rows[:_MOST_MODES], MODE)
+        tables[f"{comparison.label(name)} by mode{first}"] = _difference_table(
+            rows[:_MOST_MODES], MODE
+        )
     return {title: table for title, table in tables.items() if table}
 
 
-def _by_mode(comparison: Comparison) -> dict[str, list[Row]]:
+def _mode_rows_by_quantity(comparison: Comparison) -> dict[str, list[Row]]:
     """Return the comparison's rows of single modes, by quantity."""
     rows = (row for row in comparison.rows if row["mode"] is not None)
     return {name: list(own) for name, own in groupby(rows, lambda row: row["quantity"])}
 
 
-def _table(rows: list[Row], first_column: Field) -> Grid:
+def _difference_table(rows: list[Row], first_column: Field) -> Grid:
     """Return rows of a comparison as a table."""
     units = {row["unit"] for row in rows}
     unit = units.pop() if len(units) == 1 else ""
@@ -79,9 +83,11 @@ def _outcome_cell(row: Row) -> Cell:
     )
 
 
-def _charts(comparison: Comparison) -> list[Chart | None]:
+def _mode_charts(comparison: Comparison) -> list[Chart | None]:
     """Return the leading quantities of A and B by mode, and their change."""
-    several = {name: rows for name, rows in _by_mode(comparison).items() if len(rows) > 1}
+    several = {
+        name: rows for name, rows in _mode_rows_by_quantity(comparison).items() if len(rows) > 1
+    }
     names = [name for name in several if name != "brake_efficiency"]
     names = [*dict.fromkeys([*names[: _MOST_PANELS - 1], "bsfc", *names])]
     values, changes, results, percentages = [], [], [], []
@@ -178,5 +184,5 @@ def comparison_page(comparison: Comparison, site: Site | None = None) -> str:
         dual_fuel=_dual_fuel_boxes(comparison),
         judgements=_summary_boxes(comparison),
         tables=comparison_tables(comparison),
-        charts=_charts(comparison),
+        charts=_mode_charts(comparison),
     )

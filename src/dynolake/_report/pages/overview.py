@@ -225,17 +225,19 @@ def _attention_box(pending: list[Row], summary: RunSummary | None) -> Judgement:
 def _with_messages(warehouse: Warehouse, tests: list[Row], concern: str) -> list[Row]:
     """Return the tests, each with the `messages` that say why it has this concern."""
 
-    def rows(table: str, condition: str = "true") -> dict[str, list[Row]]:
+    def rows_by_test(table: str, condition: str = "true") -> dict[str, list[Row]]:
         query = f"FROM {table} WHERE {condition} AND list_contains(?, test_id) ORDER BY rowid"
         by_test = defaultdict(list)
         for row in warehouse.rows(query, [test["test_id"] for test in tests]):
             by_test[row["test_id"]].append(row)
         return by_test
 
-    findings = rows("findings", f"severity = '{'error' if concern == 'held' else 'warning'}'")
-    causes = rows(*_CAUSES[concern]) if concern in _CAUSES else {}
+    findings = rows_by_test(
+        "findings", f"severity = '{'error' if concern == 'held' else 'warning'}'"
+    )
+    causes = rows_by_test(*_CAUSES[concern]) if concern in _CAUSES else {}
 
-    def messages(test_id: str) -> list[str]:
+    def messages_of_test(test_id: str) -> list[str]:
         own, found = causes.get(test_id, []), [finding_text(row) for row in findings[test_id]]
         match concern:
             case "alert":
@@ -251,6 +253,7 @@ def _with_messages(warehouse: Warehouse, tests: list[Row], concern: str) -> list
         return found
 
     return [
-        test | {"messages": messages(test["test_id"]), "engineers_words": engineers_words(test)}
+        test
+        | {"messages": messages_of_test(test["test_id"]), "engineers_words": engineers_words(test)}
         for test in tests
     ]

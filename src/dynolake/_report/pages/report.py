@@ -47,11 +47,13 @@ def report_page(record: Record, site: Site | None = None, open_mode: int | None 
     quarantine, quarantined = quality.quarantine_table(record)
     has_moved = record.cell_alerts or any(row["kind"] == "cell_drift" for row in record.alerts)
     if results := _leading_results(record) if record.has_results else {}:
-        results |= _further_results(record, results["dual_fuel"]) | _sheets(record, open_mode)
+        results |= _further_results(record, results["dual_fuel"]) | _budget_and_sheets(
+            record, open_mode
+        )
     return render(
         "report.html",
         site,
-        **_heading(record),
+        **_heading_and_signatures(record),
         sign_command=sign_command(record),
         stamp=report_stamps(record.warehouse, record.test_id)[record.test_id],
         relatives=_related_parts(record),
@@ -78,7 +80,13 @@ def brief_page(record: Record, site: Site | None = None) -> str:
         results["charts"] = result_charts(record, is_brief=True)
         results["modes"] = modes.brief_table(record, _MOST_BRIEF_MODES)
     qualifying = list(qualifications(record))
-    return render("brief.html", site, **_heading(record), qualifying=qualifying, results=results)
+    return render(
+        "brief.html",
+        site,
+        **_heading_and_signatures(record),
+        qualifying=qualifying,
+        results=results,
+    )
 
 
 def sign_command(record: Record) -> str:
@@ -90,7 +98,7 @@ def sign_command(record: Record) -> str:
     return shlex.join(("dynolake", "sign", record.test_id, *options))
 
 
-def _heading(record: Record) -> Row:
+def _heading_and_signatures(record: Record) -> Row:
     """Return what heads and signs both the full and the brief report."""
     return {
         "record": record,
@@ -189,7 +197,7 @@ def _run_details(run: Record, whole: Record) -> Row:
     }
 
 
-def _sheets(record: Record, open_mode: int | None) -> Row:
+def _budget_and_sheets(record: Record, open_mode: int | None) -> Row:
     """Return the uncertainty budget and the worked sheets.
 
     Without `open_mode`, the sheet of the mode with the most results and the highest power is open.

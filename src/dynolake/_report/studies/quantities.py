@@ -50,8 +50,8 @@ def quantities_of(
     `gain_owners` names, by channel, another test that was measured with the same instrument.
     """
     runs = [recalculate(run, method) if method else run for run in calculated_runs(record)]
-    found = [_RunQuantities(run, record.test_id, gain_owners or {}).all() for run in runs]
-    quantities = _composite(record, found) if record.weighted_parts else found[0]
+    found = [_RunQuantities(run, record.test_id, gain_owners or {}).read() for run in runs]
+    quantities = _composite_quantities(record, found) if record.weighted_parts else found[0]
     for row in record.cycle_results:
         value, u95, unit = specific(row)
         if row["source"] == "stated" and value is not None:
@@ -80,7 +80,7 @@ class _RunQuantities:
         )
 
     @np.errstate(all="ignore")
-    def all(self) -> Quantities:
+    def read(self) -> Quantities:
         """Return the quantities over the cycle, and then those of each mode."""
         quantities: Quantities = defaultdict(dict)
         for mode, name, unit, estimate in (*self._over_cycle(), *self._by_mode()):
@@ -147,7 +147,7 @@ class _RunQuantities:
                 yield modes["mode"][row], name, unit, estimate
 
 
-def _composite(record: Record, parts: list[Quantities]) -> Quantities:
+def _composite_quantities(record: Record, parts: list[Quantities]) -> Quantities:
     """Weight the parts' cycle results as the composite test does: weighted mass over work."""
     weights: dict[str, Row] = defaultdict(dict)
     for row in record.table("cycle_parts"):

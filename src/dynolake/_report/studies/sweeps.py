@@ -47,14 +47,16 @@ def mode_points(record: Record) -> tuple[list[Row], list[Variable]]:
 def operating_points(modes: Sequence[Row]) -> list[list[Row]]:
     """Group the modes that were run at the same speed and load."""
 
-    def is_near(a: Row, b: Row) -> bool:
+    def is_same_operating_point(a: Row, b: Row) -> bool:
         shares = {"speed_rpm": _SAME_SPEED, "power_kw": _SAME_LOAD}
         pairs = ((a[key] or 0, b[key] or 0, share) for key, share in shares.items())
         return all(abs(x - y) <= share * max(abs(x), abs(y)) for x, y, share in pairs)
 
     groups: list[list[Row]] = []
     for mode in modes:
-        if group := next((group for group in reversed(groups) if is_near(group[-1], mode)), None):
+        if group := next(
+            (group for group in reversed(groups) if is_same_operating_point(group[-1], mode)), None
+        ):
             group.append(mode)
         else:
             groups.append([mode])

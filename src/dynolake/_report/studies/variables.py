@@ -1,4 +1,4 @@
-"""What can stand on the axis of a plot, and how a user's name for it is found."""
+"""What can be the axis of a plot, and how a user's name for it is found."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

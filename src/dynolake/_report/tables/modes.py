@@ -123,14 +123,14 @@ def mode_tables(modes: Sequence[Row]) -> dict[str, list[Grid]]:
         number("NOx factor", "kh", "kh", "{:.4f}".format),
     )
 
-    def results(per: str) -> list[Grid]:
+    def result_tables(per: str) -> list[Grid]:
         return in_widths(modes, (*point, power), _result_columns(modes, per), _RESULTS_A_TABLE)
 
     tables = {
         "Operating points": in_widths(modes, point, operating, len(operating)),
-        "Specific emissions": results("kwh"),
-        "Mass rates": results("h"),
-        "Emissions per kg of fuel": [] if emitted(modes, "kwh") else results("kg_fuel"),
+        "Specific emissions": result_tables("kwh"),
+        "Mass rates": result_tables("h"),
+        "Emissions per kg of fuel": [] if emitted(modes, "kwh") else result_tables("kg_fuel"),
         "Wet concentrations and factors": in_widths(modes, point, concentrations, _GASES_A_TABLE),
     }
     return {title: grids for title, grids in tables.items() if grids}

@@ -84,7 +84,7 @@ def history_table(record: Record) -> Grid:
         record.test_id,
     )
 
-    def earlier(row: Row) -> Cell:
+    def earlier_results_cell(row: Row) -> Cell:
         old = dict(zip(map(tuple, row["names"] or []), row["numbers"] or [], strict=True))
         species = sorted((key for key, quantity in old if quantity == "g_kwh"), key=species_rank)
         results = (
@@ -99,7 +99,7 @@ def history_table(record: Record) -> Grid:
             words("Replaced", "replaced_at", utc, "whole"),
             words("Revision", "revision", lambda revision: revision[:12], "code"),
             words("Why", "reason"),
-            Field("Its cycle results", "g/kWh", earlier, is_text=True),
+            Field("Its cycle results", "g/kWh", earlier_results_cell, is_text=True),
             number("Values kept", "", "kept", short),
         ),
     )

@@ -30,43 +30,43 @@ def checks_tables(record: Record) -> dict[str, Grid]:
     """Return a table each of the checks that failed, that passed, and that were not possible."""
     checks = record.table("checks")
 
-    def table(outcomes: tuple[str, ...], *fields: Field) -> Grid:
+    def table_of_outcomes(outcomes: tuple[str, ...], *fields: Field) -> Grid:
         rows = [row for outcome in outcomes for row in checks if row["outcome"] == outcome]
         return grid(rows, (words("Check", "name", style="code whole"), *fields))
 
     expects = words("Expects", "expects")
     return {
-        "failed": table(
+        "failed": table_of_outcomes(
             ("failed", "accepted"),
             state("Outcome", "outcome"),
             expects,
             words("Puts in doubt", "doubts"),
         ),
-        "passed": table(("passed",), expects),
-        "not_possible": table(("not_possible",), words("Why not", "message")),
+        "passed": table_of_outcomes(("passed",), expects),
+        "not_possible": table_of_outcomes(("not_possible",), words("Why not", "message")),
     }
 
 
 def warehouse_table(record: Record, table: Table) -> Grid:
     """Return a test's rows of a warehouse table, with that table's own headings and units."""
 
-    def field(column: Column) -> Field:
+    def field_of_column(column: Column) -> Field:
         title = column_title(column)
         if column.type in ("DOUBLE", "BIGINT"):
             return number(title, column.unit, column.name, short)
         return words(title, column.name)
 
-    return grid(record.table(table.name), map(field, table.columns[1:]))
+    return grid(record.table(table.name), map(field_of_column, table.columns[1:]))
 
 
 def plausibility_table(checks: list[Row]) -> Grid:
     """Return a table of the expectations that Great Expectations judged."""
 
-    def tally(row: Row) -> Cell:
+    def failed_count_cell(row: Row) -> Cell:
         return Cell(f"{row['failed']} of {row['checked']}" if row["checked"] else UNKNOWN)
 
     fields = (words("Expectation", "description"), state("Outcome", "outcome"))
-    return grid(checks, (*fields, Field("Values failed", "", tally)))
+    return grid(checks, (*fields, Field("Values failed", "", failed_count_cell)))
 
 
 def transient_balance_table(record: Record) -> Grid | None:
@@ -128,11 +128,11 @@ def stability_tables(record: Record) -> list[Grid]:
         if row["channel"] not in CHANNELS or CHANNELS[row["channel"]].family != "ambient"
     }
 
-    def window(mode: Row) -> Cell:
+    def window_cell(mode: Row) -> Cell:
         start, end = mode["window_start_s"], mode["window_end_s"]
         return Cell(UNKNOWN if start is None else f"{start:.0f} to {end:.0f}")
 
-    def scatter(channel: str, mode: Row) -> Cell:
+    def deviation_cell(channel: str, mode: Row) -> Cell:
         if (row := found.get((mode["mode"], channel))) is None:
             return Cell(UNKNOWN)
         covered = "100" if row["coverage_pct"] is None else coverage(row["coverage_pct"])
@@ -140,5 +140,9 @@ def stability_tables(record: Record) -> list[Grid]:
         text = figure(deviation and round(deviation, 9), 2)
         return Cell(text, "" if covered == "100" else f"({covered} %)")
 
-    fields = [Field(name_of(name), unit, partial(scatter, name)) for name, unit in units.items()]
-    return in_widths(record.modes, (MODE, Field("Window", "s", window)), fields, _CHANNELS_A_TABLE)
+    fields = [
+        Field(name_of(name), unit, partial(deviation_cell, name)) for name, unit in units.items()
+    ]
+    return in_widths(
+        record.modes, (MODE, Field("Window", "s", window_cell)), fields, _CHANNELS_A_TABLE
+    )

@@ -19,12 +19,12 @@ def tests_table(
     On a served page, each test has a box to tick, and each engine a link to its page.
     """
 
-    def name(test: Row) -> Cell:
+    def id_cell(test: Row) -> Cell:
         aside = "simulated" if is_simulated(test) and "simulated" not in test["test_id"] else ""
         pick = test["test_id"] if is_served and test["status"] in ("ok", "warning") else ""
         return Cell(test["test_id"], aside, link=link(test["test_id"]) or "", pick=pick)
 
-    def data(test: Row) -> Cell:
+    def status_cell(test: Row) -> Cell:
         status = test["status"]
         if status == "ok" and test["alerts"]:
             return Cell("alert", style="state warning")
@@ -34,7 +34,7 @@ def tests_table(
             return Cell("not cross-checked", style="state unchecked")
         return Cell(status, "alert" if test["alerts"] else "", f"state {status}")
 
-    def verdict(test: Row) -> Cell:
+    def verdict_cell(test: Row) -> Cell:
         said = [", ".join(map(name_of, test["exceeded"] or []))]
         said += ["checks accepted"] * bool(test["accepted"])
         said += ["time excluded"] * bool(test["excluded_pct"])
@@ -48,24 +48,24 @@ def tests_table(
             else Cell("", aside)
         )
 
-    def engine(test: Row) -> Cell:
+    def engine_cell(test: Row) -> Cell:
         has_page = is_served and test["engine"]
         page = address("engine", name=test["engine"]) if has_page else ""
         return Cell(test["engine"] or UNKNOWN, link=page)
 
-    def nox(test: Row) -> Cell:
+    def nox_cell(test: Row) -> Cell:
         return Cell(*with_uncertainty(test["g_kwh"], test["u95_g_kwh"], limit=test["limit_g_kwh"]))
 
     return grid(
         tests,
         (
-            Field("Test", "", name, is_text=True),
-            Field("Data", "", data, is_text=True),
-            Field("Verdict", "", verdict, is_text=True),
+            Field("Test", "", id_cell, is_text=True),
+            Field("Data", "", status_cell, is_text=True),
+            Field("Verdict", "", verdict_cell, is_text=True),
             state("Signature", "signature"),
-            Field("Engine", "", engine, is_text=True),
+            Field("Engine", "", engine_cell, is_text=True),
             words("Cell", "cell"),
             words("Tested", "tested_at", moment, "whole"),
-            Field("NOx", "g/kWh", nox),
+            Field("NOx", "g/kWh", nox_cell),
         ),
     )
