@@ -83,7 +83,7 @@ class Chart:
 @contextmanager
 def drawing_style(name: str) -> Iterator[None]:
     """Apply the style of our plots. The `name` keeps the SVG ids of a page's plots apart."""
-    style = ["default", _STYLE | {"svg.hashsalt": name}]
+    style: list[str | dict[str, Any]] = ["default", _STYLE | {"svg.hashsalt": name}]
     with _ONE_AT_A_TIME, matplotlib.style.context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser has its own fonts.
         yield

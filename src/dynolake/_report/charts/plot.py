@@ -1,6 +1,7 @@
 """The picture of a plot that a user has asked for, with its legend inside it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,8 +50,9 @@ def _draw_by_name(axes: Axes, plot: Plot, points: list[Row]) -> None:
     draw_points(axes, points, plot.x, plot.y, keys)
     names = [name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}" for name in keys]
     others = len(names[_MOST_SERIES_NAMED:])
+    series: Any = axes.containers[:_MOST_SERIES_NAMED]
     axes.figure.legend(
-        axes.containers[:_MOST_SERIES_NAMED],
+        series,
         names[:_MOST_SERIES_NAMED],
         title=f"{counted(others, 'further name')} not listed" if others else None,
         loc="outside lower center",

@@ -62,11 +62,12 @@ def draw_points(
         own.sort(key=lambda point: point[x.key])
         # Series are side by side within a mode, so that their bars do not cover each other.
         shift = 0.56 * ((at + 0.5) / len(keys) - 0.5) if x == MODE else 0.0
-        bars = [column(own, each.u95_key) for each in (y, x)]
+        x_bars, y_bars = (column(own, each.u95_key) for each in (x, y))
         axes.errorbar(
             positions(own, x) + shift,
             positions(own, y),
-            *(bar if np.isfinite(bar).any() else None for bar in bars),
+            xerr=x_bars if np.isfinite(x_bars).any() else None,
+            yerr=y_bars if np.isfinite(y_bars).any() else None,
             fmt=_MARKERS[key.symbol] + "-" * is_joined,
             color=key.colour,
             ecolor=to_rgba(key.colour, opacity),

@@ -1,6 +1,7 @@
 """The site's pages that show results: reports, comparisons and plots, with their downloads."""
 
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -86,7 +87,7 @@ def _plot_file(file_format: str, warehouse: Warehouse, _: Site, query: QueryPara
     return _download(plot_file(plot, file_format), name, PLOT_FORMATS[file_format])
 
 
-RESULT_VIEWS = {
+RESULT_VIEWS: dict[str, Callable[[Warehouse, Site, QueryParams], str | Response]] = {
     "/report": _report_view,
     "/report.html": _report_file,
     "/report.xlsx": _workbook_file,

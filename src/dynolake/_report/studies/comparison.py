@@ -165,7 +165,7 @@ class Comparison:
             runs = [*sides[0], *sides[1]]
             units = [unit for unit in (runs[0] if runs else ()) if all(unit in r for r in runs)]
             if units and (all(sides) or name == "methane_slip"):
-                row = {"quantity": name, "mode": mode, "unit": units[0]}
+                row: Row = {"quantity": name, "mode": mode, "unit": units[0]}
                 row |= difference(*([run[units[0]] for run in side] for side in sides))
                 row["conversion_pct"] = conversion_pct(row) if is_one_fuel else None
                 rows.append(row | {"comparable": mode not in self.unlike_modes})
@@ -285,7 +285,7 @@ def _co2_equivalent(
     gases = [(f, units) for gas, f in warming.items() if (units := quantities.get((mode, gas)))]
     return {
         unit: linear_sum((factor, units[unit]) for factor, units in gases)
-        for unit in quantities.get((mode, "co2e")) or quantities.get((mode, "co2"), ())
+        for unit in quantities.get((mode, "co2e")) or quantities.get((mode, "co2")) or {}
         if gases and all(unit in units for _, units in gases)
     }
 

@@ -131,7 +131,8 @@ class Plot:
         order = dict.fromkeys(["test", "mode", "time_s"])
         order |= {key: None for v in (self.x, self.y, self.colour) for key in (v.key, v.u95_key)}
         keys = [key for key in order if any(point.get(key) is not None for point in self.points)]
-        rows = [[titles[key] for key in keys], *([p.get(key) for key in keys] for p in self.points)]
+        rows: list[list[object]] = [[titles[key] for key in keys]]
+        rows += ([point.get(key) for key in keys] for point in self.points)
         cells = ([as_text(v) if isinstance(v, str) else v for v in row] for row in rows)
         csv.writer(text := io.StringIO(), lineterminator="\n").writerows(cells)
         return text.getvalue()
@@ -140,7 +141,7 @@ class Plot:
 def plot_of(tests: PlotTests, x: str, y: str, colour: str = "") -> Plot:
     """Return the points that have both variables: modes, whole tests, or samples of a transient."""
     variables = [find_variable(name, tests.lab_variables) for name in (x, y, colour or "test")]
-    plot = Plot(tests, *variables)
+    plot = Plot(tests, variables[0], variables[1], variables[2])
     for axis in (plot.x, plot.y):
         if axis.is_text:
             raise LakeError(f"{axis.key} is text, so it cannot be an axis. Use it as the colour.")

@@ -123,7 +123,7 @@ class _RunQuantities:
         for name, column in flows.items():
             grams = 1000 * float(weighted_sum(column_values(weighting.frame, column), hours))
             total = Total(hours, work[0], grams, work[1], 100.0, {})
-            budget = propagation and propagation.of_total({column: 1000.0}, total)
+            budget = propagation.of_total({column: 1000.0}, total) if propagation else None
             yield None, name, "g/kWh", self._estimate(grams / work[1], budget)
 
     def _by_mode(self) -> Iterator[tuple[int, str, str, Estimate]]:
