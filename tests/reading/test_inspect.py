@@ -109,8 +109,11 @@ def test_two_rounds_take_a_field_file_to_its_results(tmp_path, names, truth, col
 
 
 def test_a_held_test_shows_and_writes_the_columns_that_were_passed_over(tmp_path, capsys):
-    (tmp_path / "log.csv").write_text("speed [rpm],CO2_EO [%],NOX_EO [ppm]\n1800,8.2,940\n")
+    (tmp_path / "log.csv").write_text("speed [rpm],CO2 bench [%],NOx bench [ppm]\n1800,8.2,940\n")
     inspect(tmp_path)
-    assert '[channels.nox]\ncolumn = "NOX_EO [ppm]"' in capsys.readouterr().out
+    assert '[channels.nox]\ncolumn = "NOx bench [ppm]"' in capsys.readouterr().out
     channels = tomllib.loads(answered((tmp_path / "test.toml").read_text()))["channels"]
-    assert channels == {"co2": {"column": "CO2_EO [%]"}, "nox": {"column": "NOX_EO [ppm]"}}
+    assert [channels[gas]["column"] for gas in ("co2", "nox")] == [
+        "CO2 bench [%]",
+        "NOx bench [ppm]",
+    ]

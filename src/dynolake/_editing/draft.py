@@ -44,11 +44,11 @@ class Draft:
         return declared.as_text(value_at(self.own_settings, path)) if declared else ""
 
     def table_at(self, path: KeyPath) -> dict[str, Any]:
-        """A table as it applies to the test; empty if it is not set or is no table."""
+        """A table as it applies to the test; empty if it is not set or is not a table."""
         return table if isinstance(table := value_at(self.settings, path), dict) else {}
 
     def list_at(self, path: KeyPath) -> list[Any]:
-        """A list as it applies to the test; empty if it is not set or is no list."""
+        """A list as it applies to the test; empty if it is not set or is not a list."""
         return entries if isinstance(entries := value_at(self.settings, path), list) else []
 
     @property

@@ -41,7 +41,7 @@ class OwnFile:
 
     @property
     def text(self) -> str:
-        """Its text, with a line feed as each line's end. Raises `InputError` if it is no text."""
+        """Its text, with a line feed as each line's end. Raises `InputError` if it is not text."""
         if len(self.content) > MAX_SETTINGS_BYTES:
             message = "It is too large for a settings file. Check that it is one."
             raise refusal("settings_syntax", message, file=str(self.path))

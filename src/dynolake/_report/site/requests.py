@@ -30,7 +30,7 @@ def number_in(query: QueryParams, name: str, default: float) -> float:
             return number
     except ValueError:
         pass
-    raise LakeError(f'"{query[name]}" is no number, which {name} must be.')
+    raise LakeError(f'"{query[name]}" is not a number, which {name} must be.')
 
 
 async def read_own_inputs(request: Request, token: str) -> QueryParams:
