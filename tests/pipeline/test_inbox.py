@@ -76,6 +76,18 @@ def test_a_misnamed_settings_file_is_pointed_out(lab):
     assert [remark.file for remark in scan.remarks] == ["b/test.toml"]
 
 
+@pytest.mark.parametrize(
+    "line",
+    ["x = 1" + "0" * 5000, "a." * 100 + "a = 1", "a." * 3000 + "a = 1"],
+    ids=["long number", "deep", "very deep"],
+)
+def test_settings_that_the_ledger_could_not_read_back_hold_only_their_test(lab, line):
+    lab.write("a/log.csv", "x")
+    lab.write("a/test.toml", line)
+    test = scan_inbox(lab.inbox).tests["a"]
+    assert ([each.code for each in test.problems], test.settings_files) == (["settings_syntax"], ())
+
+
 def test_two_tests_of_one_id_are_an_error(lab):
     lab.write("a.csv", "x")
     lab.write("a/log.csv", "x")

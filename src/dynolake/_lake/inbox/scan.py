@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from dynolake._model.logs import Source
 
 MAX_SETTINGS_BYTES = 1_000_000
+_MOST_NESTED_LEVELS = 30  # Settings need a few. Hundreds could not be read from the ledger.
 _SYSTEM_FOLDERS = {
     "__MACOSX",
     "__pycache__",
@@ -49,7 +50,7 @@ class _SettingsFiles:
             if len(file.content) > MAX_SETTINGS_BYTES:
                 message = "A settings file may have 1 MB at most. Check that this is one."
                 raise refusal("settings_syntax", message, file=name)
-            file.values  # noqa: B018 - parses the file
+            _require_storable(file)
         except OSError as error:
             return replace(self, problems=(*self.problems, unreadable_error(name, error)))
         except InputError as error:
@@ -89,6 +90,24 @@ class Scan:
             )
             test = replace(test, logs=other.logs | test.logs, problems=(*test.problems, clash))
         self.tests[test.test_id] = test
+
+
+def _require_storable(file: SettingsFile) -> None:
+    """Raise `InputError` unless the file is valid TOML whose values the ledger can store."""
+    try:
+        if _nesting_depth(file.values) <= _MOST_NESTED_LEVELS:
+            return
+    except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
+    message = "A number is too long, or tables are nested too deeply. Correct the file."
+    raise refusal("settings_syntax", message, file=file.name)
+
+
+def _nesting_depth(value: Any) -> int:
+    """Give how many tables or lists lie within each other in a value."""
+    items = list(value.values()) if isinstance(value, dict) else value
+    return 1 + max(map(_nesting_depth, items), default=0) if isinstance(items, list) else 0
 
 
 def unreadable_error(name: str | None, error: OSError, what: str = "It") -> Finding:

@@ -34,12 +34,13 @@ def start_pool(count: int, *modules: str) -> Any:
     """Start a pool of `count` processes that each import these modules while they wait for work."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        count, initializer=_prepare_worker, initargs=(os.getpid(), modules), env=_WORKER_ENVIRONMENT
-    )
     # The pool also starts helper processes, and they get only this process's environment.
     before, os.environ[_SAFE_PATH] = os.environ.get(_SAFE_PATH, ""), "1"
     try:
+        arguments = (os.getpid(), modules)
+        pool = ProcessPoolExecutor(
+            count, initializer=_prepare_worker, initargs=arguments, env=_WORKER_ENVIRONMENT
+        )
         pool.submit(int)  # The processes start with the first task.
     finally:
         os.environ[_SAFE_PATH] = before
