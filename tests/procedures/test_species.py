@@ -215,7 +215,8 @@ def test_readings_below_zero_show_how_low_the_analyzers_zero_is():
     assert "below_zero" not in codes(outcome([-0.9, -0.2, -0.5]))  # within the floor of 1 ppm
     note, warning = (finding(outcome(x), "below_zero") for x in ([-3, 300, 300], [-3, -1, -2]))
     assert (note.severity, size_pct(note, "co")) == ("info", pytest.approx(1, 1e-3))
-    assert (warning.severity, warning.doubts) == ("warning", (Doubt("co", None, "higher"),))
+    assert warning.severity == "warning"
+    assert size_pct(warning, "co") > 180  # The zero is at least 3 ppm low, and the mean is -1.6.
 
 
 @pytest.mark.parametrize(("zero_ppm", "is_reported"), [(0.0, False), (-5.0, True)])
@@ -227,7 +228,8 @@ def test_a_low_zero_shows_where_a_catalyst_leaves_nothing_and_noise_does_not(zer
     assert ("below_zero" in codes(outcome, "warning")) == is_reported
     if is_reported:
         (doubt,) = finding(outcome, "below_zero").doubts
-        assert (doubt.species, doubt.size_pct, doubt.truth) == ("nox", None, "higher")
+        assert (doubt.species, doubt.truth) == ("nox", "higher")
+        assert 50 <= doubt.size_pct < 100  # The true mean is 15 ppm, and 10 ppm was read.
 
 
 def test_ammonia_blends_with_its_pilot_by_mass():
