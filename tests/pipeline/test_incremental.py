@@ -229,8 +229,8 @@ def test_an_oversized_or_unreadable_file_holds_only_its_test(two):
 def test_a_fault_of_our_own_holds_only_the_test_that_met_it(lab, monkeypatch):
     from dynolake import _alignment
 
-    def align(readings, settings, real=_alignment.align):
-        return 1 / 0 if readings[0].file.startswith("a/") else real(readings, settings)
+    def align(readings, *others, real=_alignment.align):
+        return 1 / 0 if readings[0].file.startswith("a/") else real(readings, *others)
 
     monkeypatch.setattr(_alignment, "align", align)
     lab.add("a", "esc-mode4")

@@ -15,10 +15,10 @@ CRASH_ON_ONE_TEST = """
 import os
 from dynolake import _alignment
 
-def align(readings, settings, real=_alignment.align):
+def align(readings, *others, real=_alignment.align):
     if readings[0].file.startswith("poison/"):
         os._exit(9)
-    return real(readings, settings)
+    return real(readings, *others)
 
 _alignment.align = align
 """
