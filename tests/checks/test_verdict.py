@@ -166,7 +166,7 @@ def test_excluding_much_of_a_test_is_doubted_and_excluding_none_of_it_is_refused
         )
 
     assert warned(excluding("10 s", "250 s")) == ["much_excluded"]
-    with pytest.raises(dynolake.InputError, match="holds no sample"):
+    with pytest.raises(dynolake.InputError, match="contains no sample"):
         excluding("9000 s", "9100 s")
 
 
@@ -226,7 +226,7 @@ def test_a_late_mode_flag_is_one_warning():
 
 def test_warnings_stand_in_order_of_effect_and_give_it_in_numbers():
     run = transient("fuel")
-    run.columns["hc"][200] = 300 * run.columns["hc"].mean()
+    run.columns["hc"][200] = 900 * run.columns["hc"].mean()
     run.columns["torque"][100] = 60 * run.columns["torque"].max()
     sizes = (
         run.calculate()

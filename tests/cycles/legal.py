@@ -19,7 +19,6 @@ LAWFUL = {
     "map": MAP,
     "stated": {"pm": "0.005 g/kWh", "pn": "3e11 1/kWh"},
     "deterioration": NO_AGEING,
-    "accept": {"no_jumps": "The simulated analyzers respond at once"},
 }
 NRTC = demanded("NRTC", MAP)
 C1 = demanded("C1", MAP)

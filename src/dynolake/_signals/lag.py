@@ -173,6 +173,8 @@ class LagEstimator:
 def _spectrum_of_changes(values: Floats) -> np.ndarray:
     """The spectrum of the changes over two rows, normalised and padded for a cross-correlation."""
     changes = or_zero(values[2:] - values[:-2])
+    largest = quantile(np.abs(changes), 0.99) or np.inf  # One spike must not decide the lag.
+    changes = changes.clip(-largest, largest)
     size = 1 << (len(values) * 4 // 3).bit_length()
     return np.fft.rfft(changes / (np.linalg.norm(changes) or 1), size)
 

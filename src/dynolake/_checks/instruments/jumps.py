@@ -21,13 +21,11 @@ from dynolake._signals.statistics import block_means, highest, quantile
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Doubt, Finding, exclusion_remedy
 
-_RANGE_RATIO = 3.0
-"""Two ranges of an analyzer differ by at least this factor."""
+_RANGE_RATIO = {"nox": 1.8, "other": 3.0}
+"""From this factor one jump looks like a change of range. NOx is the smoother gas."""
 _REPEATED = {False: 5, True: 10}
 """So many smaller jumps are a pattern, which may also be where it does not show. Behind a
 catalyst a gas really leaps, and so does CO, so those need the larger number."""
-_LONGEST_EXCURSION_S = 120.0
-"""For how long beside a single jump the readings are taken for wrong."""
 
 
 def mechanical_spikes(view: EngineView) -> Mask:
@@ -89,16 +87,21 @@ def _jump_findings(view: EngineView, gas: str, jumps: pl.DataFrame) -> Iterator[
     time, values = _samples(view, gas)
     at_s, before, after = (column_values(jumps, name) for name in ("to_s", "before", "after"))
     ratios = np.maximum(before, after) / np.maximum(np.minimum(before, after), 1e-9)
-    is_pattern = len(at_s) >= _REPEATED[may_be_real := is_peaky(values) or gas == "co"]
-    if not is_pattern and (may_be_real or ratios.max() < _RANGE_RATIO):
+    longer_side = max(values[time < at_s[0]], values[time >= at_s[0]], key=len)
+    may_be_real = is_peaky(longer_side) or gas == "co"
+    is_pattern = len(at_s) >= _REPEATED[may_be_real]
+    is_range = not may_be_real and ratios.max() > _RANGE_RATIO["nox" if gas == "nox" else "other"]
+    # Between the windows of modes, an excursion that returns reaches no result.
+    is_lasting = 2 * np.count_nonzero(after < before) != len(at_s)
+    if not is_pattern and not (is_range and (is_lasting or view.is_transient)):
         return
-    # The lower side of a jump is taken for the wrong one.
+    # The lower side of a jump is taken for the wrong one, up to the next jump.
+    edges = [-np.inf, *at_s, np.inf]
     low_sides = [
-        (at, at + _LONGEST_EXCURSION_S) if falls else (at - _LONGEST_EXCURSION_S, at)
-        for at, falls in zip(at_s, after < before, strict=True)
+        (edges[n + fell], edges[n + fell + 1]) for n, fell in enumerate((after < before).tolist())
     ]
     is_wrong = is_within(time, low_sides) | (is_pattern and not may_be_real)
-    errors = -np.minimum(values * (quantile(ratios) - 1), highest(values)) * is_wrong
+    errors = -np.minimum(values * (quantile(ratios) - 1), np.nanmax(values)) * is_wrong
     worst = int(np.abs(after - before).argmax())
     more = f", the largest of {len(at_s)} jumps," * (len(at_s) > 1)
     yield Finding(

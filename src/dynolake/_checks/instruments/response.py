@@ -8,6 +8,7 @@ import numpy as np
 from dynolake._checks.check import Check
 from dynolake._checks.effect import ROUGH, doubts_of_errors, effect_pct
 from dynolake._checks.view import BLOCK_S, EngineView
+from dynolake._model.frames import column_values
 from dynolake._model.reach import POLLUTANTS, through_channels
 from dynolake._model.wording import figure
 from dynolake._signals import detectors
@@ -37,6 +38,8 @@ _LEAST_LIVE = 0.15
 """Of the loaded time. A gas that is there for less is a clean gas with a few peaks."""
 _SLUGGISH_S, _FAR_BETTER = 12.0, 0.2
 """NOx that fits CO2 filtered over so long better, by so much correlation, has lost its peaks."""
+_REVERSALS, _RESTLESS = 0.72, 0.25
+"""Noise reverses two steps in three. More, by this share of the level, is a second signal."""
 _FADED = 1 / 3
 """Of its usual level. A catalyst that warms takes a gas below this before it is gone."""
 _COLLAPSED = {"nox": 0.1, "hc": 0.2}
@@ -168,6 +171,20 @@ def _sluggish_nox(view: EngineView) -> Iterator[Finding]:
         yield Finding("info", "gases_answer", message, doubts=doubts, channels=("nox",))
 
 
+def _restless_nox(view: EngineView) -> Iterator[Finding]:
+    """A warning if NOx alternates widely from one reading to the next, which no analyzer can."""
+    values = column_values(view.test.aligned.frames[-1], "nox_ppm")
+    steps, usual = np.diff(values[np.isfinite(values)]), quantile(values)
+    step = quantile(np.abs(steps))
+    alternates = len(steps) > _WINDOW_BLOCKS and np.mean(steps[1:] * steps[:-1] < 0) > _REVERSALS
+    if alternates and step > max(_RESTLESS * usual, _LIVE_FLOORS * _floor("nox")):
+        message = (
+            f"nox alternates by about {step:,.0f} ppm from one reading to the next, around "
+            f"{usual:,.0f} ppm. Check for two signals in one column."
+        )
+        yield Finding("warning", "gases_answer", message, channels=("nox",))
+
+
 def _mixed_up(gases: dict[str, Floats], load: Floats, view: EngineView) -> Iterator[Finding]:
     """Findings on two gases that read the very same, or that seem to be swapped."""
     for one, other in combinations(gases, 2):
@@ -198,8 +215,9 @@ def _response_findings(view: EngineView) -> Iterator[Finding]:
     gases = {gas: view.in_blocks(view.logged[ALL_SPECIES[gas].column()]) for gas in _analyzed(view)}
     for gas, values in gases.items():
         yield from _gas_findings(gas, values, load, view)
-    if view.is_transient and not view.is_spark and "nox" in gases:
-        yield from _sluggish_nox(view)
+    if view.is_transient and "nox" in gases:
+        yield from _restless_nox(view)
+        yield from () if view.is_spark else _sluggish_nox(view)
     yield from _mixed_up(gases, load, view)
 
 

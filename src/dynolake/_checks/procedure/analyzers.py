@@ -20,8 +20,9 @@ _ALCOHOL_O_C = 0.2
 """E85 and the alcohols lie above this O/C; biodiesel and E10 below it."""
 _FID_MISSES_PCT = 60.0
 """An FID gives about 0.63 of its response to the carbon in methanol, and 0.75 in ethanol ‡."""
-_OFTEN, _SIGMAS_OF_OFTEN = 0.05, 1.65
-"""Of the samples; an undershoot is briefer. Noise alone puts that share so far below the mean."""
+_OFTEN, _SELDOM = (0.05, 1.65), (0.01, 2.33)
+"""A share of the samples, and the standard deviations by which noise alone puts it below the mean.
+The first shows a wrong zero, as an undershoot is briefer. The second then gives its size."""
 _NEAR_ZERO_PCT = 50.0
 """From an effect of this size, the result itself is next to zero."""
 _ZERO_MATTERS_PCT = 5.0
@@ -68,13 +69,13 @@ def _lower_bounds(sheet: Sheet) -> Iterator[Finding]:
         )
 
 
-def _zero_level(readings: Value, sheet: Sheet) -> float:
-    """The lowest mode, or the level that a series is often at or below, beyond its noise."""
+def _zero_level(readings: Value, sheet: Sheet, tail: tuple[float, float]) -> float:
+    """The lowest mode, or the level that a share of the samples is below, beyond their noise."""
     if not sheet.is_samples:
         return float(np.nanmin(readings))
     values = np.asarray(readings)
     scatter = noise(values[values < quantile(values, 0.5)])
-    return min(quantile(values, _OFTEN) + _SIGMAS_OF_OFTEN * scatter, quantile(values))
+    return min(quantile(values, tail[0]) + tail[1] * scatter, quantile(values))
 
 
 def _below_zero(sheet: Sheet, gas: str) -> Iterator[Finding]:
@@ -83,10 +84,11 @@ def _below_zero(sheet: Sheet, gas: str) -> Iterator[Finding]:
     analyzer, column = species.analyzer, species.column()
     if analyzer is None or not np.any(used < -analyzer.floor):
         return
-    if not (lowest := _zero_level(used, sheet)) < -analyzer.floor:
+    if not (lowest := _zero_level(used, sheet, _OFTEN)) < -analyzer.floor:
         return
     column = column if column in sheet else "no_ppm"  # NOx may be the sum of NO and NO2.
     # Reversed leads give only negative readings, whose true values are their magnitudes.
+    lowest = min(lowest, _zero_level(used, sheet, _SELDOM))
     better = np.maximum(sheet[column] - lowest, np.abs(sheet[column]))
     raised, hours = redone(sheet, {column: better}), row_hours(sheet)
     doubts = tuple(_in_g_kwh(each, sheet, raised) for each in doubts_between(sheet, raised))
