@@ -12,8 +12,8 @@ def through(data, settings, *stages):
 
 
 def prepare(data, settings):
-    return through(data, settings, _chain.prepared)
+    return through(data, settings, _chain.prepare)
 
 
 def solve_flows(data, settings):
-    return through(data, settings, _chain.solved)
+    return through(data, settings, _chain.solve_flows)
