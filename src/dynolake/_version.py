@@ -5,7 +5,7 @@ from importlib import metadata
 
 # Raise this with any change to what a log and its settings give: the next run then recomputes
 # every test and moves the old values to result_history.
-CALCULATION_VERSION = "3"
+CALCULATION_VERSION = "4"
 
 
 @cache

@@ -166,3 +166,78 @@ def test_accepting_a_dropout_covers_its_own_gap_alone(channel, is_covered):
 
 def test_an_accepted_warning_is_not_hidden_under_an_open_one():
     assert len(grouped(warning(size=10), warning("oxygen_balance", 8, accepted="Known"))) == 2
+
+
+def left_out(code, **more):
+    """A warning on readings that became a gap, which carries no doubt of its own."""
+    return Finding("warning", code, "", doubts=(), **more)
+
+
+SPAN, LATER = {"span_s": (100, 200)}, {"span_s": (210, 220)}
+NOX, CO2, TORQUE = ({"channels": (name,)} for name in ("nox", "co2", "torque"))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_one"),
+    [
+        (left_out("quarantined", line=7), left_out("quarantined", line=7), True),
+        (left_out("quarantined", line=7), left_out("quarantined", line=8), False),
+        (left_out("quarantined"), left_out("quarantined"), False),
+        (warning("reads_zero", **NOX), warning("reads_zero", **CO2), True),
+        (warning("reads_zero"), warning("stuck_readings"), False),
+        (left_out("long_gap", line=1, **SPAN), left_out("long_gap", span_s=(400, 900)), False),
+        (left_out("long_gap", line=1, **SPAN), left_out("long_gap", span_s=(0, 900)), True),
+        (left_out("long_gap"), warning("gap_may_hide_peak", 5), True),
+        (left_out("dropout_readings"), warning("limit_not_evaluated", truth="unknown"), True),
+        (left_out("dropout_readings"), warning("fuel_follows_load", 30), False),
+        (warning("stuck_readings", 1), warning("limit_not_evaluated", truth="unknown"), False),
+        (warning("saturated_readings", **CO2), left_out("long_gap", **CO2), False),
+        (warning("saturated_readings", **CO2), warning("carbon_balance", 9), True),
+        (warning("delay", 150), warning("carbon_balance"), True),
+        (warning("delay", 20), warning("carbon_balance", 10), True),
+        (warning("delay", 8), warning("carbon_balance", 10), False),
+        (warning("carbon_balance", 1), warning("oxygen_balance", 30), True),
+        (warning("stuck_readings", 1, **SPAN), warning("no_jumps", 30, **LATER), True),
+        (warning("stuck_readings", 1, **SPAN), warning("no_jumps", 30), False),
+        (warning("stuck_readings", **NOX, **SPAN), warning("no_jumps", **CO2, **SPAN), True),
+        (warning("stuck_readings", **NOX, **SPAN), warning("no_jumps", **TORQUE, **SPAN), False),
+        (warning("stuck_readings", **NOX, **SPAN), warning("no_jumps", **CO2), False),
+        (warning("stuck_readings", **NOX, mode=2), warning("no_jumps", **CO2, mode=2), True),
+        (warning("stuck_readings", **NOX, mode=2), warning("no_jumps", **CO2, mode=3), False),
+        (warning("stuck_readings", species="nox"), warning("no_jumps", species="nox"), True),
+    ],
+)
+def test_two_warnings_are_one_only_if_one_fault_explains_both(first, second, is_one):
+    assert (len(grouped(first, second)) == 1) == is_one
+
+
+def test_a_warning_that_an_open_cause_explains_is_not_accepted():
+    accepted = warning("readings_disagree", 10, accepted="Known")
+    causes = group_by_cause([accepted, warning("gas_bounds"), warning("oxygen_balance", 8)])
+    assert [len(each.consequences) for each in causes if each.warning.accepted] == [0]
+
+
+def test_readings_over_the_range_leave_a_lower_bound_that_can_fail():
+    gap = warning("limit_not_evaluated", truth="unknown")
+    over, other = (
+        Cause(warning(code, truth="higher"), [gap])
+        for code in ("over_range_readings", "reads_zero")
+    )
+    assert [[doubt.truth for doubt in each.doubts] for each in (over, other)] == [
+        ["higher"],
+        ["higher", "unknown"],
+    ]
+
+
+def test_the_advice_names_each_check_that_an_acceptance_must_cover():
+    others = [warning("oxygen_balance", 20), warning("brake_efficiency", 20)]
+    others.append(warning("emissions_follow_load", 20, species="co"))
+    _, reason = weigh(nox(), [Cause(warning(size=20), others)])
+    assert "overrule carbon_balance, brake_efficiency under" in reason
+
+
+def test_accepting_a_faulty_stretch_does_not_cover_a_larger_doubt():
+    causes = group_by_cause(
+        [left_out("stuck_readings", accepted="Known"), warning("stuck_channel")]
+    )
+    assert [bool(each.warning.accepted) for each in causes] == [False, True]

@@ -18,7 +18,7 @@ from dynolake._calculation.cycles.weighting import (
 )
 from dynolake._model.frames import Array, column_values
 from dynolake._model.measurements import Measurements
-from dynolake._model.steps import Step, figure
+from dynolake._model.steps import Step, operand
 from dynolake._model.wording import species_name
 from dynolake.schemas.settings import Settings
 
@@ -58,14 +58,14 @@ def _total_steps(row: Row, total: Total, weighting: Weighting) -> Iterator[Step]
                 f"{name} over the cycle",
                 f"M_{symbol}",
                 " + ".join(f"max({steps[-1].symbol}, 0)" for steps in masses),
-                " + ".join(f"max({figure(steps[-1].value)}, 0)" for steps in masses),
+                " + ".join(f"max({operand(steps[-1].value)}, 0)" for steps in masses),
                 total.mass_g,
                 "g",
                 "Each species counts as zero if it is negative, 40 CFR 1065.650(g)",
             )
         )
     if total.g_kwh is not None:
-        quotient = f"{figure(total.mass_g)} / {figure(total.work_kwh)}"
+        quotient = f"{operand(total.mass_g)} / {operand(total.work_kwh)}"
         unit, source = f"{mass.unit or 1}/kWh", "40 CFR 1065.650(b)"
         equation = f"{mass.symbol} / W"
         yield Step(
@@ -73,13 +73,13 @@ def _total_steps(row: Row, total: Total, weighting: Weighting) -> Iterator[Step]
         )
     if further := total.mass_without_power_g:
         title, source = f"{name} with the time without power", "Samples that have no power"
-        equations = f"{mass.symbol} + M_rest", f"{figure(total.mass_g)} + {figure(further)}"
+        equations = f"{mass.symbol} + M_rest", f"{operand(total.mass_g)} + {operand(further)}"
         yield Step(title, f"M_{symbol},all", *equations, total.mass_g + further, mass.unit, source)
     if row["g_km"]:
         speed = np.abs(column_values(weighting.frame, "vehicle_speed_km_h"))
         hours = weighting.hours * np.isfinite(speed + rate_g_h(weighting.frame, species))
         grams = weighting.mass(species, hours)[0]
-        quotient = f"{figure(grams)} / {figure(float(weighted_sum(speed, hours)))}"
+        quotient = f"{operand(grams)} / {operand(float(weighted_sum(speed, hours)))}"
         source, equation = "Over the rows that have a vehicle speed", f"{mass.symbol} / Σ(v × Δt)"
         yield Step(
             f"{name} per distance",
@@ -98,9 +98,9 @@ def _sum_in_figures(values: Array, hours: Array, weighting: Weighting) -> str:
     if weighting.is_integrated:
         time_h = float(hours.sum())
         mean = float(weighted_sum(values, hours)) / time_h if time_h else 0.0
-        return f"{figure(mean)} × {figure(3600 * time_h)} / 3600"
+        return f"{operand(mean)} × {operand(3600 * time_h)} / 3600"
     terms = zip(hours[hours > 0], values[hours > 0], strict=True)
-    return " + ".join(f"{figure(weight)} × {figure(value)}" for weight, value in terms) or "0"
+    return " + ".join(f"{operand(weight)} × {operand(value)}" for weight, value in terms) or "0"
 
 
 def _work_step(total: Total, weighting: Weighting) -> Step:
@@ -141,5 +141,5 @@ def _mass_steps(species: str, hours: Array, weighting: Weighting) -> Iterator[St
     )
     mass, factors = weighting.mass(species, hours)
     if species not in factors:
-        capped = f"{NMHC_CAP} × M_HC", f"{NMHC_CAP} × {figure(mass / NMHC_CAP)}"
+        capped = f"{NMHC_CAP} × M_HC", f"{NMHC_CAP} × {operand(mass / NMHC_CAP)}"
         yield Step(f"{name} as capped", f"M_{name}", *capped, mass, unit, "40 CFR 1065.650(c)(5)")

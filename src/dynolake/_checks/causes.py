@@ -104,7 +104,8 @@ def group_by_cause(warnings: Iterable[Finding]) -> list[Cause]:
         explaining = [each for each in causes if _explains(each.warning, warning)]
         if explaining:
             cause = min(explaining, key=lambda each: bool(each.warning.accepted))
-            cause.consequences.append(replace(warning, accepted=cause.warning.accepted))
+            reason = warning.accepted or cause.warning.accepted
+            cause.consequences.append(replace(warning, accepted=reason))
         else:
             causes.append(Cause(warning))
     return sorted(causes, key=lambda cause: -largest_pct(cause.doubts))
@@ -114,9 +115,9 @@ def restates(cause: Finding, other: Finding) -> bool:
     """Whether the other warning states the same disagreement again, and no larger."""
     checks = {check_of(cause), check_of(other)}
     is_same = any(checks <= group for group in _SAME_DISAGREEMENT)
-    is_within = set(other.channels or ()) <= set(cause.channels or ()) or checks <= {*_ELEMENTS}
-    is_gap = check_of(other) in _GAPS and not doubts_of(cause)
-    return is_same and (is_within or not is_gap) and (is_gap or _reach_pct(cause) >= _size(other))
+    if check_of(other) in _GAPS and not doubts_of(cause):  # The gap that discarded readings leave.
+        return is_same and set(other.channels or ()) <= set(cause.channels or ())
+    return is_same and _reach_pct(cause) >= _size(other)
 
 
 def _explains(cause: Finding, other: Finding) -> bool:

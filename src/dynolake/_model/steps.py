@@ -34,6 +34,3 @@ def operand(value: float | None) -> str:
         else re.sub(r"(\.\d*?)0+$", r"\1", wording.figure(value, 7)).rstrip(".")
     )
     return f"({text})" if text.startswith("-") else text
-
-
-figure = operand

@@ -9,7 +9,7 @@ import polars as pl
 from dynolake._calculation.cycles.amounts import unit_kind
 from dynolake._calculation.cycles.compliance import adjustments, final_result, is_limited
 from dynolake._calculation.cycles.results import column_for
-from dynolake._model.steps import Step, figure
+from dynolake._model.steps import Step, operand
 from dynolake._model.wording import species_name
 from dynolake.schemas.settings import Settings
 
@@ -34,10 +34,10 @@ def final_steps(
         return steps
     final, rounding = final_result(row, column, settings), row["rounded_to"]
     if scale != 1 or rounding:
-        per_unit = f" / {figure(scale)}" if scale != 1 else ""
-        form = f"round({{}}{per_unit}, to {figure(rounding)})" if rounding else f"{{}}{per_unit}"
+        per_unit = f" / {operand(scale)}" if scale != 1 else ""
+        form = f"round({{}}{per_unit}, to {operand(rounding)})" if rounding else f"{{}}{per_unit}"
         source = "Rounded once; a half goes to the even digit" if rounding else f"From {unit}"
-        equations = form.format(f"e_{name}"), form.format(figure(final))
+        equations = form.format(f"e_{name}"), form.format(operand(final))
         steps.append(
             Step(
                 f"{name} as it is judged",
@@ -64,7 +64,7 @@ def _origin_steps(
     runs = [] if parts is None else parts.filter(species=row["species"]).to_dicts()
 
     def weighted(key: str) -> str:
-        terms = (f"{figure(run['weight'])} × {figure(max(run[key] or 0, 0))}" for run in runs)
+        terms = (f"{operand(run['weight'])} × {operand(max(run[key] or 0, 0))}" for run in runs)
         return " + ".join(terms)
 
     names = ", ".join(run["part"] for run in runs)
@@ -93,12 +93,12 @@ def _adjustment_steps(row: Mapping[str, Any], column: str, settings: Settings) -
         before, value = value, final_result(row, column, settings)
         for each in reversed(own):
             value = (value - each.add) / each.times
-        change = f"{figure(before)} + {figure(value - before)}"
+        change = f"{operand(before)} + {operand(value - before)}"
         title, source = f"{name} with its parts adjusted", "What each part's own steps add"
         yield Step(title, f"e_{name}", f"e_{name} + Δ", change, value, unit, source)
     for each in own:
         before, value = value, value * each.times + each.add
         sign, size = ("+", each.add) if each.times == 1 else ("×", each.times)
-        equations = f"e_{name} {sign} {each.kind}", f"{figure(before)} {sign} {figure(size)}"
+        equations = f"e_{name} {sign} {each.kind}", f"{operand(before)} {sign} {operand(size)}"
         source = f"[{each.kind}]; {_SOURCES[each.kind]}"
         yield Step(f"{name} after {each.kind}", f"e_{name}", *equations, value, unit, source)
