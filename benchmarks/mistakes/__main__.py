@@ -114,7 +114,9 @@ def score_real(kinds: tuple[Kind, ...], runs: int, seed: int) -> None:
                 if (run := planted_in_real_log(kind, make, each)) is None:
                     continue
                 passes, _ = outcome(run, kind.species)
-                can_spike = run.form == "transient" and "spike" not in kind.name
+                can_spike = (
+                    run.form == "transient" and run.has("speed") and "spike" not in kind.name
+                )
                 accepted = passes or (
                     can_spike and outcome(with_accepted_spike(run), kind.species)[0]
                 )

@@ -229,6 +229,12 @@ def test_readings_over_the_range_leave_a_lower_bound_that_can_fail():
     ]
 
 
+@pytest.mark.parametrize(("mode", "sizes"), [(None, [20]), (3, [20, None])])
+def test_only_a_transients_total_carbon_bounds_an_unexplained_disagreement(mode, sizes):
+    cause = Cause(warning(size=20, mode=mode), [warning("readings_disagree")])
+    assert [doubt.size_pct for doubt in cause.doubts] == sizes
+
+
 def test_the_advice_names_each_check_that_an_acceptance_must_cover():
     others = [warning("oxygen_balance", 20), warning("brake_efficiency", 20)]
     others.append(warning("emissions_follow_load", 20, species="co"))

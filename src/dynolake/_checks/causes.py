@@ -1,5 +1,6 @@
 """Grouping a test's warnings by their cause, so that each fault gives one warning."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -86,7 +87,12 @@ class Cause:
 
     @property
     def doubts(self) -> list[Doubt]:
-        doubts = [doubt for each in self.findings for doubt in doubts_of(each)]
+        """The doubts of all its findings, but for those that another one states better."""
+        findings = self.findings
+        # A transient's results are totals, so the error of its total carbon bounds the imbalance.
+        if any(each.code == "carbon_balance" and each.mode is None for each in findings):
+            findings = [f for f in findings if f.code != "readings_disagree" or _size(f) < math.inf]
+        doubts = [doubt for each in findings for doubt in doubts_of(each)]
         # Readings over the range leave gaps, but what remains is a lower bound, and can fail.
         if self.warning.code == "over_range_readings":
             return [doubt for doubt in doubts if doubt.truth != "unknown"]

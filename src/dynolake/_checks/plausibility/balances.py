@@ -39,7 +39,9 @@ def _balances_when_steady(view: EngineView, total_pct: Floats) -> bool:
     carbon_in, carbon_out = (view.results[f"carbon_{way}_g_h"] for way in ("in", "out"))
     steady = ~widened(is_unfired, rows // 2, rows) & np.isfinite(carbon_in + carbon_out)
     error_pct = 100 * (carbon_out[steady].sum() / carbon_in[steady].sum() - 1)
-    return bool(steady.sum() >= _FEWEST_STEADY_ROWS and abs(error_pct) < abs(total_pct[0]) / 2)
+    if steady.sum() < _FEWEST_STEADY_ROWS:  # The engine never runs for long.
+        return bool(is_unfired.any())
+    return bool(abs(error_pct) < abs(total_pct[0]) / 2)
 
 
 def element_balances(view: EngineView) -> Iterator[Indicator]:
