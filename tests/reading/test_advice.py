@@ -235,7 +235,7 @@ FAULTS = [
 
 def holds_of(calculate, cell):
     try:
-        return [], calculate(cell.files(), cell.settings, _chain.prepared)
+        return [], calculate(cell.files(), cell.settings, _chain.prepare)
     except InputError as error:
         return [found for found in error.findings if found.severity == "error"], None
 
