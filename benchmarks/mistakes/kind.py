@@ -41,7 +41,8 @@ def later_part(run: Run) -> np.ndarray:
 
 
 def has_both_meters(run: Run) -> bool:
-    return run.has("fuel_flow", "air_flow")
+    """With CO2, the two give a carbon balance."""
+    return run.has("fuel_flow", "air_flow", "co2")
 
 
 def has_many_points(run: Run) -> bool:

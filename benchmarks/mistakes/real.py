@@ -14,7 +14,7 @@ from tests.support.shared import REAL_LOGS
 
 _READ = (
     *("speed", "torque", "fuel_flow", "air_flow", "exhaust_flow"),
-    *("co2", "o2", "co", "hc", "nox", "humidity"),
+    *("co2", "o2", "co", "hc", "nox", "humidity", "lambda"),
 )
 _MAP_MODES = 13
 
@@ -33,7 +33,9 @@ def _run(frame: pl.DataFrame, form: str, like: Run, settings: dict) -> Run:
     columns[index] = (
         np.arange(frame.height, dtype=float) if index == "time" else np.arange(1, frame.height + 1)
     )
-    units = {name: CHANNELS[name].unit for name in frame.columns} | {"time": "s"}
+    units = {name: CHANNELS[name].unit for name in frame.columns if name != "lambda"} | {
+        "time": "s"
+    }
     units |= {name: f"{unit} wet" for name, unit in units.items() if unit in ("%", "ppm", "ppmC1")}
     return replace(like, form=form, columns=columns, units=units, settings=settings)
 

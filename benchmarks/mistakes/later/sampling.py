@@ -80,7 +80,7 @@ def _at_reference_oxygen(run: Run) -> None:
 SAMPLING = (
     Kind("sample pump trips", _pump_trips, SERIES),
     # The carbon that the air meter implies cannot have done the work.
-    Kind("bench left on the dilution tunnel's probe", _tunnel_probe, needs=("air_flow",)),
+    Kind("bench left on the dilution tunnel's probe", _tunnel_probe, needs=("air_flow", "co2")),
     # Each mode's CO2 leans towards the one before, and the first towards room air.
     Kind(
         "gases read before they settled",

@@ -13,8 +13,6 @@ from dynolake._signals.statistics import correlation, low_pass, noise, quantile
 
 CLEAR_CHANGE = 0.2
 """Of the highest load. Any instrument that follows the load shows a change of this size."""
-_WIDEST_TOP = 0.01
-"""Of the highest reading. On a coarser scale, a real plateau piles up on one step too."""
 _FEWEST_LEVELS = 10
 """With fewer changes than this, a signal shows neither its resolution nor its update rate."""
 
@@ -55,7 +53,7 @@ def flat(values: Floats, *, least_rows: int, times_usual: float = 5, least_steps
     is_long = stops - starts >= least_rows
     if is_long.any():
         is_long &= stops - starts >= times_usual * rows_per_update(values, 0.9)
-        is_long &= np.abs(values[starts]) > least_steps * resolution(values)
+        is_long &= np.abs(values[starts]) >= least_steps * resolution(values)
     return mask_of_runs(starts[is_long], stops[is_long], len(values))
 
 
@@ -101,11 +99,19 @@ def dips_with(suspect: Mask, other: Floats, *, least_share: float = 0.04) -> Mas
     return mask_of_runs(starts[dips], stops[dips], len(suspect))
 
 
-def clipped(values: Floats, *, least_rows: int, band: float = 0.002, pile_up: float = 4) -> Mask:
+def clipped(
+    values: Floats,
+    *,
+    least_rows: int,
+    band: float = 0.002,
+    pile_up: float = 4,
+    widest: float = 0.01,
+) -> Mask:
     """The readings at the highest level, if they pile up there as at the end of a range.
 
     The highest level is a `band` wide, as a share of it, or two steps of the resolution. It must
     have `pile_up` times as many readings as the equal band below. Real peaks thin out instead.
+    A band may be at most `widest`: on a coarse scale, a real plateau piles up on one step too.
     """
     top = quantile(values, 0.999)  # One stray reading must not hide the level.
     width = band * top
@@ -114,7 +120,7 @@ def clipped(values: Floats, *, least_rows: int, band: float = 0.002, pile_up: fl
     width = max(width, 1.5 * resolution(values))
     at_top = values >= top - width
     below = np.count_nonzero(values >= top - 2 * width) - at_top.sum()
-    return np.asarray(at_top & (width < _WIDEST_TOP * top) & (at_top.sum() > pile_up * below))
+    return np.asarray(at_top & (width < widest * top) & (at_top.sum() > pile_up * below))
 
 
 def dropout(values: Floats, *, least_level: float, side_rows: int, steepest: float = 0.25) -> Mask:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -43,6 +44,8 @@ _SHORTEST_FLAT_TOP_S, _FEWEST_FLAT_TOPS = 2.0, 3
 """One flat top may be a steady load. Three at the same level are the end of a range."""
 _TOP_BANDS = (0.002, 0.005)
 """Of the top: how far its last digit, or noise that is added after clipping, moves it."""
+_WIDEST_TOP = {"nox": 0.05, "other": 0.01}
+"""Of the top. NOx has no natural plateau at its highest, so it may be on a coarser scale."""
 _SAME_TOP = 0.9
 """Of the highest reading: the top of the range moves no further when the analyzer is spanned."""
 _CLEAR_FUEL = 0.5
@@ -135,12 +138,9 @@ def _clipped(trace: Trace, engine: Engine, settings: Settings) -> Mask:
     before, is_long = trace.gaps
     parts = np.split(trace.values, before[is_long] + 1)
     least = _rows(trace, _SHORTEST_FLAT_TOP_S, 5)
-    found = np.concatenate(
-        [
-            np.any([detectors.clipped(part, least_rows=least, band=b) for b in _TOP_BANDS], axis=0)
-            for part in parts
-        ]
-    )
+    widest = _WIDEST_TOP["nox" if trace.channel in ("nox", "no") else "other"]
+    clipped = partial(detectors.clipped, least_rows=least, widest=widest)
+    found = np.concatenate([np.any([clipped(p, band=b) for b in _TOP_BANDS], 0) for p in parts])
     found &= trace.values > _SAME_TOP * highest(trace.values)
     if not found.any() or not np.ptp(trace.values):
         return np.zeros_like(found)

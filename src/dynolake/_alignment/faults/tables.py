@@ -18,6 +18,8 @@ from dynolake.schemas.findings import Finding
 from dynolake.schemas.settings import Settings
 
 _FEWEST_FROZEN_MODES = 3
+_NOISE_OF_TOP = 0.005
+"""Of the highest NOx. A quarter of the modes, at other loads, do not lie so near it by chance."""
 _NEARBY = 0.05
 """Of a reading: the span within which another reading, or a round number, lies by chance."""
 _OTHER_LOAD = 0.1
@@ -35,7 +37,7 @@ def screen_table(modes: pl.DataFrame, settings: Settings, findings: list[Finding
     with np.errstate(all="ignore"):
         rows, copied = _copied_rows(columns)
         for channel in (name for name in columns if len(copied) < 2 or name not in copied):
-            findings += _clipped(channel, columns[channel], modes["mode"], settings)
+            findings += _clipped(channel, columns, modes["mode"], settings)
         watched = (name for name in columns if CHANNELS[name].family in ("gas", "flow"))
         shares = {name: _frozen_pct(name, logged) for name in watched}
     if copied:
@@ -93,14 +95,22 @@ def _copied_rows(columns: dict[str, Floats]) -> tuple[Mask, list[str]]:
 
 
 def _clipped(
-    channel: str, values: Floats, modes: pl.Series, settings: Settings
+    channel: str, columns: dict[str, Floats], modes: pl.Series, settings: Settings
 ) -> Iterator[Finding]:
     """A warning if the channel reaches its stated full scale, or a gas seems to."""
     name, top = setting_name(channel), full_scale(channel, settings)
     if top is None and channel not in GASES:
         return
-    if (rows := _is_at_range_end(values) if top is None else values >= top).any():
-        level = f"exactly {figure(quantile(values, 1))} {CHANNELS[channel].unit}, and never more,"
+    values, load = columns[channel], _load(channel, columns)
+    rows = _is_at_range_end(values) if top is None else values >= top
+    if top is None and channel == "nox" and load is not None:
+        near_top = values > (1 - _NOISE_OF_TOP) * quantile(values, 1)
+        is_piled = near_top.sum() >= max(_FEWEST_FROZEN_MODES + 1, len(values) / 4)
+        rows |= near_top & (
+            is_piled and not near_top.all() and np.ptp(load[near_top]) > 2 * _OTHER_LOAD
+        )
+    if rows.any():
+        level = f"{figure(quantile(values, 1))} {CHANNELS[channel].unit}, and never more,"
         message = (
             f"{name} reaches {level if top is None else f'[channels.{name}] full_scale'} in "
             f"{mode_ranges(clipped := modes.filter(rows))}. Repeat that on a wider range."

@@ -14,7 +14,7 @@ from dynolake._model.wording import figure
 from dynolake._signals import detectors
 from dynolake._signals.arrays import Floats, Mask, or_zero
 from dynolake._signals.runs import runs_touching, true_runs
-from dynolake._signals.statistics import correlation, highest, low_pass, quantile
+from dynolake._signals.statistics import correlation, highest, low_pass, quantile, weighted_mean
 from dynolake.schemas.findings import Doubt, Finding, Severity
 from dynolake.schemas.species import ALL_SPECIES
 
@@ -78,14 +78,16 @@ def _ignores_load(gas: str, values: Floats, load: Floats, view: EngineView) -> M
     return found & (values > _LIVE_FLOORS * _floor(gas))
 
 
-def _stays_zero(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask:
-    """The blocks of a long run of exact zeros under load, in a gas that has hardly any others."""
+def _stays_constant(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask:
+    """The one long run of exactly equal blocks under load, in a gas that otherwise keeps moving.
+
+    A catalyst may take a gas to a clamped zero, but then does so often, or until the end.
+    """
     is_loaded = load > _LOADED / 2
-    found = runs_touching(
-        values == 0, is_loaded, _WINDOW_BLOCKS if view.is_transient else len(load)
-    )
+    found = detectors.flat(values, least_rows=_WINDOW_BLOCKS, least_steps=0)
+    found = runs_touching(found & view.is_transient, is_loaded, _WINDOW_BLOCKS)
     others = values[is_loaded & ~found]
-    is_live = quantile(others, _LEAST_LIVE) > 0 and quantile(others) > _floor(gas)
+    is_live = np.mean(others == 0) < _LEAST_LIVE and quantile(others) > _floor(gas)
     return found & (is_live and len(true_runs(found)[0]) == 1 and not found[-1])
 
 
@@ -123,7 +125,7 @@ def _collapses(gas: str, values: Floats, load: Floats, view: EngineView) -> Mask
 
 
 _SYMPTOMS = {
-    _stays_zero: "although it is never zero for long elsewhere",
+    _stays_constant: "without any change, although it keeps moving elsewhere",
     _vanishes: "although it is clearly there elsewhere under load",
     _collapses: "a fraction of its level in modes as hard or harder",
     _ignores_load: "whatever the load",
@@ -135,7 +137,8 @@ def _gas_findings(gas: str, values: Floats, load: Floats, view: EngineView) -> I
     for detect, words in _SYMPTOMS.items():
         if not (found := detect(gas, values, load, view)).any():
             continue
-        usual = quantile(values[~found & (load > _LOADED / 2)], 0.75)
+        others = values[~found & (load > _LOADED / 2)]
+        usual = max(quantile(others, 0.75), ROUGH * weighted_mean(others))
         rows, flow = view.in_rows(found), view.results["exhaust_kg_h"]
         flow = flow if view.results.has("exhaust_kg_h") else np.ones(len(rows))
         readings = view.in_rows(values) * flow

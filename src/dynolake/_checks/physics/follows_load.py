@@ -154,7 +154,7 @@ def _has_exhaust(view: EngineView) -> bool:
     """Whether the air flow, metered or implied by fuel and CO2, can be fitted."""
     if view.settings.is_dilute or not view.results.has("speed_rpm"):
         return False
-    if not view.meters_fuel:
+    if not relations.has_fuel_and_co2(view):
         return has_enough_rows(view, view.results[view.air_meter])
     if view.air_meter and not view.is_transient:
         return False  # The carbon balance checks each mode more closely.
@@ -167,7 +167,7 @@ def _exhaust_findings(view: EngineView) -> Iterator[Finding]:
     """A finding if the air flow, metered or implied, departs from its fit."""
     relation, air = relations.exhaust_relation(view), view.channels(view.air_meter)
     words, channels = ("The air flow", "speed and load"), (*air, "speed")
-    if view.meters_fuel:
+    if relations.has_fuel_and_co2(view):
         words = "The fuel flow", "the air flow and CO2" if air else "speed, load and CO2"
         channels = ("co2", *air, *view.heat_channels)
     found = _departure(view, relation)
@@ -240,8 +240,8 @@ LOAD_CHECKS: tuple[Check[EngineView], ...] = (
         expects="The air flow, metered or implied by fuel and CO2, follows speed and load; where "
         "fuel and air are both metered, CO2 follows their ratio throughout",
         judge=_exhaust_findings,
-        needs="speed, power, a flow and raw CO2 at changing load; modes with both flows metered "
-        "have the carbon balance instead",
+        needs="speed, power, and an air flow or fuel and raw CO2, at changing load; modes with all "
+        "three have the carbon balance instead",
         is_possible=_has_exhaust,
         is_cross_check=True,
         is_suspicion=True,

@@ -73,17 +73,22 @@ def fuel_relation(view: EngineView) -> Relation:
     return Relation.of(np.where(is_ignored, np.nan, heat), main, refining, _widened(FUEL, view))
 
 
+def has_fuel_and_co2(view: EngineView) -> bool:
+    """Whether a fuel meter and the exhaust's CO2 together imply an air flow."""
+    return view.meters_fuel and view.logged.has("co2_pct")
+
+
 def exhaust_relation(view: EngineView) -> Relation:
     """The fuel's carbon, against the exhaust's flow times the carbon in each mole of it.
 
     Without a meter, that flow is what the cylinders pump: it grows with the speed and the boost.
-    Without a fuel meter, it is the air meter that is compared with what they pump.
+    Without fuel and CO2, it is the air meter that is compared with what they pump.
     """
     rows, speed, load = view.results, view.speed, _fired_load(view)
     pumped, refining = [speed, speed * load], [speed**2, speed**2 * load, speed * load**2]
     if view.is_transient:
         refining += [speed * _load_rise(view), *_transient_terms(view)]
-    if not view.meters_fuel:
+    if not has_fuel_and_co2(view):
         return Relation.of(rows[view.air_meter], pumped, refining, _widened(_AIR, view))
     minor_pct = sum(or_zero(rows[column]) for column in ("co_wet_ppm", "hc_wet_ppmc1")) / 1e4
     share = rows["co2_wet_pct"] - AIR_CO2_PCT + minor_pct
