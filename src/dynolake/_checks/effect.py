@@ -21,7 +21,7 @@ def effect_pct(rate: Floats, change: Floats, weights: Floats | None) -> float:
     """By how many % a change of the rows moves their total, or without weights the worst row."""
     change = np.where(np.isnan(change + rate), 0.0, change)
     if weights is not None:
-        rate, change = np.nansum(rate * weights), np.sum(change * weights)
+        rate, change = np.nansum(rate * weights, keepdims=True), np.ravel(np.sum(change * weights))
     effects = np.ravel(np.where(change == 0, 0.0, 100 * change / np.abs(rate)))
     return float(effects[np.argmax(np.abs(effects))])
 

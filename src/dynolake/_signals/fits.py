@@ -81,7 +81,7 @@ class Relation:
     def fit(self, weights: Floats | Mask, like: Floats) -> "Fit":
         """The fit with these row weights, in which errors are relative to the values `like`."""
         size = np.abs(like) + _LEAST_SIZE * self.mean
-        return Fit(self.values, self.scaled_terms, self.penalties, size, weights * 1.0)
+        return Fit(self.values, self.scaled_terms, self.penalties, size, weights.astype(float))
 
     def fit_with(self, like: "Fit", *more: Floats, weights: Floats | Mask | None = None) -> "Fit":
         """A fit as the given one, with further terms, whose coefficients come last."""
@@ -90,7 +90,7 @@ class Relation:
             np.column_stack([self.scaled_terms, *more]),
             np.append(self.penalties, [NO_PENALTY] * len(more)),
             like.size,
-            like.weights if weights is None else weights * 1.0,
+            like.weights if weights is None else weights.astype(float),
         )
 
 

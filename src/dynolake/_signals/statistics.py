@@ -19,13 +19,13 @@ def quantile(values: Floats, share: float = 0.5) -> float:
 
 def weighted_mean(values: ArrayLike, weights: ArrayLike = 1.0) -> float:
     """The mean over the rows that have both a value and a weight; NaN if they have no weight."""
-    values, weights = np.broadcast_arrays(np.asarray(values, float), np.asarray(weights, float))
-    present = ~np.isnan(values + weights)
-    values, weights = values[present], weights[present]
-    if not (total := weights.sum()):
+    numbers, shares = np.broadcast_arrays(np.asarray(values, float), np.asarray(weights, float))
+    present = ~np.isnan(numbers + shares)
+    numbers, shares = numbers[present], shares[present]
+    if not (total := shares.sum()):
         return np.nan
     # Taken about the first value, so that the mean of equal values is exactly that value.
-    return float(values[0] + np.sum((values - values[0]) * weights) / total)
+    return float(numbers[0] + np.sum((numbers - numbers[0]) * shares) / total)
 
 
 def robust_spread(values: Floats) -> float:

@@ -80,8 +80,8 @@ def _interpolated(trace: Trace, grid: Grid) -> Finding | None:
         f"{counted(len(starts), 'short gap')} interpolated, {duration(missing.sum())} in all. "
         "[series] max_gap sets how long such a gap may be."
     )
-    doubts = (Doubt(size_pct=float(share * _INTERPOLATION_ERROR_PCT)),)
-    doubts *= bool(share > _MUCH_INTERPOLATED)
+    doubt = Doubt(size_pct=float(share * _INTERPOLATION_ERROR_PCT))
+    doubts = (doubt,) if share > _MUCH_INTERPOLATED else ()
     severity: Severity = "warning" if share > _MOST_INTERPOLATED else "info"
     return Finding(severity, "gaps_interpolated", message, *trace.place(starts[0]), doubts=doubts)
 

@@ -44,7 +44,8 @@ class Lag:
 
     def at(self, time: Floats) -> Floats:
         """The lag at each of the engine's times."""
-        return np.array(self.seconds)[(np.searchsorted(self.from_s, time, "right") - 1).clip(0)]
+        part = np.searchsorted(self.from_s, time, "right") - 1
+        return np.take(np.array(self.seconds), part.clip(0))
 
 
 def remaining_lags(traces: dict[str, Trace], grid: Grid, settings: Settings) -> dict[str, Lag]:

@@ -38,7 +38,7 @@ def report_overlap(recordings: list[Recording], has_modes: bool, findings: list[
         time = trace.time if name else trace.rows.time
         outside = (time < start - trace.step / 2) | (time > end + trace.step / 2)
         is_analyzer = all(each.family == "gas" for each in recording.traces)
-        running = _is_running(by_channel, time) * 1.0
+        running = _is_running(by_channel, time).astype(float)
         covered = covered if is_analyzer else min(covered, 1 - _share(running, outside))
         if recording.end - recording.start - (end - start) > expected_loss_s:
             lost = _share(running * (trace.values.clip(0) if name else 1), outside)

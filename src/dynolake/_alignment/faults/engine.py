@@ -53,4 +53,4 @@ class Engine:
 
     def states_at(self, time: Floats) -> States:
         """The state at the grid's next time to each of those."""
-        return self.states[self.grid.time.searchsorted(time).clip(max=len(self.states) - 1)]
+        return np.take(self.states, self.grid.time.searchsorted(time), mode="clip")

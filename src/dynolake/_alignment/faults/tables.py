@@ -73,7 +73,8 @@ def _frozen_pct(channel: str, columns: dict[str, Floats]) -> float | None:
     ignored, *confirmed = (
         detectors.while_load_changes(flat, values, each, margin_rows=0) for each in (load, *loads)
     )
-    return float(100 * np.mean(ignored & np.any(confirmed or [channel in GASES], axis=0)))
+    is_confirmed = np.any(confirmed, axis=0) if confirmed else channel in GASES
+    return float(100 * np.mean(ignored & is_confirmed))
 
 
 def _copied_rows(columns: dict[str, Floats]) -> tuple[Mask, list[str]]:

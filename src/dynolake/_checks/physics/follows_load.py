@@ -203,7 +203,7 @@ def _is_natural(view: EngineView, species: str, found: Departure) -> bool:
     if not view.is_transient:
         return found.kind == "step" and (species != "nox" or _FAR < found.ratio < 1 / _FAR)
     if found.kind == "step":
-        return found.rows.argmax() * view.step_s < LIGHT_OFF_S and not 0.5 < found.ratio < 2
+        return int(found.rows.argmax()) * view.step_s < LIGHT_OFF_S and not 0.5 < found.ratio < 2
     under_load = view.results[ALL_SPECIES[species].column("wet")][view.power > 0]
     may_warm = found.ratio > 1 or is_weighted_part(view.settings)  # A part runs from a soak.
     return is_peaky(under_load) or (found.kind == "trend" and may_warm)
