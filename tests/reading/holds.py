@@ -102,6 +102,8 @@ FILES = [
     setting("no_readings", TABLE, "read/header_line", 9, 1),
     setting("bad_setting", TABLE, "read/encoding", "klingon", "cp1252"),
     setting("bad_setting", TABLE, "read/delimiter", "comma", ","),
+    ("settings_syntax", {"log.csv": TABLE, "test.toml": "cylinders = " + "9" * 5000}, {},
+     {"test.toml": "cylinders = 4"}),
     ("too_large", log(HEADER + ",x" * 5000, POINT), {}, SAVED),
     setting("no_such_sheet", sheets(A=HEADER), "files/log.csv/sheet", "B", "A"),
     ("ambiguous_sheet", sheets(A=HEADER, B=HEADER), {}, {"files/log.csv/sheet": "B"}),
