@@ -69,6 +69,9 @@ def test_a_transients_channels_are_plotted_as_samples(week, numbers):
     assert 1000 <= points.height <= 2000
     assert own.to_numpy() == pytest.approx(300 + time.to_numpy())
     assert "samples at most" in notes
+    points, _ = numbers(week, "nox_wet_ppm", "nox_ppm", "--test", "rig/purged")
+    wet, dry = (points[name].cast(pl.Float64) for name in points.columns[2:])
+    assert (wet / dry).is_between(0.85, 1).all()  # Exhaust contains some water.
 
 
 def test_idle_has_no_point_per_kwh(demo, numbers):

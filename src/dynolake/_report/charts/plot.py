@@ -44,8 +44,9 @@ def plot_picture(plot: Plot, file_format: str, site_url: str = "") -> bytes:
 def _draw_by_name(axes: Axes, plot: Plot, points: list[Row]) -> None:
     """Draw the points with a marker and colour for each test, engine, fuel or tag."""
     for point in points:
-        name = "".join(filter(str.isprintable, str(point.get(plot.colour.key) or "not set")))
-        point["series"] = name
+        value = point.get(plot.colour.key)
+        name = moment(value) if plot.colour == TEST_DATE else str(value)
+        point["series"] = "not set" if value is None else "".join(filter(str.isprintable, name))
     keys = series_keys([point["series"] for point in points])
     draw_points(axes, points, plot.x, plot.y, keys)
     names = [name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}" for name in keys]

@@ -29,7 +29,7 @@ MOST_TESTS = 300
 _MOST_CALCULATED = 40
 """BSFC and the like have no stored uncertainty. Calculating it takes about 0.1 s a test."""
 _MOST_SEARCHED = 10
-"""Reading the names of a transient's own channels takes time, so only the latest are read."""
+"""A transient's own channels and unstored readings take time to read. Only the latest are read."""
 _MOST_SAMPLES = 2000
 """Of all time series together. More points would only cover each other."""
 
@@ -206,9 +206,20 @@ def _stored_points(plot: Plot, table: str, test_ids: list[str]) -> Iterator[Row]
     )
     if rows and table == "samples":
         plot.notes.append(f"Time series are drawn as {_MOST_SAMPLES:,} samples at most.")
+        _add_readings(plot.tests, rows, wanted.intersection(TABLES["modes"].names) - {*columns})
     for row in rows:
         named = {each.key: row[f"own_{at}"] for at, each in enumerate(own)}
         yield plot.tests.test_values[row["test_id"]] | row | named
+
+
+def _add_readings(tests: PlotTests, samples: list[Row], columns: set[str]) -> None:
+    """Add the columns that the table `samples` does not store, by calculating the tests again."""
+    for test_id in tests.transients[-_MOST_SEARCHED:] if columns else ():
+        by_time = {row["time_s"]: row for row in samples if row["test_id"] == test_id}
+        if by_time and (frame := Record(tests.warehouse, tests.by_id[test_id]).samples) is not None:
+            drawn = frame.filter(frame["time_s"].is_in([*by_time]))
+            for row in drawn.select("time_s", *columns.intersection(frame.columns)).to_dicts():
+                by_time[row["time_s"]] |= row
 
 
 def _add_fuel_figures(plot: Plot, points: list[Row]) -> None:
@@ -247,5 +258,7 @@ def _notes_on_tests(plot: Plot) -> Iterator[str]:
     procedures = sorted({tests[test_id]["procedure"] for test_id in drawn})
     if len(procedures) > 1 and any(v.u95_key and not v.fuel_figure for v in (plot.x, plot.y)):
         yield f"The procedures differ ({listed(procedures)}). A comparison uses one for all tests."
+    if grey := sum(point.get(plot.colour.key) is None for point in plot.points):
+        yield f"{plot.colour.label} is unknown for {counted(grey, 'point')}."
     if absent := [test_id for test_id in tests if test_id not in drawn]:
         yield f"Without a point: {listed(absent, 3)}."
