@@ -141,7 +141,7 @@ def _calculate_results(
     return Results(
         procedure=str(test.facts["procedure"]),
         verdict=str(test.facts["verdict"]),
-        verdict_note=test.facts.get("verdict_note"),
+        verdict_note=str(note) if (note := test.facts.get("verdict_note")) else None,
         _test=test,
         **{name: _result_table(test, name) for name in _ATTRIBUTES},
     )

@@ -198,6 +198,13 @@ def test_a_fuel_flow_that_freezes_while_the_speed_changes_is_named():
     assert_case(on_road(columns), "doubted", says="fuel_flow repeats one reading")
 
 
+def test_an_impossible_reading_while_the_engine_is_stopped_is_a_note():
+    columns = car(off_share=0.2)
+    stopped = np.flatnonzero(columns["co2 [%]"] < 0.05)
+    columns["co2 [%]"][stopped[:5]] = -0.12
+    assert on_road(columns).findings.filter(code="quarantined")["severity"].item() == "info"
+
+
 def test_a_logger_that_repeats_all_its_channels_has_no_frozen_one():
     columns = car()
     for name, rows in (("speed [rpm]", 9), ("air_flow [kg/h]", 14), ("fuel_flow [kg/h]", 28)):

@@ -9,6 +9,7 @@ from dynolake._alignment.modes.visits import mode_at
 from dynolake._alignment.time_series import Series
 from dynolake._model.frames import schema_of
 from dynolake._model.logs import Log
+from dynolake._model.states import State
 from dynolake._model.units import setting_name
 from dynolake._reading.rejections import quarantine_findings
 from dynolake._signals.arrays import Floats, Mask, floats, nullable
@@ -58,13 +59,14 @@ def report_quarantine(
 def _is_used_by_results(time: Floats, series: Series | None) -> Mask:
     """Whether each moment is in the test, not excluded, and in a mode if there are modes.
 
-    A moment that is unknown counts as used.
+    A stopped engine gives no result. A moment that is unknown counts as used.
     """
     if series is None:
         return np.ones(len(time), bool)
     grid = series.grid
     rows = np.searchsorted(grid.time, time - grid.step / 2).clip(max=len(grid.time) - 1)
     is_used: Mask = np.abs(time - time.clip(grid.time[0], grid.time[-1])) <= grid.step / 2
+    is_used &= series.states[rows] != State.STOPPED
     if grid.excluded is not None:
         is_used &= ~grid.excluded[rows]
     if series.visits:

@@ -26,6 +26,7 @@ from dynolake._alignment.modes.averages import average_modes
 from dynolake._alignment.modes.visits import Visit, find_visits, mode_at
 from dynolake._alignment.traces import Trace, gather
 from dynolake._model.logs import Log
+from dynolake._model.states import States
 from dynolake._signals.arrays import Floats, Indices, nullable
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Finding
@@ -47,6 +48,8 @@ class Series:
     grid: Grid
     mode_rows: dict[int, Indices]
     """The rows of `samples` that each mode's averages use."""
+    states: States
+    """What the engine is doing in each row of `samples`."""
 
 
 def align_series(logs: list[Log], settings: Settings, findings: list[Finding]) -> Series:
@@ -98,6 +101,7 @@ def align_series(logs: list[Log], settings: Settings, findings: list[Finding]) -
         share,
         grid,
         mode_rows,
+        engine.states,
     )
 
 

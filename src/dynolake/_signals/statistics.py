@@ -28,11 +28,6 @@ def weighted_mean(values: ArrayLike, weights: ArrayLike = 1.0) -> float:
     return float(numbers[0] + np.sum((numbers - numbers[0]) * shares) / total)
 
 
-def robust_spread(values: Floats) -> float:
-    """The standard deviation about the median, estimated so that outliers do not count."""
-    return quantile(np.abs(values - quantile(values))) / _MAD_PER_SIGMA
-
-
 def noise(values: Floats) -> float:
     """The standard deviation of white noise on a signal that is mostly smooth."""
     second_difference = quantile(np.abs(np.diff(values, 2)))
