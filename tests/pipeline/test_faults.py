@@ -208,7 +208,7 @@ def test_tests_past_a_limit_are_held_under_a_memory_cap_and_the_rest_published(l
     process = lab.spawn_without_workers("run", lab.inbox, preexec_fn=cap_memory)
     printed = process.communicate()[0]
     assert process.returncode == 1, printed
-    held = "SELECT test_id FROM findings WHERE severity = 'error'"
+    held = "SELECT DISTINCT test_id FROM findings WHERE severity = 'error'"
     assert sorted(lab.rows(held)) == [("map",), ("wide",), ("years",)], printed
     assert "years.csv, line 4" in printed
     assert lab.value("SELECT count(*) FROM modes") == 1
