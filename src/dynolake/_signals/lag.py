@@ -22,6 +22,8 @@ _CLEAR_PEAK, _ABOVE_RIVALS = 0.2, 1.7
 """A peak is clear from this correlation, if it is so many times as high as any other peak."""
 _CHANCE_SIGMAS = 7.0
 """Of the correlation between unrelated signals, which falls with the root of their length."""
+_PARTS = 8
+"""No one of so many parts of the log may give half of a clear peak."""
 _LEAST_CORRELATION = 0.6
 """Below this, the regression explains too little to place a lag."""
 _LEAST_CHANGE = 0.002
@@ -83,15 +85,20 @@ class LagEstimator:
         reach = min(round(WIDE_REACH_S / self._step), len(values) // 3)
         if len(values) < _LEAST_ROWS:
             return RoughLag(0.0, 0.0, 0.0, is_clear=False)
-        curves = np.fft.irfft(self._engine_spectra * _spectrum_of_changes(values))
+        curves = np.fft.irfft(self._engine_spectra * _padded_spectrum(changes := _changes(values)))
         curves = np.concatenate((curves[:, -reach:], curves[:, : reach + 1]), axis=1)
         curves = sign * curves if sign else np.abs(curves)
-        curve = curves[curves.max(axis=1).argmax()]
+        curve = curves[best := int(curves.max(axis=1).argmax())]
         peak = parabolic_peak(curve, int(curve.argmax()))
         is_rival = np.abs(np.arange(len(curve)) - peak.place) * self._step > _SAME_PEAK_S
         by_chance = _CHANCE_SIGMAS / np.sqrt(len(values))
         is_clear = peak.height > max(
             _CLEAR_PEAK, by_chance, _ABOVE_RIVALS * curve[is_rival].max(initial=0)
+        )
+        # One fuel cut matches any other, so a clear peak must come from several events.
+        products = np.roll(_changes(self._engine[best]), round(peak.place) - reach) * changes
+        is_clear &= (
+            max(abs(part.sum()) for part in np.array_split(products, _PARTS)) < peak.height / 2
         )
         unshifted = float(curves[:, reach].max())
         return RoughLag((peak.place - reach) * self._step, peak.height, unshifted, bool(is_clear))
@@ -112,7 +119,7 @@ class LagEstimator:
 
     @cached_property
     def _engine_spectra(self) -> np.ndarray:
-        return np.array([_spectrum_of_changes(signal) for signal in self._engine]).conj()
+        return np.array([_padded_spectrum(_changes(signal)) for signal in self._engine]).conj()
 
     @cached_property
     def _terms(self) -> tuple[Floats, int]:
@@ -170,13 +177,17 @@ class LagEstimator:
         return clear if clear.sum() >= known.sum() / 2 else known
 
 
-def _spectrum_of_changes(values: Floats) -> np.ndarray:
-    """The spectrum of the changes over two rows, normalised and padded for a cross-correlation."""
+def _changes(values: Floats) -> Floats:
+    """The changes over two rows, normalised for a cross-correlation."""
     changes = or_zero(values[2:] - values[:-2])
     largest = quantile(np.abs(changes), 0.99) or np.inf  # One spike must not decide the lag.
     changes = changes.clip(-largest, largest)
-    size = 1 << (len(values) * 4 // 3).bit_length()
-    return np.fft.rfft(changes / (np.linalg.norm(changes) or 1), size)
+    return np.asarray(changes / (np.linalg.norm(changes) or 1))
+
+
+def _padded_spectrum(values: Floats) -> np.ndarray:
+    """The spectrum, with enough zeros added that a lag of a third does not wrap around."""
+    return np.fft.rfft(values, 1 << ((len(values) + 2) * 4 // 3).bit_length())
 
 
 def _any_in_window(mask: Mask, length: int) -> Mask:

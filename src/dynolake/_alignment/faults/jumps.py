@@ -44,6 +44,8 @@ _STEEPER = 2.5
 """A reading really changes by at most so many times the relative change of another."""
 _NEAR_ZERO = 0.05
 """Of the highest reading. It is added to both sides, so that a change near zero is not large."""
+_RANGE_RATIO = 3.0
+"""Even in a fast analyzer, a step by this factor looks like a change of range."""
 _MOST_JUMPS = 2000
 
 
@@ -105,7 +107,11 @@ def _jumps(gas: Trace, engine: Engine, settings: Settings) -> list[_Row]:
     found = detectors.jump(values, least_size=least, least_share=_LEAST_JUMP)
     rows = np.flatnonzero(found[1:] & (np.diff(time) <= GAP_STEPS * gas.step))[:_MOST_JUMPS] + 1
     if len(rows):
-        rows = rows[~_is_confirmed(gas, rows, engine, settings)]
+        is_confirmed = _is_confirmed(gas, rows, engine, settings)
+        if 2 * is_confirmed.sum() > len(rows):  # Then the analyzer is simply fast.
+            sides = np.sort([values[rows - 1], values[rows]], axis=0)
+            is_confirmed |= sides[1] < _RANGE_RATIO * sides[0]
+        rows = rows[~is_confirmed]
     return [(gas.channel, False, time[r - 1], time[r], values[r - 1], values[r]) for r in rows]
 
 

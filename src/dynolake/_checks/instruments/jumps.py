@@ -22,7 +22,8 @@ from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Doubt, Finding, exclusion_remedy
 
 _RANGE_RATIO = {"nox": 1.8, "other": 3.0}
-"""From this factor one jump looks like a change of range. NOx is the smoother gas."""
+"""From this factor one jump looks like a change of range. NOx is the smoother gas, but for
+the moves between modes."""
 _REPEATED = {False: 5, True: 10}
 """So many smaller jumps are a pattern, which may also be where it does not show. Behind a
 catalyst a gas really leaps, and so does CO, so those need the larger number."""
@@ -90,7 +91,8 @@ def _jump_findings(view: EngineView, gas: str, jumps: pl.DataFrame) -> Iterator[
     longer_side = max(values[time < at_s[0]], values[time >= at_s[0]], key=len)
     may_be_real = is_peaky(longer_side) or gas == "co"
     is_pattern = len(at_s) >= _REPEATED[may_be_real]
-    is_range = not may_be_real and ratios.max() > _RANGE_RATIO["nox" if gas == "nox" else "other"]
+    least_ratio = _RANGE_RATIO["nox" if gas == "nox" and view.is_transient else "other"]
+    is_range = not may_be_real and ratios.max() > least_ratio
     # Between the windows of modes, an excursion that returns reaches no result.
     is_lasting = 2 * np.count_nonzero(after < before) != len(at_s)
     if not is_pattern and not (is_range and (is_lasting or view.is_transient)):
