@@ -26,6 +26,22 @@ def _no_installation_settings(monkeypatch):
         monkeypatch.delenv(name)
 
 
+@pytest.fixture(autouse=True)
+def _every_warning_belongs_to_a_check(monkeypatch):
+    """A warning without a check would have no row in `checks`, and could not be accepted."""
+    from dynolake._checks import catalog, verdict
+
+    codes, with_outcomes = set(), verdict.with_outcomes
+
+    def recording(test, causes):
+        codes.update(each.code for cause in causes for each in cause.findings)
+        return with_outcomes(test, causes)
+
+    monkeypatch.setattr(verdict, "with_outcomes", recording)
+    yield
+    assert codes <= catalog.CHECK_OF_CODE.keys()
+
+
 @pytest.fixture
 def lab(tmp_path):
     from tests.support.lab import Lab

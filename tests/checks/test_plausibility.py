@@ -112,7 +112,7 @@ def test_the_python_api_finds_the_same(judged, test_id):
     ("log", "code", "said"),
     [
         (scaled(0.01, "co2 [% dry]").drop("air_flow [kg/h]"), "reading_level", "co2 reads 0.09"),
-        (scaled(-0.1, "co [ppm dry]"), "reading_level", "co reads -"),
+        (scaled(-0.1, "co [ppm dry]"), "below_zero", "CO reads down to -"),
         (scaled(1 / 3.6, "air_flow [kg/h]").drop("fuel_flow [kg/h]"), "brake_efficiency", "of 1"),
         (CLEAN.drop("fuel_flow [kg/h]"), None, None),
     ],

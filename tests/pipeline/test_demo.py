@@ -118,4 +118,5 @@ def test_other_results_need_another_calculation_version_regression_pin(demo):
         "2": [4734.3434, 140.957, 12314897.6, 219.4151],
     }
     pinned["3"] = pinned["2"]  # It differs in motored samples, which these tests lack.
+    pinned["4"] = pinned["3"]  # It differs in gaps, logged BSFC and faults, which they lack too.
     assert np.ravel(totals) == pytest.approx(pinned[CALCULATION_VERSION], rel=5e-6)

@@ -79,7 +79,7 @@ def test_a_rerun_in_the_browser_with_its_checks_reports_and_notices(
         page.evaluate("localStorage.clear()")
         launch_rerun(page, url, "misspelt")
         sent = eventually(lambda: notice.read_text())
-        assert "No test matches 'misspelt'" in json.loads(sent)["text"]
+        assert 'No test matches "misspelt"' in json.loads(sent)["text"]
         assert "chosen" in eventually(lambda: (lab.lake.reports / "index.html").read_text("utf-8"))
 
         lab.inbox.rename(lab.inbox.with_name("unmounted"))

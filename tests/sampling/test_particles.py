@@ -264,7 +264,7 @@ def test_particles_alone_are_judged_but_a_limit_on_a_gas_needs_gases():
     found = calculate(log, fuel={"preset": "diesel"}, pm=pm, limits={"pm": 0.5})
     assert total(found, "pm") == pytest.approx(9.9692, abs=5e-5)
     assert (found.verdict, warnings(found)) == ("pass", {})
-    with pytest.raises(InputError, match="No log holds a gas"):
+    with pytest.raises(InputError, match="No log contains a gas"):
         calculate(log, fuel={"preset": "diesel"}, pm=pm, limits={"pm": 0.5, "nox": 1})
 
 

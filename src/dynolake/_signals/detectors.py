@@ -53,7 +53,7 @@ def flat(values: Floats, *, least_rows: int, times_usual: float = 5, least_steps
     is_long = stops - starts >= least_rows
     if is_long.any():
         is_long &= stops - starts >= times_usual * rows_per_update(values, 0.9)
-        is_long &= np.abs(values[starts]) >= least_steps * resolution(values)
+        is_long &= (np.abs(values[starts]) > least_steps * resolution(values)) | (not least_steps)
     return mask_of_runs(starts[is_long], stops[is_long], len(values))
 
 

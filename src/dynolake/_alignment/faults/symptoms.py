@@ -46,6 +46,8 @@ _TOP_BANDS = (0.002, 0.005)
 """Of the top: how far its last digit, or noise that is added after clipping, moves it."""
 _WIDEST_TOP = {"nox": 0.05, "other": 0.01}
 """Of the top. NOx has no natural plateau at its highest, so it may be on a coarser scale."""
+_ALWAYS_MOVING, _LONG_FLAT_TOP_S = 0.9, 30.0
+"""A signal that changes in this share of its rows never rests so long at its top by chance."""
 _SAME_TOP = 0.9
 """Of the highest reading: the top of the range moves no further when the analyzer is spanned."""
 _CLEAR_FUEL = 0.5
@@ -128,6 +130,12 @@ def _speed_lost(trace: Trace, engine: Engine, _: Settings) -> Mask:
     return np.asarray(np.interp(trace.time, engine.time_of(flows[0]), is_flowing, 0, 0) == 1)
 
 
+def _has_long_repeat(trace: Trace, rows: Mask) -> bool:
+    """Whether one reading is repeated exactly for a long time within those rows."""
+    repeats = np.diff(trace.values, prepend=np.nan) == 0
+    return bool(long_runs(rows & repeats, _rows(trace, _LONG_FLAT_TOP_S, 10)).any())
+
+
 def _clipped(trace: Trace, engine: Engine, settings: Settings) -> Mask:
     """Readings at the stated full scale, or piled up at their highest level."""
     if (top := full_scale(trace.channel, settings)) is not None:
@@ -148,11 +156,13 @@ def _clipped(trace: Trace, engine: Engine, settings: Settings) -> Mask:
     load = engine.load(engine.time_of(trace), *load_channels(trace.channel, set(engine.traces)))
     margin = _margin_rows(trace, engine)
     ignores_load = range_in_runs(load, starts + margin, stops - margin) > detectors.CLEAR_CHANGE
-    is_noisy = np.mean(np.diff(trace.values[~found]) != 0) > 0.5 if (~found).sum() > 1 else False
-    is_exact = range_in_runs(trace.values, starts, stops) <= _TOP_BANDS[0] * trace.values.max()
-    is_often = np.count_nonzero(is_exact & (stops - starts >= least)) >= _FEWEST_FLAT_TOPS
+    moving = np.mean(np.diff(trace.values[~found]) != 0) if (~found).sum() > 1 else 0.0
+    swing, rows = range_in_runs(trace.values, starts, stops), stops - starts
+    is_flat_top = (swing <= _TOP_BANDS[0] * trace.values.max()) & (rows >= least)
+    is_often = np.count_nonzero(is_flat_top) >= _FEWEST_FLAT_TOPS
+    is_often |= moving > _ALWAYS_MOVING and _has_long_repeat(trace, found)
     may_be_flat = trace.channel in POLLUTANTS and trace.channel not in ("nox", "no")
-    if is_noisy and found.mean() < 1 - _NEAR_ZERO:
+    if moving > 0.5 and found.mean() < 1 - _NEAR_ZERO:
         return found & (ignores_load.any() or is_often)
     return found & (ignores_load.any() and not may_be_flat)
 

@@ -41,7 +41,8 @@ def unbelievable_zeros(frame: pl.DataFrame) -> Iterator[Finding]:
         elif family == "ambient":
             place = _place(frame, zero)
         elif channel in ("nox", "no") and "time_s" not in frame:
-            place = _place(frame, zero & ((load > 0) | _has_nox_at_this_co2(values, co2)))
+            is_loaded = np.where(np.isnan(load), _has_nox_at_this_co2(values, co2), load > 0)
+            place = _place(frame, zero & is_loaded)
         else:
             continue
         name = setting_name(channel)
