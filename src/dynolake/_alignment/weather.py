@@ -45,7 +45,10 @@ def stamped_tables(tables: Sequence[Log]) -> list[Log]:
 
 
 def mode_stamps(stamped: list[Log]) -> pl.DataFrame:
-    """The line, time and mode of each stamped mode, in time order, on the first table's clock."""
+    """The file line, time and number of each mode that has a time stamp, in time order.
+
+    Only tables with the same kind of clock as the first are used.
+    """
     alike = (log.frame for log in stamped if log.clock == stamped[0].clock)
     rows = pl.concat(frame.select("line", "time_s", "mode") for frame in alike)
     return rows.drop_nulls().unique("mode", keep="last").sort("time_s", "mode")

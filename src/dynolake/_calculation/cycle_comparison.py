@@ -57,7 +57,10 @@ def _ratios_of_rows(test: EngineTest) -> Ratios:
 
 
 def _other_rates(test: EngineTest, frame: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Yield each further method that the test allows, with its mass rates for the frame's rows."""
+    """Yield the pollutants' mass rates as the test bed logged them, and by the exact balance.
+
+    Each comes with its name, and only where the test allows it.
+    """
     compared = RATE_CHANNELS.keys() - logged_species(frame.columns)
     logged = {RATE_CHANNELS[name].column: f"{name}_g_h" for name in compared}
     if logged := {column: name for column, name in logged.items() if column in frame}:

@@ -102,6 +102,7 @@ class RowFit:
         weights = _whitening_matrix(covariance, problem.missing[problem.instruments.equations])
 
         def effect(name: str) -> Array:
+            """How a flow moves the weighted balance errors, in the rows where it is not metered."""
             unknown = problem.lacks(name)
             if not unknown.any():
                 return np.zeros(weights.shape[1:])

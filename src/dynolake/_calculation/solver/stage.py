@@ -137,7 +137,7 @@ class _Solver:
 
     @cached_property
     def _adjustment(self) -> Adjustment | None:
-        """The shared errors as fitted to the modes, or None for a transient."""
+        """The instrument errors that all modes share, such as gains; None for a transient."""
         return (
             self._fit_shared_errors(self.modes.problem)
             if self.modes and self.modes.problem

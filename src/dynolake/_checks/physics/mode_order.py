@@ -25,7 +25,7 @@ as on a propeller curve or at full load, the mixture need not follow the load.""
 
 
 def _rising_gases(view: EngineView) -> dict[str, Floats]:
-    """The gases that must rise with the load."""
+    """Each mode's concentration, by gas, of the gases that must rise with the load."""
     load, gases = view.load, {}
     if view.is_transient or not quantile(load, 0) < _LIGHT:
         return {}

@@ -134,7 +134,10 @@ def _no_friction(points: _Points) -> str | None:
 
 
 def _work_without_fuel(view: EngineView) -> str | None:
-    """A sentence on a transient whose work at high or changing load takes clearly less fuel."""
+    """The warning's text if work at high or changing load takes less fuel than other work.
+
+    None if it does not.
+    """
     relation, load = fuel_relation(view), view.load.clip(0)
     parts = (view.speed * (load - _UPPER_LOAD).clip(0), view.speed * np.abs(np.gradient(load)))
     main = relation.terms[:, : relation.main_count].T

@@ -123,7 +123,10 @@ def _jumps_into_range(numbers: np.ndarray, first: float, last: float) -> np.ndar
 
 
 def _isolated_runs(is_code: np.ndarray, near: np.ndarray, least: int) -> np.ndarray:
-    """True in each run of codes that is long enough and has no `near` reading next to it."""
+    """True in each run of at least `least` error codes that the signal jumps into and out of.
+
+    `near` marks the real readings that are close to the code's value.
+    """
     starts, ends = true_runs(is_code)
     near = np.concatenate([[False], near, [False]])
     jumped = ~near[starts] & ~near[ends + 1] & (ends - starts >= least)

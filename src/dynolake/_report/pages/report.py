@@ -198,9 +198,10 @@ def _run_details(run: Record, whole: Record) -> Row:
 
 
 def _budget_and_sheets(record: Record, open_mode: int | None) -> Row:
-    """Return the uncertainty budget and the worked sheets.
+    """Return the page's values for the uncertainty budget and the step-by-step calculations.
 
-    Without `open_mode`, the sheet of the mode with the most results and the highest power is open.
+    The calculation of `open_mode` is shown expanded; by default, that of the mode with the most
+    results and the highest power.
     """
     budgets = defaultdict(list)
     for row in record.table("uncertainty_budget"):
