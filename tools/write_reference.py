@@ -59,13 +59,25 @@ def key_row(name: str, field: FieldInfo) -> tuple[str, str, str]:
     return f"`{name}`", "required" if field.is_required() else default, meaning
 
 
+def takes_plain_text(field: FieldInfo) -> bool:
+    """Whether an entry of this table may be one text in place of a section of its own."""
+    if typing.get_origin(field.annotation) is not dict:
+        return False
+    forms = typing.get_args(typing.get_args(field.annotation)[1])
+    return any(form is str or typing.get_args(form)[:1] == (str,) for form in forms)
+
+
 def sections(model: type[BaseModel], path: str, seen: dict[type[BaseModel], str]) -> Iterator[str]:
     inner = {name: section_model(field.annotation) for name, field in model.model_fields.items()}
     base = next((known for known in seen if issubclass(model, known)), None)
     if base:
         yield f"Takes the keys of `[{seen[base]}]`."
     seen.setdefault(model, path)
-    own = [name for name in inner if not inner[name] and not (base and name in base.model_fields)]
+    own = [
+        name
+        for name, field in model.model_fields.items()
+        if (not inner[name] or takes_plain_text(field)) and not (base and name in base.model_fields)
+    ]
     if own:
         rows = (key_row(name, model.model_fields[name]) for name in own)
         yield table(("Key", "Default", "Meaning"), rows)
