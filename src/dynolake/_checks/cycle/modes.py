@@ -77,7 +77,7 @@ def check_mode_pattern(run: Run, cycle: Cycle) -> Iterator[Finding]:
             f"mode {mode} ran {how} (it is {cycle.demand(mode - 1)})" for mode, how in found.items()
         )
         explanation = (
-            f"By the other modes, {listed(described, 1)}. Check cycle and the modes' numbers, or "
+            f"By the other modes, {listed(described, 2)}. Check cycle and the modes' numbers, or "
             "run them again."
         )
     mark = "" if cycle.is_shape_confirmed else " ‡"
@@ -101,7 +101,7 @@ def check_mode_tolerances(run: Run, cycle: Cycle) -> Iterator[Finding]:
     mark = " ‡" if cycle.unconfirmed or regulation_of(run.settings) == "imo" else ""
     remedy = other_order_or_cycle(run, cycle) or map_advice(run, cycle)
     message = (
-        f"The test is outside the tolerances{mark} of its modes: {listed(described, 1)}. {remedy}"
+        f"The test is outside the tolerances{mark} of its modes: {listed(described, 2)}. {remedy}"
     )
     yield Finding("warning", "cycle_followed", message, mode=rows[0]["mode"], doubts=NO_VERDICT)
 
