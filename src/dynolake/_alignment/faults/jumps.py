@@ -44,8 +44,9 @@ _STEEPER = 2.5
 """A reading really changes by at most so many times the relative change of another."""
 _NEAR_ZERO = 0.05
 """Of the highest reading. It is added to both sides, so that a change near zero is not large."""
-_RANGE_RATIO = 3.0
-"""Even in a fast analyzer, a step by this factor looks like a change of range."""
+RANGE_RATIO = {"nox": 1.8, "other": 3.0}
+"""From this factor one jump looks like a change of range, even in a fast analyzer. NOx is the
+smoother gas."""
 _MOST_JUMPS = 2000
 
 
@@ -110,7 +111,7 @@ def _jumps(gas: Trace, engine: Engine, settings: Settings) -> list[_Row]:
         is_confirmed = _is_confirmed(gas, rows, engine, settings)
         if 2 * is_confirmed.sum() > len(rows):  # Then the analyzer is simply fast.
             sides = np.sort([values[rows - 1], values[rows]], axis=0)
-            is_confirmed |= sides[1] < _RANGE_RATIO * sides[0]
+            is_confirmed |= sides[1] < RANGE_RATIO.get(gas.channel, RANGE_RATIO["other"]) * sides[0]
         rows = rows[~is_confirmed]
     return [(gas.channel, False, time[r - 1], time[r], values[r - 1], values[r]) for r in rows]
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from dynolake._alignment.exclusions import is_within
-from dynolake._alignment.faults.jumps import JUMPS, MECHANICAL
+from dynolake._alignment.faults.jumps import JUMPS, MECHANICAL, RANGE_RATIO
 from dynolake._checks.check import Check
 from dynolake._checks.effect import Doubts, doubts_of_errors
 from dynolake._checks.instruments.peaks import peaks_and_gaps
@@ -21,9 +21,6 @@ from dynolake._signals.statistics import block_means, highest, quantile
 from dynolake.schemas.channels import CHANNELS
 from dynolake.schemas.findings import Doubt, Finding, exclusion_remedy
 
-_RANGE_RATIO = {"nox": 1.8, "other": 3.0}
-"""From this factor one jump looks like a change of range. NOx is the smoother gas, but for
-the moves between modes."""
 _REPEATED = {False: 5, True: 10}
 """So many smaller jumps are a pattern, which may also be where it does not show. Behind a
 catalyst a gas really leaps, and so does CO, so those need the larger number."""
@@ -91,7 +88,8 @@ def _jump_findings(view: EngineView, gas: str, jumps: pl.DataFrame) -> Iterator[
     longer_side = max(values[time < at_s[0]], values[time >= at_s[0]], key=len)
     may_be_real = is_peaky(longer_side) or gas == "co"
     is_pattern = len(at_s) >= _REPEATED[may_be_real]
-    least_ratio = _RANGE_RATIO["nox" if gas == "nox" and view.is_transient else "other"]
+    # Between modes, NOx moves as fast as the other gases.
+    least_ratio = RANGE_RATIO["nox" if gas == "nox" and view.is_transient else "other"]
     is_range = not may_be_real and ratios.max() > least_ratio
     # Between the windows of modes, an excursion that returns reaches no result.
     is_lasting = 2 * np.count_nonzero(after < before) != len(at_s)
