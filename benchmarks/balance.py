@@ -4,7 +4,6 @@ Run from the checkout as `python -m benchmarks.balance`. The exhaust is simulate
 CPU time, the best of several runs.
 """
 
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from benchmarks.timing import processor_seconds
 from dynolake._calculation.procedures.methods.balance import Mixture, Share, solve
 from dynolake._chain import mass_emissions, prepare, wet_basis
 from dynolake._model.measurements import Measurements
@@ -23,12 +23,7 @@ from tests.support.stages import through
 
 
 def cpu_seconds(work: Callable[[], Any], runs: int) -> float:
-    times = []
-    for _ in range(runs):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return min(processor_seconds(work, runs))
 
 
 def simulated_test(rows: int, rich: bool) -> Measurements:

@@ -9,7 +9,6 @@ import argparse
 import shutil
 import statistics
 import tempfile
-import time
 import urllib.request
 from collections.abc import Callable
 from functools import partial
@@ -18,6 +17,7 @@ from pathlib import Path
 import duckdb
 from starlette.datastructures import QueryParams
 
+from benchmarks.timing import processor_seconds
 from dynolake._lake.storage.layout import Lake
 from dynolake._report.addresses import address
 from dynolake._report.pages.rendering import Site
@@ -44,12 +44,7 @@ def addresses(warehouse: Warehouse) -> dict[str, str]:
 
 
 def median_s(draw: Callable[[], object]) -> float:
-    times = []
-    for _ in range(6):
-        start = time.process_time()
-        draw()
-        times.append(time.process_time() - start)
-    return statistics.median(times[1:])
+    return statistics.median(processor_seconds(draw, 6)[1:])
 
 
 def repeated(lake: Lake, path: Path, copies: int) -> Path:

@@ -6,13 +6,13 @@ drawn the form once before, as it has when a user clicks Preview.
 """
 
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import dynolake
+from benchmarks.timing import processor_seconds
 from tests.editing.support import editing, form_of
 from tests.support.lab import Lab
 
@@ -21,12 +21,7 @@ REPEATS = 5
 
 def median_processor_s(work: Callable[[], object]) -> float:
     """The median processor time of several calls."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return median(times)
+    return median(processor_seconds(work, REPEATS))
 
 
 def main() -> None:

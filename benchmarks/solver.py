@@ -3,13 +3,13 @@
 Run as `python -m benchmarks.solver`.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from benchmarks.timing import processor_seconds
 from dynolake._model.measurements import Measurements
 from tests.solver import rig
 from tests.support.stages import solve_flows
@@ -53,12 +53,7 @@ def score(
 
 
 def cpu_ms(work: Callable[[], object], repeats: int = 15) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return 1000 * float(np.median(times))
+    return 1000 * float(np.median(processor_seconds(work, repeats)))
 
 
 def _speed() -> None:

@@ -6,13 +6,13 @@ Run with `python -m benchmarks.wide_log`. The log is simulated: half an hour at 
 import argparse
 import io
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.timing import processor_seconds
 from dynolake import _chain
 from dynolake._model.engine_test import EngineTest
 from dynolake._model.logs import Source
@@ -44,12 +44,7 @@ def simulated(rows: int, own: int) -> pl.DataFrame:
 
 
 def cpu_s(work: Callable[[], object]) -> float:
-    took = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        took.append(time.process_time() - start)
-    return min(took)
+    return min(processor_seconds(work, REPEATS))
 
 
 def measure(label: str, log: pl.DataFrame, path: Path) -> None:
